@@ -25,29 +25,57 @@ linters:
     nolintlint:
       require-explanation: true
       require-specific: true
-    # Imports point one way: ecn ← queue ← laws ← add-ons ← root ← sim, cmd.
-    # A library package imports nothing else but the standard library and
-    # golang.org/x/{exp,sys,net}.
+    # Imports point one way: ecn ← queue ← laws ← add-ons and schedulers ← root ←
+    # sim, one-call wrappers, cmd. A file must satisfy every rule that covers it.
     depguard:
       rules:
-        ecn:
-          files: ["${base-path}/ecn/*.go", "!$test"]
+        # Every library package, internal or not, present or future.
+        library:
+          files:
+            - ${base-path}/**.go
+            - "!${base-path}/{cmd,examples,.ci}/**"
+            - "!${base-path}/{queue/queuetest,internal/soak}/*.go"
+            - "!$test"
           list-mode: strict
-          allow: [$gostd, github.com/aqm/aqm/internal/]
+          allow:
+            - $gostd
+            - golang.org/x/exp
+            - golang.org/x/net
+            - golang.org/x/sys
+            - github.com/aqm/aqm
+          deny:
+            - {pkg: github.com/aqm/aqm/cmd, desc: it is a higher layer}
+            - {pkg: github.com/aqm/aqm/examples, desc: it is a higher layer}
+            - {pkg: github.com/aqm/aqm/queue/queuetest, desc: it is for tests}
+            - {pkg: github.com/aqm/aqm/internal/soak, desc: it is for tests}
+        leaves:
+          files:
+            - ${base-path}/{ecn,internal/{check,iphdr,ramp,rng,suggest,tick,units}}/*.go
+            - "!$test"
+          list-mode: strict
+          allow:
+            - $gostd
+            - github.com/aqm/aqm/internal/iphdr
+            - github.com/aqm/aqm/internal/tick
         queue:
-          files: ["${base-path}/queue/*.go", "!$test"]
+          files:
+            - ${base-path}/queue/*.go
+            - "!$test"
           list-mode: strict
           allow:
             - $gostd
             - github.com/aqm/aqm/ecn
-            - github.com/aqm/aqm/internal/
+            - github.com/aqm/aqm/internal/check
+            - github.com/aqm/aqm/internal/ramp
+            - github.com/aqm/aqm/internal/rng
+            - github.com/aqm/aqm/internal/tick
+            - github.com/aqm/aqm/internal/units
+        # These know the contract, and no discipline but their own.
         on-the-contract:
           files:
-            - ${base-path}/red/*.go
-            - ${base-path}/pi/*.go
-            - ${base-path}/codel/*.go
-            - ${base-path}/packet/*.go
-            - ${base-path}/link/*.go
+            - ${base-path}/{red,pi,codel,packet,link}/*.go
+            - ${base-path}/internal/**.go
+            - "!${base-path}/internal/catalog/*.go"
             - "!$test"
           list-mode: strict
           allow:
@@ -58,39 +86,34 @@ linters:
             - github.com/aqm/aqm/ecn
             - github.com/aqm/aqm/internal/
             - github.com/aqm/aqm/queue$
+          deny:
+            - {pkg: github.com/aqm/aqm/internal/catalog, desc: it is a higher layer}
         on-the-laws:
           files:
-            - ${base-path}/adaptive/*.go
-            - ${base-path}/statistical/*.go
-            - ${base-path}/priority/*.go
-            - ${base-path}/predictor/*.go
-            - ${base-path}/fair/*.go
-            - ${base-path}/auto/*.go
-            - ${base-path}/admit/*.go
+            - ${base-path}/{adaptive,statistical,priority,predictor,fair,auto,admit,internal/catalog}/*.go
+            - ${base-path}/*.go
             - "!$test"
           list-mode: strict
-          allow: [$gostd, golang.org/x/exp, github.com/aqm/aqm/]
+          allow:
+            - $gostd
+            - golang.org/x/exp
+            - golang.org/x/net
+            - golang.org/x/sys
+            - github.com/aqm/aqm/
           deny:
-            - {pkg: github.com/aqm/aqm/link, desc: link is a higher layer}
-            - {pkg: github.com/aqm/aqm/sim, desc: sim is a higher layer}
-            - {pkg: github.com/aqm/aqm/queue/queuetest, desc: it imports test libraries}
-        root:
-          files: ["${base-path}/*.go", "!$test"]
-          list-mode: strict
-          allow: [$gostd, golang.org/x/exp, github.com/aqm/aqm/]
-          deny:
-            - {pkg: github.com/aqm/aqm/link, desc: link is a higher layer}
-            - {pkg: github.com/aqm/aqm/sim, desc: sim is a higher layer}
+            - {pkg: github.com/aqm/aqm/link, desc: it is a higher layer}
+            - {pkg: github.com/aqm/aqm/sim, desc: it is a higher layer}
         sim:
-          files: ["${base-path}/sim/**.go", "!$test"]
-          list-mode: strict
-          allow: [$gostd, golang.org/x/exp, github.com/aqm/aqm]
-        shared-internals:
           files:
-            - ${base-path}/internal/{check,coin,rng,tick,units}/*.go
+            - ${base-path}/sim/**.go
             - "!$test"
           list-mode: strict
-          allow: [$gostd, github.com/aqm/aqm/]
+          allow:
+            - $gostd
+            - golang.org/x/exp
+            - github.com/aqm/aqm
+          deny:
+            - {pkg: github.com/aqm/aqm/link, desc: it is a higher layer}
   exclusions:
     presets: [std-error-handling]
     rules:

@@ -14,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/aqm/aqm/internal/catalog"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -22,11 +23,11 @@ var ErrSpec = errors.New("bad spec")
 
 // New returns an empty queue of values of type T under the given discipline.
 func New[T any](spec Spec) (queue.Qdisc[T], error) {
-	p, err := spec.plan()
+	p, err := catalog.Parse(string(spec))
 	if err != nil {
 		return nil, spec.blame(err)
 	}
-	q, err := build[T](p)
+	q, err := catalog.Build[T](p)
 	if err != nil {
 		return nil, spec.blame(err)
 	}
@@ -36,7 +37,7 @@ func New[T any](spec Spec) (queue.Qdisc[T], error) {
 // NewLaw returns the law of a discipline that has a single queue, for use in
 // an add-on or a scheduler. The spec's limit plays no part.
 func NewLaw(spec Spec) (queue.Law, error) {
-	p, err := spec.plan()
+	p, err := catalog.Parse(string(spec))
 	if err != nil {
 		return nil, spec.blame(err)
 	}
@@ -44,4 +45,18 @@ func NewLaw(spec Spec) (queue.Law, error) {
 		return c.Law, nil
 	}
 	return nil, spec.blame(fmt.Errorf("%s is not a law over a single queue", spec.Name()))
+}
+
+// NewConfig returns what [New] would give [queue.New] for a discipline that has
+// a single queue: a fresh law, nil for a passive queue, with its limits.
+func NewConfig(spec Spec) (queue.Config, error) {
+	p, err := catalog.Parse(string(spec))
+	if err != nil {
+		return queue.Config{}, spec.blame(err)
+	}
+	c, ok := p.(queue.Config)
+	if !ok {
+		return c, spec.blame(fmt.Errorf("%s has more than one queue", spec.Name()))
+	}
+	return c, nil
 }

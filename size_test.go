@@ -39,7 +39,7 @@ func idleSize(t *testing.T, spec aqm.Spec, packets int) int {
 	return (heap() - before) / copies
 }
 
-// With -v this prints the sizes in docs/performance.md.
+// With -v this prints the sizes in docs/results/performance.md.
 func TestIdleQueuesAreSmall(t *testing.T) {
 	for _, d := range aqm.List() {
 		fresh, used := idleSize(t, aqm.Spec(d.Name), 0), idleSize(t, aqm.Spec(d.Name), 3)

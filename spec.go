@@ -2,8 +2,9 @@ package aqm
 
 import (
 	"fmt"
-	"strconv"
-	"strings"
+
+	"github.com/aqm/aqm/internal/catalog"
+	"github.com/aqm/aqm/internal/spec"
 )
 
 // A Spec names a discipline and sets its parameters:
@@ -18,40 +19,17 @@ import (
 // strings, and by New in any case.
 type Spec string
 
-// defaultName is the discipline of the empty Spec.
-const defaultName = "auto"
-
 // Name returns the name of the discipline, in lower case.
-func (s Spec) Name() string {
-	name, _, _ := strings.Cut(s.String(), " ")
-	return strings.ToLower(name)
-}
+func (s Spec) Name() string { return spec.Name(string(s)) }
 
 // Default returns s with key set to value, if its discipline has that key and s
 // does not set it. A host uses it to supply settings of its own, such as "limit",
 // "ecn" or "seed", that the user may override.
-func (s Spec) Default(key, value string) Spec {
-	k, _, err := s.read()
-	if key = strings.ToLower(key); err != nil || k.find(key) == nil || k.given(key) {
-		return s
-	}
-	if _, err := strconv.Atoi(value); err == nil && key == "limit" {
-		value += "p" // in tc's form of red, a bare limit would be in bytes
-	}
-	if strings.ContainsAny(value, " \t") {
-		value = "(" + value + ")"
-	}
-	return Spec(fmt.Sprintf("%s %s=%s", s.String(), key, value))
-}
+func (s Spec) Default(key, value string) Spec { return Spec(catalog.Default(string(s), key, value)) }
 
 // String returns the text of s with single spaces, or the default discipline's
 // name if it is empty.
-func (s Spec) String() string {
-	if words := withoutTC(strings.Fields(string(s))); len(words) > 0 {
-		return strings.Join(words, " ")
-	}
-	return defaultName
-}
+func (s Spec) String() string { return spec.Tidy(string(s)) }
 
 // Set implements flag.Value. It leaves s unchanged unless New would accept text.
 func (s *Spec) Set(text string) error {
@@ -70,33 +48,5 @@ func (s Spec) MarshalText() ([]byte, error) { return []byte(s), nil }
 
 // UnmarshalText implements encoding.TextUnmarshaler with Set.
 func (s *Spec) UnmarshalText(text []byte) error { return s.Set(string(text)) }
-
-// read finds the discipline and matches the words of s to its keys.
-func (s Spec) read() (*keys, planner, error) {
-	words, err := split(string(s))
-	if err != nil {
-		return nil, nil, err
-	}
-	if words = withoutTC(words); len(words) == 0 {
-		words = []string{defaultName}
-	}
-	d, err := lookup(words[0])
-	if err != nil {
-		return nil, nil, err
-	}
-	k, makePlan := d.declare()
-	return k, makePlan, k.match(words[1:])
-}
-
-func (s Spec) plan() (plan, error) {
-	k, makePlan, err := s.read()
-	if err != nil {
-		return nil, err
-	}
-	if err := k.apply(); err != nil {
-		return nil, err
-	}
-	return makePlan()
-}
 
 func (s Spec) blame(err error) error { return fmt.Errorf("%w %.80q: %w", ErrSpec, s.String(), err) }

@@ -8,7 +8,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/aqm/aqm/internal/cli"
+	"github.com/aqm/aqm/cmd/aqm/internal/cli"
 )
 
 func main() {

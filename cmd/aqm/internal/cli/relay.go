@@ -1,0 +1,63 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/aqm/aqm/cmd/aqm/internal/router/relay"
+)
+
+func init() {
+	commands["relay"] = command{
+		summary: "Forward UDP between clients and a server through a discipline",
+		setup: func(flags *pflag.FlagSet) runner {
+			var r router
+			c := relay.Config{IdleTimeout: 2 * time.Minute}
+			listen := flags.String("listen", "", "the `address` that clients send to, such as :5000 or 127.0.0.1:5000 (required)")
+			to := flags.String("to", "", "the server's `address`, as host:port (required)")
+			r.declare(flags)
+			flags.IntVar(&c.MaxSessions, "max-sessions", 4096, "the most clients at once; each takes a socket")
+			flags.Var(timeFlag(&c.IdleTimeout), "idle-timeout", "forget a client after this long with no datagram either way")
+			return func(ctx context.Context, out streams, _ []string) (err error) {
+				if c.Path, err = r.read(flags, out.stderr, "listen", "to"); err != nil {
+					return err
+				}
+				if c.Listen, err = resolve("--listen", *listen); err != nil {
+					return err
+				}
+				if c.To, err = resolve("--to", *to); err != nil {
+					return err
+				}
+				if err := c.Check(); err != nil {
+					return usageError{err}
+				}
+				server, err := relay.Listen(c)
+				if err != nil {
+					return err
+				}
+				return r.serve(ctx, out, fmt.Sprintf("relaying from %v to %v", server.Addr(), c.To), server.Run, server.Stats)
+			}
+		},
+	}
+}
+
+// resolve counts an address of the wrong form as a wrong call, and a host name
+// that cannot be looked up as a failure.
+func resolve(flag, address string) (*net.UDPAddr, error) {
+	_, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = net.LookupPort("udp", port)
+	}
+	if err != nil {
+		return nil, usagef("%s is %q; it must be host:port (%w)", flag, address, err)
+	}
+	addr, err := net.ResolveUDPAddr("udp", address)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", flag, err)
+	}
+	return addr, nil
+}

@@ -1,0 +1,104 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/aqm/aqm/cmd/aqm/internal/router/forward"
+	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/priority"
+)
+
+// A router holds the flags that link and relay share, and prints for both.
+type router struct {
+	path   forward.Path
+	byDSCP string
+	every  time.Duration
+	asJSON bool
+
+	wantsPriority bool // flags give requirements that only this hop's queue could use
+}
+
+func (r *router) declare(flags *pflag.FlagSet) {
+	flags.Var(&r.path.Spec, "qdisc", "the discipline of each direction")
+	flags.Var(rateFlag(&r.path.Rate), "rate", "the rate of each direction, IP headers included (required)")
+	flags.Lookup("rate").DefValue = ""
+	flags.Var(timeFlag(&r.path.RTT), "rtt", "delay to add to the round trip, half each way")
+	flags.IntVar(&r.path.Overhead, "overhead", 0, "bytes to charge for each packet beyond its IP length, such as 38 for Ethernet")
+	flags.StringVar(&r.byDSCP, "dscp-requirement", "", "the loss that each DSCP can bear, for the priority disciplines, as in ef=0.1%,af41=1%")
+	flags.Var(timeFlag(&r.every), "stats", "print the counters this often, as well as on SIGUSR1 and at the end")
+	flags.BoolVar(&r.asJSON, "json", false, "print the counters as one JSON object per direction")
+}
+
+// read checks the flags and returns the path that they describe.
+func (r *router) read(flags *pflag.FlagSet, stderr io.Writer, required ...string) (path forward.Path, err error) {
+	for _, name := range append(required, "rate") {
+		if !flags.Changed(name) {
+			return path, usagef("--%s is required\nRun \"%s --help\" for the flags", name, flags.Name())
+		}
+	}
+	path, r.wantsPriority = r.path, r.byDSCP != ""
+	if path.ByDSCP, err = priority.ParseDSCPRanks(r.byDSCP, priority.Scale{}); err != nil {
+		return path, usagef("--dscp-requirement: %w", err)
+	}
+	if err := cmp.Or(path.Check(), check.Optional("--stats", r.every, 10*time.Millisecond, 24*time.Hour)); err != nil {
+		return path, usageError{err}
+	}
+	var warning sync.Mutex
+	path.Warn = func(fault error) {
+		warning.Lock()
+		defer warning.Unlock()
+		fmt.Fprintln(stderr, "aqm:", fault)
+	}
+	return path, nil
+}
+
+// serve says that the router is ready and calls run. It prints the counters on
+// request, and when run ends.
+func (r *router) serve(ctx context.Context, out streams, ready string, run func(context.Context) error, stats func() []forward.Stats) error {
+	asked := make(chan os.Signal, 1)
+	notifyStats(asked)
+	defer signal.Stop(asked)
+	if r.wantsPriority && !hasPriorityList(stats()[0]) {
+		fmt.Fprintf(out.stderr, "aqm: note: loss requirements are for a discipline with a priority list, such as pcpi; %s has none\n", r.path.Spec.Name())
+	}
+	fmt.Fprintf(out.stderr, "%s through %s at %v; Ctrl-C to stop\n", ready, r.path.Spec, r.path.Rate)
+	done := make(chan error, 1)
+	go func() { done <- run(ctx) }()
+	ticks := time.Tick(r.every) // nil, which never fires, for zero
+	for {
+		select {
+		case err := <-done:
+			return cmp.Or(err, r.print(out.stdout, stats()))
+		case <-asked:
+		case <-ticks:
+		}
+		_ = r.print(out.stdout, stats()) // a full disk is no reason to stop forwarding
+	}
+}
+
+func hasPriorityList(s forward.Stats) bool {
+	for name := range s.Law {
+		if strings.HasSuffix(name, "priority_flows") {
+			return true
+		}
+	}
+	return false
+}
+
+func (r *router) print(w io.Writer, stats []forward.Stats) error {
+	if r.asJSON {
+		return writeJSON(w, stats)
+	}
+	_, err := fmt.Fprintf(w, "%v%v", stats[0], stats[1])
+	return err
+}

@@ -1,0 +1,118 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/aqm/aqm/cmd/aqm/internal/outfile"
+	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
+	"github.com/aqm/aqm/cmd/aqm/internal/sim/simreport"
+)
+
+func init() {
+	commands["sim"] = command{
+		summary: "Simulate disciplines on a dumbbell, or on the network of a scenario file",
+		args:    "[SCENARIO.toml]",
+		setup:   setupSim,
+	}
+}
+
+// defaultSamples is the length of a time series whose spacing is not given.
+const defaultSamples = 2000
+
+// simOutput is the flags that say what to write.
+type simOutput struct {
+	json, perFlow bool
+	html, csv     string
+}
+
+func setupSim(flags *pflag.FlagSet) runner {
+	network := declareNetwork(flags)
+	var o simOutput
+	flags.BoolVar(&o.json, "json", false, "print one JSON object for each discipline")
+	flags.BoolVar(&o.perFlow, "per-flow", false, "add each flow's figures and time series")
+	flags.StringVar(&o.html, "html", "", "write a page of tables and plots to this `file`")
+	flags.StringVar(&o.csv, "csv", "", "write the time series to this `file`")
+	return func(ctx context.Context, out streams, args []string) error {
+		f, err := network.scenario(args)
+		if err != nil {
+			return err
+		}
+		if o.html != "" && o.html == o.csv {
+			return usagef("--html and --csv both name %s", o.html)
+		}
+		o.prepare(f)
+		if err := f.Check(); err != nil {
+			return usageError{err}
+		}
+		if network.lacksECN(f) {
+			fmt.Fprintf(out.stderr, "aqm: %s responds to ECN marks; without --ecn it sees only losses\n", network.CC)
+		}
+		for _, spec := range roughlySolved(f) {
+			fmt.Fprintf(out.stderr, "aqm: the fluid model assumes random signals, which %s does not send; take its figures as rough\n", spec.Name())
+		}
+		return o.run(ctx, out, f, flags.Changed("priority"))
+	}
+}
+
+// prepare makes the runs keep the time series that the output needs, and no others.
+func (o simOutput) prepare(f *scenario.File) {
+	s := &f.Scenario
+	if o.html == "" && o.csv == "" {
+		s.Sample = 0
+	} else {
+		s.Sample = cmp.Or(s.Sample, max(s.Duration/defaultSamples, time.Microsecond))
+	}
+	for i := range s.Classes {
+		s.Classes[i].Trace = s.Classes[i].Trace || o.perFlow
+	}
+}
+
+func (o simOutput) run(ctx context.Context, out streams, f *scenario.File, priority bool) error {
+	var c *simreport.Comparison
+	files := []struct {
+		name  string
+		write func(io.Writer) error
+		file  *outfile.File
+	}{
+		{name: o.html, write: func(w io.Writer) error { return c.Page().WriteHTML(w) }},
+		{name: o.csv, write: func(w io.Writer) error { return c.WriteCSV(w) }},
+	}
+	var err error
+	for i := range files {
+		if files[i].name != "" {
+			if files[i].file, err = outfile.Create(files[i].name); err != nil {
+				return err
+			}
+			defer files[i].file.Close()
+		}
+	}
+
+	update, finish := showProgress(out.stderr, "simulating")
+	c, err = simreport.Run(ctx, f, update)
+	if finish(); err != nil {
+		return err
+	}
+	c.Priority, c.PerFlow = c.Priority || priority, o.perFlow
+
+	for _, output := range files {
+		if output.file == nil {
+			continue
+		}
+		if err := output.write(output.file); err != nil {
+			return err
+		}
+		if err := output.file.Commit(); err != nil {
+			return err
+		}
+	}
+	if o.json {
+		return writeJSON(out.stdout, c.Objects())
+	}
+	return c.WriteText(out.stdout)
+}

@@ -1,0 +1,138 @@
+// Package bridge forwards IP packets between two devices, each direction through
+// its own queue. It is the work of "aqm link".
+package bridge
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"hash/maphash"
+	"io"
+	"os"
+	"syscall"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/aqm/aqm/cmd/aqm/internal/router/forward"
+	"github.com/aqm/aqm/packet"
+	"github.com/aqm/aqm/priority"
+	"github.com/aqm/aqm/queue"
+)
+
+// Config describes a Bridge.
+type Config struct {
+	forward.Path
+	Left, Right string // the devices' names
+
+	ReadLabels  bool // honour the requirement and alert in IPv6 flow labels
+	WriteLabels bool // write them there for the next hop
+	// Edge distrusts the labels that come from the left, and implies WriteLabels.
+	Edge bool
+}
+
+// A Bridge is a pair of queues between two devices.
+type Bridge struct{ rightward, leftward *direction }
+
+// New returns a Bridge that is not yet running.
+func New(c Config) (*Bridge, error) {
+	out, back, err := forward.NewPair[packet.IP](c.Path, c.Left, c.Right)
+	if err != nil {
+		return nil, err
+	}
+	rightward := direction{
+		lane: out, classifier: packet.NewClassifier(0), seed: maphash.MakeSeed(),
+		edge: priority.Edge{ByDSCP: c.ByDSCP}, readLabels: c.ReadLabels, writeLabels: c.WriteLabels || c.Edge,
+	}
+	leftward := rightward
+	leftward.lane, leftward.toPeers = back, true
+	rightward.edge.Override = c.Edge
+	return &Bridge{&rightward, &leftward}, nil
+}
+
+// Run forwards until ctx ends, and closes the devices. Each Read or Write of a
+// device is one packet. A device that is down or gone costs only its packets.
+func (b *Bridge) Run(ctx context.Context, left, right io.ReadWriteCloser) error {
+	group, ctx := errgroup.WithContext(ctx)
+	run := func(d *direction, from io.Reader, to io.Writer) {
+		group.Go(func() error { d.read(from); return nil })
+		group.Go(func() error {
+			return d.lane.Run(ctx, func(batch []*forward.Buffer[packet.IP]) { d.write(to, batch) })
+		})
+	}
+	run(b.rightward, left, right)
+	run(b.leftward, right, left)
+	<-ctx.Done()
+	left.Close()
+	right.Close()
+	return group.Wait()
+}
+
+// Stats returns the counters from left to right, and then from right to left.
+func (b *Bridge) Stats() []forward.Stats {
+	return []forward.Stats{b.rightward.lane.Stats(), b.leftward.lane.Stats()}
+}
+
+// A direction is a lane and its way with headers. Each buffer keeps the view of
+// its IP header, which is zero if it has none that can be read.
+type direction struct {
+	lane       *forward.Lane[packet.IP]
+	classifier *packet.Classifier
+	seed       maphash.Seed
+	toPeers    bool // the peers are the hosts on the left
+
+	edge                    priority.Edge
+	readLabels, writeLabels bool
+}
+
+func (d *direction) read(device io.Reader) {
+	data, one := make([]byte, forward.MaxPacket), make([]queue.Item[*forward.Buffer[packet.IP]], 1)
+	for {
+		n, err := device.Read(data)
+		if err != nil {
+			// A TUN device fails a read only once it has been deleted.
+			if !errors.Is(err, os.ErrClosed) {
+				d.lane.Warn(fmt.Errorf("the device is gone: %w", err))
+			}
+			return
+		}
+		one[0] = d.lane.Copy(data[:n], packet.IP{}, queue.Meta{Size: uint32(n)})
+		if ip, err := packet.Parse(one[0].Value.Data); err == nil {
+			one[0].Value.Header, one[0].Meta = ip, d.describe(ip)
+		}
+		d.lane.Send(one)
+	}
+}
+
+func (d *direction) describe(ip packet.IP) queue.Meta {
+	peer := ip.Source()
+	if d.toPeers {
+		peer = ip.Destination()
+	}
+	m := d.classifier.Describe(ip).WithGroup(uint32(maphash.Comparable(d.seed, peer.As16())))
+	if d.readLabels {
+		m = m.WithLabel(priority.DecodeLabel(ip.FlowLabel()))
+	}
+	return d.edge.Classify(m)
+}
+
+func (d *direction) write(device io.Writer, batch []*forward.Buffer[packet.IP]) {
+	for _, b := range batch {
+		if ip := b.Header; ip.Len() > 0 {
+			if b.Meta.ECN != ip.ECN() {
+				ip.SetECN(b.Meta.ECN)
+			}
+			if d.writeLabels {
+				ip.SetFlowLabel(priority.EncodeLabel(ip.FlowLabel(), b.Meta.Label()))
+			}
+		}
+		_, err := device.Write(b.Data)
+		if errors.Is(err, syscall.EIO) {
+			err = errDown
+		}
+		if err != nil && !errors.Is(err, os.ErrClosed) {
+			d.lane.Undelivered(err)
+		}
+	}
+}
+
+var errDown = errors.New("the device is down; packets to it are lost until it is up")

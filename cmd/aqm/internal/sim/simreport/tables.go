@@ -1,0 +1,124 @@
+package simreport
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/aqm/aqm/cmd/aqm/internal/report"
+	"github.com/aqm/aqm/sim"
+)
+
+// A table is a report.Table whose first columns say what each row is about.
+type table struct {
+	report.Table
+	labels int
+}
+
+func newTable(caption string, labels ...string) *table {
+	return &table{report.Table{Caption: caption, Header: append([]string{"qdisc"}, labels...)}, 1 + len(labels)}
+}
+
+func (t *table) add(o Outcome, w int, v view, labels ...string) {
+	row := append([]string{o.Qdisc}, labels...)
+	for _, f := range v {
+		if f.heading == "" {
+			continue
+		}
+		if len(t.Rows) == 0 {
+			t.Header = append(t.Header, f.heading)
+		}
+		e := o.estimate(w, f)
+		cell := fmt.Sprintf("%.*f", f.decimals, e.Mean)
+		if len(o.Results) > 1 {
+			cell += fmt.Sprintf(" ±%.*f", f.decimals, e.Margin)
+		}
+		row = append(row, cell)
+	}
+	t.Rows = append(t.Rows, row)
+}
+
+func span(w sim.Window) string { return fmt.Sprintf("%g–%g s", w.From.Seconds(), w.To.Seconds()) }
+
+// tables returns the headline table, and those others that have something to add.
+func (c *Comparison) tables() []*table {
+	s := c.File.Scenario
+	caption := span(sim.Window{From: s.Warmup, To: s.Duration})
+	if len(s.Links) > 1 {
+		caption += fmt.Sprintf(" at link %d, where packets wait longest", c.bottleneck+1)
+	}
+	if c.File.Seeds > 1 {
+		caption += fmt.Sprintf("; means of %d seeds with 95 %% intervals", c.File.Seeds)
+	}
+	headline := newTable("Measured over " + caption + ". Queues are in packets; delay is time in the queue")
+	windows, links := newTable("By window", "window"), newTable("By link", "link")
+	classes, web := newTable("By class", "class"), newTable("Web transfers", "class")
+	flows := newTable("By flow", "class", "flow")
+	for _, o := range c.Outcomes {
+		headline.add(o, measured, c.headline())
+		for w := range s.Windows {
+			windows.add(o, w, c.headline(), span(s.Windows[w]))
+		}
+		for i := range s.Links {
+			if len(s.Links) > 1 {
+				links.add(o, measured, linkView(i), strconv.Itoa(i+1))
+			}
+			if o.hasReturn(i) {
+				links.add(o, measured, returnView(i), strconv.Itoa(i+1)+" back")
+			}
+		}
+		for i, class := range o.Results[0].Classes {
+			if len(s.Classes) > 1 {
+				classes.add(o, measured, classView(i, classFigures), class.Name)
+			}
+			if s.Classes[i].Kind == sim.Web {
+				web.add(o, measured, classView(i, webFigures), class.Name)
+			}
+			for j := 0; c.PerFlow && j < len(class.Flows); j++ {
+				flows.add(o, measured, flowView(i, j), class.Name, strconv.Itoa(j+1))
+			}
+		}
+	}
+	all := []*table{headline, windows, links, classes, web, flows}
+	return slices.DeleteFunc(all, func(t *table) bool { return len(t.Rows) == 0 })
+}
+
+// WriteText writes the tables for a terminal.
+func (c *Comparison) WriteText(w io.Writer) error {
+	var parts []string
+	if c.File.Title != "" {
+		parts = append(parts, c.File.Title+"\n")
+	}
+	for _, t := range c.tables() {
+		parts = append(parts, t.text())
+	}
+	_, err := io.WriteString(w, strings.Join(parts, "\n"))
+	return err
+}
+
+// text aligns the labels left and the numbers right.
+func (t *table) text() string {
+	rows := append([][]string{t.Header}, t.Rows...)
+	widths := make([]int, len(t.Header))
+	for _, row := range rows {
+		for i, cell := range row {
+			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
+		}
+	}
+	var text strings.Builder
+	text.WriteString(t.Caption + ":\n")
+	for _, row := range rows {
+		for i, cell := range row {
+			width := widths[i]
+			if i < t.labels {
+				width = -width
+			}
+			fmt.Fprintf(&text, "  %*s", width, cell)
+		}
+		text.WriteByte('\n')
+	}
+	return text.String()
+}

@@ -1,0 +1,38 @@
+package studies_test
+
+import (
+	"os"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/sim"
+)
+
+// full reports whether to run whole studies, which take minutes, and not samples.
+func full() bool { return os.Getenv("AQM_FULL") != "" }
+
+// runAll simulates the scenarios on all cores.
+func runAll(t *testing.T, scenarios ...sim.Scenario) []*sim.Result {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("a long simulation")
+	}
+	results, err := sim.RunAll(t.Context(), scenarios, nil)
+	require.NoError(t, err)
+	return results
+}
+
+// beside runs one scenario under each discipline.
+func beside(t *testing.T, s sim.Scenario, specs ...aqm.Spec) []*sim.Result {
+	t.Helper()
+	scenarios := make([]sim.Scenario, 0, len(specs))
+	for _, spec := range specs {
+		scenarios = append(scenarios, s.WithQdisc(spec))
+	}
+	return runAll(t, scenarios...)
+}
+
+// meanDelay is the mean time in the first link's queue, in milliseconds.
+func meanDelay(f *sim.Figures) float64 { return f.Links[0].Delay.Mean().Seconds() * 1e3 }

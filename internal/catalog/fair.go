@@ -1,0 +1,145 @@
+package catalog
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/aqm/aqm/codel"
+	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/internal/spec"
+	"github.com/aqm/aqm/pi"
+	"github.com/aqm/aqm/queue"
+)
+
+func definePIE(k *spec.Keys) lawMaker {
+	c := pieKeys(k)
+	k.LinkRate(&c.Rate).Hidden = true
+	k.Seed(&c.Seed)
+	return func() (queue.Law, error) { return pi.NewPIE(*c) }
+}
+
+func defineFQPIE(k *spec.Keys) planner {
+	law := pieKeys(k)
+	law.Floor = 1 // the floors of all the flows add up to a queue that no law can shorten
+	return tcFlowKeys(k, func(seed uint64) (queue.Law, error) {
+		c := *law
+		c.Seed = seed
+		return pi.NewPIE(c)
+	})
+}
+
+func defineFQ(k *spec.Keys) planner {
+	inner := innerKeys(k, "the law of each flow")
+	return flowKeys(k, &fair.FQConfig{NewLaw: func(seed uint64) (queue.Law, error) { return inner.build(inner.law, seed) }})
+}
+
+// flowKeys declares the keys of flow queueing, and returns the planner for c.
+func flowKeys(k *spec.Keys, c *fair.FQConfig) planner {
+	var (
+		quantum = int64(fair.DefaultQuantum)
+		peers   fair.PeerConfig
+		byPeer  bool
+		rate    queue.Rate
+	)
+	y := k.Count("flows", &c.Buckets, "how many queues the flows are hashed into")
+	if c.Buckets == 0 {
+		y.Shows("one each")
+	}
+	k.Bytes("quantum", &quantum, "the bytes that a flow sends in its turn")
+	k.Size("flow_limit", &c.FlowLimit, "the most that one flow may queue").Shows("none")
+	k.Flag("peers", &byPeer, "is fair between peers (Meta.Group) first, and their flows second")
+	k.Rate("peer_rate", &rate, "the most that one peer may send; implies peers").Shows("none")
+	k.Size("peer_limit", &peers.Limit, "the most that one peer may queue; implies peers").Shows("none")
+	k.Seed(&c.Seed)
+	return func() (Plan, error) {
+		c.Limits, c.Quantum = k.Limits, int(min(quantum, math.MaxInt32))
+		if rate > 0 {
+			peers.Rate = func(uint32) queue.Rate { return rate }
+		}
+		if k.Given("peer_rate") || k.Given("peer_limit") {
+			if !byPeer && k.Given("peers") {
+				return nil, errors.New("peer_rate and peer_limit need peers")
+			}
+			byPeer = true
+		}
+		if byPeer {
+			c.Peers = &peers
+		}
+		return *c, nil
+	}
+}
+
+// tcFlowKeys is flowKeys with the defaults that Linux's flow queueing has.
+func tcFlowKeys(k *spec.Keys, newLaw func(seed uint64) (queue.Law, error)) planner {
+	k.Limits = queue.Limits{Limit: queue.Packets(10240), ByteLimit: 32 << 20}
+	k.Bytes("memory_limit", &k.Limits.ByteLimit, "the most bytes that the queue holds")
+	return flowKeys(k, &fair.FQConfig{NewLaw: newLaw, Buckets: 1024})
+}
+
+func defineFQCoDel(k *spec.Keys) planner {
+	c := &codel.Config{ECN: true}
+	codelKeys(k, c)
+	var selector tosSelector
+	k.Add("ce_threshold_selector", "VALUE/MASK: keeps ce_threshold to packets whose DSCP and ECN byte matches", "none", selector.parse)
+	k.Count("drop_batch", new(64), "the most packets that an overflow may drop; it drops only as many as it must")
+	return tcFlowKeys(k, func(uint64) (queue.Law, error) {
+		if selector.mask == 0 || c.CEThreshold == 0 {
+			return codel.New(*c)
+		}
+		plain := *c
+		plain.CEThreshold = 0
+		law, err := codel.New(plain)
+		return &selectiveCoDel{Law: law, selector: selector, threshold: c.CEThreshold}, err
+	})
+}
+
+// A tosSelector matches the byte of an IP header that holds the DSCP and ECN.
+type tosSelector struct{ value, mask uint8 }
+
+func (s *tosSelector) parse(text string) error {
+	first, second, _ := strings.Cut(text, "/")
+	value, valueErr := strconv.ParseUint(first, 0, 8)
+	mask, maskErr := strconv.ParseUint(second, 0, 8)
+	if valueErr != nil || maskErr != nil || value&^mask != 0 {
+		return fmt.Errorf("%q is not a byte and a mask that covers it, such as 0x1/0x3", text)
+	}
+	s.value, s.mask = uint8(value), uint8(mask)
+	return nil
+}
+
+// selectiveCoDel is CoDel with a CE threshold for some packets only.
+type selectiveCoDel struct {
+	*codel.Law
+	selector  tosSelector
+	threshold time.Duration
+}
+
+func (l *selectiveCoDel) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
+	verdict := l.Law.Mark(now, m, b)
+	if b.Wait > l.threshold && m.ECN.Capable() && (m.DSCP()<<2|uint8(m.ECN))&l.selector.mask == l.selector.value {
+		return max(verdict, queue.Mark)
+	}
+	return verdict
+}
+
+// pieKeys declares tc's options for PIE.
+func pieKeys(k *spec.Keys) *pi.PIEConfig {
+	c := &pi.PIEConfig{
+		Target: queue.Delay(pi.DefaultPIETarget), Interval: pi.DefaultPIEInterval, MaxBurst: pi.DefaultPIEMaxBurst,
+		Alpha: pi.DefaultPIEAlpha, Beta: pi.DefaultPIEBeta, MaxMark: pi.DefaultPIEMaxMark,
+	}
+	k.TCTarget(&c.Target, "the wait to hold")
+	k.TCDuration("tupdate", &c.Interval, "how often the probability changes")
+	k.Scaled("alpha", &c.Alpha, 16, 32, "the gain on the distance from the target, in sixteenths of a hertz")
+	k.Scaled("beta", &c.Beta, 16, 32, "the gain on the change in the wait, in sixteenths of a hertz")
+	k.TCDuration("max_burst", &c.MaxBurst, "how long a burst into a calm queue goes unsignalled")
+	k.ECN(&c.ECN)
+	k.Scaled("ecn_prob", &c.MaxMark, 100, 100, "the probability, in percent, above which ecn drops all the same")
+	k.Flag("bytemode", &c.ScaleBySize, "makes a packet's probability proportional to its size")
+	k.Flag("dq_rate_estimator", &c.EstimateDelay, "takes the wait to be the backlog over the rate")
+	return c
+}

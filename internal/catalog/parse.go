@@ -1,0 +1,54 @@
+package catalog
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/aqm/aqm/internal/spec"
+)
+
+// Parse returns the plan that a spec describes.
+func Parse(text string) (Plan, error) {
+	k, makePlan, err := read(text)
+	if err != nil {
+		return nil, err
+	}
+	if err := k.Apply(); err != nil {
+		return nil, err
+	}
+	return makePlan()
+}
+
+// Default returns the spec with key set to value, if its discipline has that key
+// and the spec does not set it.
+func Default(text, key, value string) string {
+	k, _, err := read(text)
+	if key = strings.ToLower(key); err != nil || k.Find(key) == nil || k.Given(key) {
+		return text
+	}
+	if _, err := strconv.Atoi(value); err == nil && key == "limit" {
+		value += "p" // in tc's form of red, a bare limit would be in bytes
+	}
+	if strings.ContainsAny(value, " \t") {
+		value = "(" + value + ")"
+	}
+	return fmt.Sprintf("%s %s=%s", spec.Tidy(text), key, value)
+}
+
+// read finds the discipline and matches the spec's words to its keys.
+func read(text string) (*spec.Keys, planner, error) {
+	words, err := spec.Split(text)
+	if err != nil {
+		return nil, nil, err
+	}
+	if words = spec.WithoutTC(words); len(words) == 0 {
+		words = []string{spec.DefaultName}
+	}
+	e, err := lookup(words[0])
+	if err != nil {
+		return nil, nil, err
+	}
+	k, makePlan := e.declare()
+	return k, makePlan, k.Match(words[1:])
+}

@@ -1,0 +1,28 @@
+package catalog
+
+import (
+	"fmt"
+
+	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/queue"
+)
+
+// A Plan is the Config of a Qdisc's constructor. The catalogue deals in plans
+// because its entries cannot be generic.
+type Plan any
+
+// Build calls the constructor that a plan is for.
+func Build[T any](p Plan) (queue.Qdisc[T], error) {
+	switch c := p.(type) {
+	case queue.Config:
+		return queue.New[T](c)
+	case fair.FQConfig:
+		return fair.NewFQ[T](c)
+	case fair.WFQConfig:
+		return fair.NewWFQ[T](c)
+	case fair.DualPI2Config:
+		return fair.NewDualPI2[T](c)
+	default:
+		return nil, fmt.Errorf("no constructor takes a %T", p)
+	}
+}

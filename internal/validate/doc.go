@@ -1,3 +1,0 @@
-// Package validate has no code of its own. Its tests run the disciplines in
-// closed loop, in the simulator.
-package validate
