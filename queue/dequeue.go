@@ -31,7 +31,7 @@ func (q *Queue[T]) Dequeue(now time.Duration) (T, Meta, bool) {
 // goes on to the next.
 func (q *Queue[T]) depart(now time.Duration, v T, m Meta, verdict Verdict) (T, Meta, bool) {
 	b := &q.books.Backlog
-	for verdict > Mark || verdict == Mark && !m.ECN.Capable() {
+	for verdict.Drops(m) {
 		q.books.Drop(v, m, Congestion)
 		if b.Packets == 0 {
 			var zero T

@@ -47,7 +47,7 @@ func (q *Queue[T]) settle(now time.Duration, v T, m Meta, verdict Verdict) Verdi
 	if verdict == PushOut && q.pushOut(now, m, rank) {
 		verdict = Pass
 	}
-	if verdict > Mark || verdict == Mark && !m.ECN.Capable() {
+	if verdict.Drops(m) {
 		q.books.Drop(v, m, Congestion)
 		return Drop
 	}

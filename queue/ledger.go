@@ -200,8 +200,11 @@ func (l *Ledger[T]) Mark(now time.Duration, law Law, m Meta, b Backlog, tailDrop
 	if l.Backlog = own; measured {
 		l.resolveLimits()
 	}
+	if verdict == PushOut {
+		verdict = Pass // the lesser packet is in the host's buffer
+	}
 	switch {
-	case verdict == Drop || verdict == Mark && !m.ECN.Capable():
+	case verdict.Drops(m):
 		l.countDrop(m, Congestion)
 		return Drop
 	case tailDrop && !l.fits(&b, m):
@@ -209,8 +212,6 @@ func (l *Ledger[T]) Mark(now time.Duration, law Law, m Meta, b Backlog, tailDrop
 		return Drop
 	case verdict == Mark:
 		l.SetCE(m)
-	default:
-		verdict = Pass
 	}
 	l.Backlog.Sent.Add(m)
 	return verdict

@@ -16,6 +16,11 @@ const (
 // String returns the verdict's name in lower case.
 func (v Verdict) String() string { return name(v, "pass", "mark", "drop", "push out") }
 
+// Drops reports whether a law's verdict ends in the packet's drop. A packet that
+// is not ECN-capable cannot be marked, so Mark drops it. PushOut drops it too,
+// unless the Qdisc has first found a lesser packet to drop instead.
+func (v Verdict) Drops(m Meta) bool { return v > Mark || v == Mark && !m.ECN.Capable() }
+
 // Signal is the verdict of a law that has chosen to signal congestion with this
 // packet: Mark if mayMark is set and the packet is ECN-capable, otherwise Drop.
 func Signal(m Meta, mayMark bool) Verdict {

@@ -21,18 +21,9 @@ import (
 // negligible is an average that may as well be zero.
 const negligible = 1e-3
 
-func init() {
-	ramp.Of = func(law any) *ramp.Ramp {
-		if l, ok := law.(*Law); ok {
-			return &l.hot
-		}
-		return nil
-	}
-}
-
 // A Law is RED. Make one with New; it serves one queue.
 type Law struct {
-	hot ramp.Ramp // the average and the line; max is in the same unit
+	hot ramp.Ramp // the average and the line; first, for ramp.Of. max is in the same unit
 
 	max, maxP float64 // max_th and max_p
 	unit      float64 // the length of a packet

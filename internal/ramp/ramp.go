@@ -4,7 +4,10 @@
 // a batch.
 package ramp
 
-import "time"
+import (
+	"reflect"
+	"time"
+)
 
 // Shortest is the shortest queue at which an arrival may be signalled. The
 // average lags, and a signal into a queue that has already drained only idles
@@ -29,9 +32,19 @@ type Ramp struct {
 	Offset, Slope float64
 }
 
-// Of returns the Ramp of a law that is RED itself, and otherwise nil. Package
-// red sets it, which spares it an exported method that a wrapper could inherit.
-var Of = func(any) *Ramp { return nil }
+// Of returns the Ramp of a law that is RED itself, which is a pointer to a struct
+// that begins with one, and otherwise nil. A method would not do: a law that
+// embeds RED would inherit it, and its own Mark would then be skipped.
+func Of(law any) *Ramp {
+	v := reflect.ValueOf(law)
+	if v.Kind() != reflect.Pointer {
+		return nil
+	}
+	if t := v.Type().Elem(); t.Kind() != reflect.Struct || t.NumField() == 0 || t.Field(0).Type != reflect.TypeFor[Ramp]() {
+		return nil
+	}
+	return (*Ramp)(v.UnsafePointer())
+}
 
 // Covers reports whether an arrival needs nothing but the arithmetic below.
 func (r *Ramp) Covers(now time.Duration, packets int) bool {
