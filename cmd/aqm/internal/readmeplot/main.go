@@ -1,6 +1,6 @@
 // Readmeplot draws the README's plot from the simulator:
 //
-//	go run ./cmd/aqm/internal/doctool/readmeplot > docs/delay.svg
+//	go run ./cmd/aqm/internal/readmeplot > docs/delay.svg
 package main
 
 import (
