@@ -22,6 +22,11 @@ const (
 	DefaultInterval = 100 * time.Millisecond
 )
 
+// CoDel spares a queue that holds no more than one full packet, since a signal
+// would idle the link. It is not told the MTU, and takes the largest packet of
+// about the last packetMemory since the queue was empty.
+const packetMemory = 16
+
 // Config describes a CoDel law. The zero Config has the RFC's defaults.
 type Config struct {
 	// Target is the standing wait to allow. It must be a queue.Delay.
@@ -49,7 +54,7 @@ type Law struct {
 	dropNext   time.Duration // drop_next
 	count      uint32        // signals in this spell of dropping
 	lastCount  uint32        // count at its start
-	maxPacket  uint32        // the largest packet seen
+	maxPacket  uint32        // the largest packet of late
 }
 
 // New returns a CoDel law.
@@ -74,10 +79,13 @@ func (*Law) Stage() queue.Stage { return queue.Departure }
 // Mark implements [queue.Law]. It is the loop of RFC 8289 §5.5, one packet to
 // a call.
 func (l *Law) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
-	l.maxPacket = max(l.maxPacket, m.Size)
+	l.maxPacket = max(l.maxPacket-l.maxPacket/packetMemory, m.Size)
 	switch {
-	case b.Wait < l.target || b.Bytes <= int64(l.maxPacket):
+	case b.Wait < l.target || b.Bytes <= int64(l.maxPacket) || b.Packets == 1:
 		l.above, l.dropping, l.pending = false, false, false
+		if b.Bytes == 0 {
+			l.maxPacket = 0
+		}
 	case !l.above:
 		l.above, l.aboveSince = true, now
 	case l.dropping:

@@ -126,3 +126,38 @@ func TestTarget(t *testing.T) {
 	}
 	assert.Zero(t, q.Stats().Dropped)
 }
+
+// standing holds n packets of the given sizes, in turn, in the queue of a
+// 2 Mbit/s link for a minute, and returns how many are dropped.
+func standing(q *queue.Queue[int], start time.Duration, n int, sizes ...uint32) uint64 {
+	before, next := q.Stats().Dropped.Packets, 0
+	for now := start; now < start+time.Minute; {
+		for ; q.Len() < n; next++ {
+			q.Enqueue(now, 0, queue.Meta{Size: sizes[next%len(sizes)]})
+		}
+		_, m, _ := q.Dequeue(now)
+		now += (2 * queue.Mbit).Time(int64(m.Size))
+	}
+	return q.Stats().Dropped.Packets - before
+}
+
+func TestHugePacketIsForgotten(t *testing.T) {
+	want := standing(newQueue(t, codel.Config{}), time.Hour, 40, 1500)
+	require.Greater(t, want, uint64(1000))
+
+	q := newQueue(t, codel.Config{})
+	q.Enqueue(0, 0, queue.Meta{Size: 65000})
+	q.Dequeue(0)
+	assert.Equal(t, want, standing(q, time.Hour, 40, 1500))
+
+	q = newQueue(t, codel.Config{})
+	q.Enqueue(0, 0, queue.Meta{Size: 65000})
+	assert.InEpsilon(t, want, standing(q, 0, 40, 1500), 0.05, "in a queue that never empties")
+}
+
+func TestFloorIsOnePacketOfAnySize(t *testing.T) {
+	for _, sizes := range [][]uint32{{65000}, {100}, {65000, 64}, {20000, 30000, 45000, 65000}} {
+		assert.Zero(t, standing(newQueue(t, codel.Config{}), 0, 2, sizes...), sizes)
+	}
+	assert.NotZero(t, standing(newQueue(t, codel.Config{}), 0, 3, 65000))
+}
