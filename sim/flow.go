@@ -25,16 +25,17 @@ type class struct {
 	out, back  []*port // in the order that data, and acknowledgements, cross them
 	flows      []flow
 	meta       queue.Meta
-	packetTime float64 // ns for one packet on the slowest link of the path
+	packetTime float64 // ns for one packet on the slowest link of the path, each at its peak
 
 	delay, completion Histogram // since the last cut
 	alerts            uint64    // sum over all packets delivered
 }
 
+// findBottleneck sizes the senders' access links, which stay as they are when
+// the rate of a link beyond them changes.
 func (c *class) findBottleneck() {
-	c.packetTime = 0
 	for _, o := range c.out {
-		c.packetTime = max(c.packetTime, float64(c.Size)*o.byteTime)
+		c.packetTime = max(c.packetTime, float64(c.Size)*(8e9/float64(o.peak)))
 	}
 }
 

@@ -48,7 +48,12 @@ func newNetwork(s Scenario) (*network, error) {
 // addLink adds both directions of l. The way back has a queue only if it needs
 // one: if data shares it, or the scenario describes it.
 func (n *network) addLink(l Link, shared bool, seeds *rng.Source) error {
-	out, back := n.newPort(l.Rate, l.Delay), n.newPort(cmp.Or(l.ReturnRate, l.Rate), l.Delay)
+	changes := slices.Clone(l.Changes)
+	slices.SortStableFunc(changes, func(a, b Change) int { return cmp.Compare(a.At, b.At) })
+	out, back := n.newPort(l.Rate, l.Delay, changes), n.newPort(l.Rate, l.Delay, changes)
+	if l.ReturnRate != 0 {
+		back = n.newPort(l.ReturnRate, l.Delay, nil)
+	}
 	out.loss, out.random = l.Loss, rng.New(seeds.Uint64()|1)
 	n.forward, n.reverse = append(n.forward, out), append(n.reverse, back)
 	if err := out.install(l.Queue, seeds.Uint64()|1); err != nil {
@@ -63,16 +68,13 @@ func (n *network) addLink(l Link, shared bool, seeds *rng.Source) error {
 			return fmt.Errorf("the way back: %w", err)
 		}
 	}
-	for _, c := range l.Changes {
+	for _, c := range changes {
 		n.set(&timer{fire: func() {
 			out.change(c.Rate, c.Delay)
 			if l.ReturnRate != 0 {
 				c.Rate = 0
 			}
 			back.change(c.Rate, c.Delay)
-			for _, class := range n.classes {
-				class.findBottleneck()
-			}
 		}}, c.At)
 	}
 	return nil
@@ -142,7 +144,7 @@ func (n *network) pass(p *Packet, at time.Duration) {
 			n.schedule(p, at)
 			return
 		}
-		at += port.delay + time.Duration(tcpHeader*port.byteTime)
+		at += port.delay + time.Duration(port.sendTime(at, tcpHeader))
 	}
 	f.lastReturn = max(f.lastReturn, at+f.access)
 	n.schedule(p, f.lastReturn)

@@ -18,7 +18,9 @@ type port struct {
 	hooks
 
 	rate     queue.Rate
-	byteTime float64 // ns to send one byte
+	byteTime float64    // ns to send one byte
+	steps    []Change   // the changes of rate still to come, in order
+	peak     queue.Rate // the highest rate of the whole run
 	delay    time.Duration
 	loss     float64
 	random   rng.Source
@@ -30,7 +32,8 @@ type port struct {
 
 	length   int
 	since    time.Duration // when length last changed
-	sending  float64       // bytes per ns of the packet in the transmitter
+	unsent   float64       // bytes in the transmitter...
+	unsentAt time.Duration // ...at this time
 	sent     float64       // bytes that have entered the transmitter
 	capacity float64       // bytes that it could have sent by rateSet
 	rateSet  time.Duration
@@ -38,9 +41,15 @@ type port struct {
 	tally    portTally     // since the last cut
 }
 
-func (n *network) newPort(rate queue.Rate, delay time.Duration) *port {
-	o := &port{net: n, due: queue.Never}
+// newPort returns a port that follows the given changes, which are in order.
+func (n *network) newPort(rate queue.Rate, delay time.Duration, changes []Change) *port {
+	o := &port{net: n, due: queue.Never, peak: rate}
 	o.change(rate, delay)
+	for _, c := range changes {
+		if c.Rate != 0 {
+			o.steps, o.peak = append(o.steps, c), max(o.peak, c.Rate)
+		}
+	}
 	return o
 }
 
@@ -84,8 +93,12 @@ func (q Queue) build(seed uint64) (queue.Qdisc[*Packet], error) {
 
 // change sets the rate and the delay, where not zero.
 func (o *port) change(rate queue.Rate, delay time.Duration) {
-	_, o.capacity = o.work()
-	o.rateSet = o.net.now
+	var sent float64
+	sent, o.capacity = o.work()
+	o.rateSet, o.unsent, o.unsentAt = o.net.now, o.sent-sent, o.net.now
+	if rate != 0 && len(o.steps) > 0 {
+		o.steps = o.steps[1:]
+	}
 	o.rate, o.delay = cmp.Or(rate, o.rate), cmp.Or(delay, o.delay)
 	o.byteTime = 8e9 / float64(o.rate)
 }
@@ -94,9 +107,23 @@ func (o *port) change(rate queue.Rate, delay time.Duration) {
 func (o *port) work() (sent, capacity float64) {
 	sent = o.sent
 	if o.busy {
-		sent -= float64(o.due-o.net.now) * o.sending
+		sent -= max(0, o.unsent-float64(o.net.now-o.unsentAt)/o.byteTime)
 	}
 	return sent, o.capacity + float64(o.net.now-o.rateSet)*float64(o.rate)/8e9
+}
+
+// sendTime returns the nanoseconds that bytes take to send from the given time.
+// A change of rate applies at once, even in the middle of a packet.
+func (o *port) sendTime(from time.Duration, bytes float64) float64 {
+	spent, byteTime := 0.0, o.byteTime
+	for _, step := range o.steps {
+		span := max(0, float64(step.At-from)-spent)
+		if bytes*byteTime <= span {
+			break
+		}
+		spent, bytes, byteTime = spent+span, bytes-span/byteTime, 8e9/float64(step.Rate)
+	}
+	return spent + bytes*byteTime
 }
 
 // integrate accounts for the time that the queue has spent at its length.
@@ -136,11 +163,11 @@ func (o *port) transmit() {
 	p.meta, p.waited = meta, p.waited+wait
 	p.hop++
 
-	exact := float64(meta.Size)*o.byteTime + o.carry
+	exact := o.sendTime(n.now, float64(meta.Size)) + o.carry
 	takes := time.Duration(exact)
 	o.carry = exact - float64(takes)
 	o.sent += float64(meta.Size)
-	o.sending = float64(o.rate) * (1 / 8e9)
+	o.unsent, o.unsentAt = float64(meta.Size), n.now
 	o.due = n.now + takes
 
 	if o.loss > 0 && o.random.Float64() < o.loss {
