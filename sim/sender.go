@@ -37,6 +37,7 @@ type sender struct {
 	phase    phase
 	limited  bool // the window, not the application, last held it back
 	reduced  bool // since the last new segment
+	resting  bool // new segments wait for the timer
 	announce bool // a router wants to know the window
 
 	offered  int64 // segments that the application has written
@@ -47,6 +48,7 @@ type sender struct {
 	timedOut int64 // una, at the last timeout
 	roundEnd int64 // next, when this round trip began
 
+	rests    int   // how many in a row
 	timed    int64 // the segment being timed, or -1
 	timedAt  time.Duration
 	lastSent time.Duration
@@ -113,7 +115,7 @@ func (s *sender) send() {
 		switch {
 		case s.count[lost] > 0:
 			s.transmit(s.repair(), true)
-		case s.next < s.offered && s.next-s.una < s.limit:
+		case s.next < s.offered && s.next-s.una < s.limit && !s.resting:
 			s.transmit(s.extend(), false)
 		default:
 			s.limited = false
@@ -199,6 +201,9 @@ func (s *sender) receive(p *Packet) {
 		s.advance()
 	}
 	marked := s.feedback != nil && s.hear(p.echo, delivered)
+	if acked > 0 && !marked {
+		s.rests = 0
+	}
 	if acked > 0 && s.limited && !marked && s.phase != recovering {
 		s.control.Grow(&s.conn, acked)
 	}
@@ -209,7 +214,7 @@ func (s *sender) receive(p *Packet) {
 		s.startRecovery()
 	}
 	if marked && s.phase == open && s.una > s.cutAt {
-		s.reduce(Marked)
+		s.heedMark()
 	}
 	s.send()
 	if advanced && s.una == s.offered {
@@ -235,10 +240,10 @@ func (s *sender) advance() {
 		s.timed = -1
 		s.measure()
 	}
-	if s.una == s.next {
-		s.alarm.stop()
-	} else {
+	if s.una < s.next {
 		s.restartAlarm()
+	} else if !s.resting {
+		s.alarm.stop()
 	}
 }
 
@@ -274,13 +279,31 @@ func (s *sender) startRecovery() {
 	}
 }
 
+// heedMark reduces the window. One of a single segment cannot shrink, so the
+// sender waits for its timer instead (RFC 3168 §6.1.2). As after any expiry the
+// timer is then twice as long, until a segment gets through unmarked.
+func (s *sender) heedMark() {
+	if s.conn.Window < 2 && s.feedback == &s.classic {
+		for range s.rests {
+			s.rto.backOff()
+		}
+		s.resting, s.rests = true, s.rests+1
+		s.restartAlarm()
+	}
+	s.reduce(Marked)
+}
+
 func (s *sender) reduce(why Signal) {
 	s.control.Reduce(&s.conn, why)
 	s.cutAt, s.reduced = s.next, true
 }
 
-// expire handles a retransmission timeout.
+// expire handles a retransmission timeout, or the end of a rest.
 func (s *sender) expire() {
+	if s.resting = false; s.phase == open && s.una == s.next {
+		s.send()
+		return
+	}
 	s.conn.Now, s.conn.InFlight = s.flow.class.net.now, int(s.next-s.una)
 	s.flow.counts.timeouts++
 	s.rto.backOff()

@@ -94,6 +94,29 @@ func TestTimeoutsBackOffToAMinute(t *testing.T) {
 	assert.Equal(t, []float64{0, 1, 3, 7, 15, 31, 63, 123, 183}, arrivals)
 }
 
+// RFC 3168 §6.1.2. Once the window is one, each marked segment is followed by a
+// round trip of 10 ms and then the timer, which starts at 200 ms and doubles.
+func TestAMarkAtAWindowOfOneWaitsForTheTimer(t *testing.T) {
+	var gaps []float64
+	var last time.Duration
+	s := oneLink(queue.Gbit, sim.Class{ECN: true})
+	s.Warmup, s.Duration, s.Links[0].Delay = 0, 4*second, 5*ms
+	s.Links[0].Queue = under(judge(func(now time.Duration, m queue.Meta, _ *queue.Backlog) queue.Verdict {
+		if now-last > 50*ms {
+			gaps = append(gaps, (now - last).Seconds())
+		}
+		if last = now; m.ECN.Capable() {
+			return queue.Signal(m, true)
+		}
+		return queue.Pass
+	}))
+	c := simulate(t, s).Classes[0]
+	require.Len(t, gaps, 4)
+	assert.InDeltaSlice(t, []float64{0.21, 0.41, 0.81, 1.61}, gaps, 0.001)
+	assert.Zero(t, c.Retransmits)
+	assert.Zero(t, c.Timeouts)
+}
+
 // One signal in every 1/p packets gives Reno a mean window of √(3/2p) (Mathis and
 // others), and CUBIC the windows of RFC 9438's table 1.
 func TestResponseFunctions(t *testing.T) {
