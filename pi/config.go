@@ -38,8 +38,12 @@ type Config struct {
 	Flows int
 	RTT   time.Duration
 
-	// ECN marks ECN-capable packets while the probability is at most a quarter.
-	ECN  bool
+	// ECN marks ECN-capable packets while the probability is at most MaxMark.
+	ECN bool
+	// MaxMark is the probability above which they are dropped, since a sender may
+	// be ignoring its marks; a quarter by default. At 1 only a full queue drops.
+	MaxMark float64
+
 	Rate queue.Rate // the link's; if zero it is measured
 	Seed uint64
 }
@@ -54,6 +58,7 @@ func (c *Config) check() error {
 		check.Range("A", c.A, 0, maxGain),
 		check.Range("B", c.B, 0, maxGain),
 		order,
+		check.Range("MaxMark", c.MaxMark, 0, 1),
 		check.Optional("Hz", c.Hz, minHz, maxHz),
 		check.Optional("Flows", c.Flows, 1, maxFlows),
 		check.Period("RTT", c.RTT),

@@ -45,7 +45,7 @@ func New(c Config) (*Law, error) {
 	c.RTT, c.Hz = cmp.Or(c.RTT, DefaultRTT), cmp.Or(c.Hz, DefaultHz)
 	l := &Law{
 		samples:  tick.New(time.Duration(float64(time.Second) / c.Hz)),
-		coin:     coin.New(c.Seed, c.ECN),
+		coin:     coin.NewUpTo(c.Seed, c.ECN, c.MaxMark),
 		capacity: queue.MaxPackets,
 		scale:    1,
 		gauge:    queue.NewGauge(c.Rate),

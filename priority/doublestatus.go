@@ -65,7 +65,7 @@ func NewDoubleStatus(c DoubleStatusConfig) (*DoubleStatus, error) {
 	return &DoubleStatus{
 		normal:   normal,
 		samples:  tick.New(time.Duration(float64(time.Second) / hz)),
-		coin:     coin.New(c.PI.Seed, c.PI.ECN),
+		coin:     coin.NewUpTo(c.PI.Seed, c.PI.ECN, c.PI.MaxMark),
 		memory:   cmp.Or(c.Memory, DefaultMemory).Seconds() * hz,
 		handover: cmp.Or(c.Handover, DefaultHandover).Seconds() * hz,
 	}, nil

@@ -1,7 +1,10 @@
 package catalog
 
 import (
+	"fmt"
+
 	"github.com/aqm/aqm/codel"
+	"github.com/aqm/aqm/internal/coin"
 	"github.com/aqm/aqm/internal/spec"
 	"github.com/aqm/aqm/pi"
 	"github.com/aqm/aqm/queue"
@@ -38,6 +41,7 @@ func piKeys(k *spec.Keys) *pi.Config {
 	k.Number("a", &c.A, "the gain on this sample's error, per packet")
 	k.Number("b", &c.B, "the gain on the last sample's error, per packet")
 	k.Number("hz", &c.Hz, "samples a second")
+	k.Number("max_mark", &c.MaxMark, "the probability above which ecn gives way to drops; 1 goes on marking").Shows(fmt.Sprint(coin.Overload))
 	k.Count("flows", &c.Flows, "a hint: the fewest flows to expect").Shows("inferred")
 	k.Duration("rtt", &c.RTT, "a hint: the longest round trip to expect")
 	return c

@@ -2,6 +2,8 @@
 package coin
 
 import (
+	"cmp"
+
 	"github.com/aqm/aqm/internal/rng"
 	"github.com/aqm/aqm/queue"
 )
@@ -12,12 +14,21 @@ const Overload = 0.25
 
 // A Coin signals each packet independently.
 type Coin struct {
-	source rng.Source
-	ecn    bool
+	source  rng.Source
+	maxMark float64 // the highest probability at which it marks; zero without ECN
 }
 
-// New returns a Coin that marks ECN-capable packets if ecn is set.
-func New(seed uint64, ecn bool) Coin { return Coin{source: rng.New(seed), ecn: ecn} }
+// New returns a Coin that marks ECN-capable packets if ecn is set, up to Overload.
+func New(seed uint64, ecn bool) Coin { return NewUpTo(seed, ecn, Overload) }
+
+// NewUpTo is New with another line than Overload, unless maxMark is zero.
+func NewUpTo(seed uint64, ecn bool, maxMark float64) Coin {
+	c := Coin{source: rng.New(seed)}
+	if ecn {
+		c.maxMark = cmp.Or(maxMark, Overload)
+	}
+	return c
+}
 
 // Toss signals the packet with probability p × weight. Overload is judged on
 // p, the law's own probability.
@@ -25,5 +36,5 @@ func (c *Coin) Toss(p, weight float64, m queue.Meta) queue.Verdict {
 	if c.source.Float64() >= p*weight {
 		return queue.Pass
 	}
-	return queue.Signal(m, c.ecn && p <= Overload)
+	return queue.Signal(m, p <= c.maxMark)
 }
