@@ -3,13 +3,14 @@ package fair
 import (
 	"time"
 
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
 
 // base is what the disciplines that store their own packets have in common.
 type base[T any] struct {
 	books   queue.Ledger[T]
-	pool    pool[T]
+	pool    sched.Pool[T]
 	arrived time.Duration // when the packet last taken out was queued
 }
 
@@ -31,28 +32,4 @@ func (q *base[T]) refuse(v T, m queue.Meta, why queue.Reason) queue.Verdict {
 // fatal reports whether a law's verdict ends in a drop.
 func fatal(verdict queue.Verdict, m queue.Meta) bool {
 	return verdict > queue.Mark || verdict == queue.Mark && !m.ECN.Capable()
-}
-
-// enqueueEach is EnqueueBatch for any discipline.
-func enqueueEach[T any](q queue.Qdisc[T], now time.Duration, items []queue.Item[T]) int {
-	kept := 0
-	for i := range items {
-		if q.Enqueue(now, items[i].Value, items[i].Meta) != queue.Drop {
-			kept++
-		}
-	}
-	return kept
-}
-
-// dequeueEach is DequeueBatch for a discipline whose Dequeue sets *arrived.
-func dequeueEach[T any](q queue.Qdisc[T], now time.Duration, items []queue.Item[T], arrived *time.Duration) int {
-	for i := range items {
-		v, m, ok := q.Dequeue(now)
-		if !ok {
-			return i
-		}
-		item := &items[i]
-		item.Value, item.Meta, item.Arrived = v, m, *arrived
-	}
-	return len(items)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -13,7 +14,7 @@ import (
 // the same rate in either.
 type DualPI2[T any] struct {
 	base[T]
-	queues    [2]fifo
+	queues    [2]sched.FIFO
 	lengths   [2]int
 	law       coupled
 	order     precedence
@@ -25,7 +26,7 @@ var _ queue.Qdisc[int] = (*DualPI2[int])(nil)
 // NewDualPI2 returns an empty DualPI2.
 func NewDualPI2[T any](c DualPI2Config) (*DualPI2[T], error) {
 	books, err := queue.NewLedger[T](c.Limits)
-	if err = cmp.Or(err, c.check(), footprint(packetsOnly).check(books.Reserved())); err != nil {
+	if err = cmp.Or(err, c.check(), sched.Footprint(sched.PacketsOnly).Check("fair", books.Reserved())); err != nil {
 		return nil, err
 	}
 	c.fill()
@@ -35,12 +36,12 @@ func NewDualPI2[T any](c DualPI2Config) (*DualPI2[T], error) {
 		order:     newPrecedence(c.ClassicShare, DefaultQuantum),
 		atArrival: c.AtArrival,
 	}
-	q.pool.reserve(books.Reserved())
+	q.pool.Reserve(books.Reserved())
 	return q, nil
 }
 
 func (q *DualPI2[T]) update(now time.Duration) {
-	q.law.update(now, max(q.pool.wait(&q.queues[classic], now), q.pool.wait(&q.queues[l4s], now)))
+	q.law.update(now, max(q.pool.Sojourn(&q.queues[classic], now), q.pool.Sojourn(&q.queues[l4s], now)))
 }
 
 // Enqueue implements [queue.Qdisc.Enqueue].
@@ -61,10 +62,10 @@ func (q *DualPI2[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict
 			m = q.books.SetCE(m)
 		}
 	}
-	if q.pool.full() {
-		q.pool.grow()
+	if q.pool.Full() {
+		q.pool.Grow()
 	}
-	q.pool.push(&q.queues[side], q.pool.vacancy(), now, v, m)
+	q.pool.Push(&q.queues[side], q.pool.Vacancy(), now, v, m)
 	q.lengths[side]++
 	q.books.Backlog.Add(m)
 	return verdict
@@ -81,7 +82,7 @@ func (q *DualPI2[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 		if q.lengths[classic] == 0 || contested && !q.order.yields() {
 			side = l4s
 		}
-		v, m, arrived := q.pool.pop(&q.queues[side])
+		v, m, arrived := q.pool.Pop(&q.queues[side])
 		q.lengths[side]--
 		q.books.Backlog.Remove(now, m)
 
@@ -98,9 +99,9 @@ func (q *DualPI2[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 		}
 
 		if side == classic {
-			q.order.repaid(cost(m), contested)
+			q.order.repaid(sched.Cost(m), contested)
 		} else if contested {
-			q.order.overtook(cost(m))
+			q.order.overtook(sched.Cost(m))
 		}
 		q.books.Backlog.Sent.Add(m)
 		q.arrived = arrived
@@ -112,12 +113,12 @@ func (q *DualPI2[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 
 // EnqueueBatch implements [queue.Qdisc.EnqueueBatch].
 func (q *DualPI2[T]) EnqueueBatch(now time.Duration, items []queue.Item[T]) int {
-	return enqueueEach(q, now, items)
+	return sched.EnqueueEach(q, now, items)
 }
 
 // DequeueBatch implements [queue.Qdisc.DequeueBatch].
 func (q *DualPI2[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int {
-	return dequeueEach(q, now, items, &q.arrived)
+	return sched.DequeueEach(q, now, items, &q.arrived)
 }
 
 // Mark implements [queue.Qdisc.Mark]. If the host has two queues, b should
@@ -148,14 +149,14 @@ func (q *DualPI2[T]) Flush(now time.Duration) {
 // Reconfigure implements [queue.Qdisc.Reconfigure]. A lowered limit drops the
 // oldest packets of the longer queue.
 func (q *DualPI2[T]) Reconfigure(now time.Duration, s queue.Settings) error {
-	if err := reconfigure(&q.books, s, q.law.tune, packetsOnly); err != nil {
+	if err := sched.Reconfigure("fair", &q.books, s, q.law.tune, sched.PacketsOnly); err != nil {
 		return err
 	}
 	now = q.books.Advance(now)
 	for q.books.Over() {
 		q.discard(now, queue.Overflow)
 	}
-	q.pool.reserve(q.books.Reserved())
+	q.pool.Reserve(q.books.Reserved())
 	return nil
 }
 
@@ -165,7 +166,7 @@ func (q *DualPI2[T]) discard(now time.Duration, why queue.Reason) {
 	if q.lengths[l4s] > q.lengths[classic] {
 		side = l4s
 	}
-	v, m, _ := q.pool.pop(&q.queues[side])
+	v, m, _ := q.pool.Pop(&q.queues[side])
 	q.lengths[side]--
 	q.books.Backlog.Remove(now, m)
 	q.books.Drop(v, m, why)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/rng"
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -16,14 +17,15 @@ import (
 // Queues and laws are made as flows appear, and reused when they go.
 type FQ[T any] struct {
 	base[T]
-	flows table
-	top   crowd  // the flows, or the peers if there are any
-	peers *peers // nil if there are none
+	flows sched.Table
+	top   sched.Level  // the flows, or the peers if there are any
+	peers *sched.Peers // nil if there are none
 
-	buckets uint64
-	quantum int64
-	limit   queue.Size // of each flow
-	plain   bool       // an arrival that passes and fits need only be stored
+	buckets   uint64
+	quantum   int64
+	limit     queue.Size // of each flow
+	peerLimit queue.Size
+	plain     bool // an arrival that passes and fits need only be stored
 
 	laws laws
 }
@@ -39,22 +41,23 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 	random := rng.New(c.Seed)
 	q := &FQ[T]{
 		base:    base[T]{books: books},
-		flows:   newTable(random.Uint64()),
+		flows:   sched.NewTable(random.Uint64()),
 		buckets: uint64(c.Buckets),
 		quantum: int64(cmp.Or(c.Quantum, DefaultQuantum)),
 		limit:   c.FlowLimit,
 	}
 	if c.Peers != nil {
-		q.peers = newPeers(*c.Peers, q.quantum, random.Uint64())
+		q.peers = sched.NewPeers(c.Peers.Rate, q.quantum, random.Uint64())
+		q.peerLimit = c.Peers.Limit
 	}
-	if err := footprint(q.footprint).check(books.Reserved()); err != nil {
+	if err := sched.Footprint(q.footprint).Check("fair", books.Reserved()); err != nil {
 		return nil, err
 	}
 	first, err := q.laws.init(c, random)
 	if err != nil {
 		return nil, fmt.Errorf("fair: %w", err)
 	}
-	q.flows.spare = []*lane{q.flowWith(first)}
+	q.flows.Spare = []*sched.Queue{sched.NewQueue(q.quantum, first)}
 	q.plain = !q.laws.labels && c.FlowLimit.Unit() == queue.Unset && (c.Peers == nil || c.Peers.Limit.Unit() == queue.Unset)
 	q.prepare()
 	return q, nil
@@ -63,32 +66,32 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 // prepare brings the flows and the storage in line with the limits.
 func (q *FQ[T]) prepare() {
 	if n := q.books.Reserved(); n > 0 {
-		q.pool.reserve(n)
+		q.pool.Reserve(n)
 		_, most := q.flowBounds(n)
-		q.flows.reserve(most, q.newFlow)
+		q.flows.Reserve(most, q.newFlow)
 		if q.peers != nil {
-			q.peers.reserve(n)
+			q.peers.Reserve(n)
 		}
 	}
 }
 
 func (q *FQ[T]) footprint(n int) int64 {
-	_, lanes := q.flowBounds(n)
+	_, queues := q.flowBounds(n)
 	if q.peers != nil {
-		lanes += mostLanes(n)
+		queues += sched.MostQueues(n)
 	}
-	return packetsOnly(n) + int64(lanes)*laneBytes
+	return sched.PacketsOnly(n) + int64(queues)*sched.QueueBytes
 }
 
 // Fits implements [queue.Qdisc.Fits]. It heeds the limits of the packet's flow
 // and peer too.
 func (q *FQ[T]) Fits(m queue.Meta) bool {
-	return q.books.Fits(m) && (q.plain || q.withinShares(q.flows.find(q.key(m)), m))
+	return q.books.Fits(m) && (q.plain || q.withinShares(q.flows.Find(q.key(m)), m))
 }
 
 // withinShares reports whether f, which may be nil, and its peer have room for m.
-func (q *FQ[T]) withinShares(f *lane, m queue.Meta) bool {
-	return within(q.limit, f, m) && (q.peers == nil || within(q.peers.limit, q.peers.find(uint64(m.Group())), m))
+func (q *FQ[T]) withinShares(f *sched.Queue, m queue.Meta) bool {
+	return within(q.limit, f, m) && (q.peers == nil || within(q.peerLimit, q.peers.Find(uint64(m.Group())), m))
 }
 
 // Ready implements [queue.Qdisc.Ready].
@@ -97,7 +100,7 @@ func (q *FQ[T]) Ready(now time.Duration) time.Duration {
 	case q.Len() == 0:
 		return queue.Never
 	case q.peers != nil:
-		return q.peers.ready(now)
+		return q.peers.Ready(now)
 	default:
 		return now
 	}
@@ -108,20 +111,20 @@ func (q *FQ[T]) Ready(now time.Duration) time.Duration {
 // FQ would drop from another flow, so the limits refuse nothing.
 func (q *FQ[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Verdict {
 	now = q.books.Advance(now)
-	f := q.flows.find(q.key(m))
+	f := q.flows.Find(q.key(m))
 	if f == nil {
 		f = q.openFlow(now, q.key(m))
 	}
-	f.backlog.IdleSince = now // it is in use
-	q.laws.both = lawPair{q.laws.overall, f.law}
+	f.Backlog.IdleSince = now // it is in use
+	q.laws.both = lawPair{q.laws.overall, f.Law}
 	return q.books.Mark(now, &q.laws.both, m, b, false)
 }
 
 // Flush implements [queue.Qdisc.Flush].
 func (q *FQ[T]) Flush(now time.Duration) {
 	now = q.books.Advance(now)
-	for _, f := range q.flows.lanes {
-		for f.backlog.Packets > 0 {
+	for _, f := range q.flows.Queues {
+		for f.Backlog.Packets > 0 {
 			q.discard(now, f, queue.Flushed)
 		}
 	}
@@ -131,8 +134,8 @@ func (q *FQ[T]) Flush(now time.Duration) {
 // law, and the rate only to the Overall law, since no flow has the whole link. A
 // lowered limit drops from the fattest flows.
 func (q *FQ[T]) Reconfigure(now time.Duration, s queue.Settings) error {
-	tune := func(s queue.Settings) error { return q.laws.tune(s, q.flows.lanes, q.flows.spare) }
-	if err := reconfigure(&q.books, s, tune, q.footprint); err != nil {
+	tune := func(s queue.Settings) error { return q.laws.tune(s, q.flows.Queues, q.flows.Spare) }
+	if err := sched.Reconfigure("fair", &q.books, s, tune, q.footprint); err != nil {
 		return err
 	}
 	now = q.books.Advance(now)
@@ -147,20 +150,20 @@ func (q *FQ[T]) Reconfigure(now time.Duration, s queue.Settings) error {
 // packets queued, and the values of the Overall law or, without one, those of
 // the fattest flow's law.
 func (q *FQ[T]) Report(emit func(name string, value float64)) {
-	busy, fattest := 0, (*lane)(nil)
-	for _, f := range q.flows.lanes {
-		busy += min(f.backlog.Packets, 1)
-		if fattest == nil || f.bulk() > fattest.bulk() {
+	busy, fattest := 0, (*sched.Queue)(nil)
+	for _, f := range q.flows.Queues {
+		busy += min(f.Backlog.Packets, 1)
+		if fattest == nil || f.Bulk() > fattest.Bulk() {
 			fattest = f
 		}
 	}
 	if fattest == nil {
-		fattest = q.flows.spare[0]
+		fattest = q.flows.Spare[0]
 	}
 	emit("flows", float64(busy))
 	law := q.laws.overall
 	if law == nil {
-		law = fattest.law
+		law = fattest.Law
 	}
 	if r, ok := law.(queue.Reporter); ok {
 		r.Report(emit)

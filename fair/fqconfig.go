@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -81,15 +82,15 @@ func checkShare(field string, limit queue.Size) error {
 	return check.Field(field, limit.CheckPositive())
 }
 
-// within reports whether a lane, which may be nil, has room for m under a limit
+// within reports whether a queue, which may be nil, has room for m under a limit
 // of its own.
-func within(limit queue.Size, l *lane, m queue.Meta) bool {
+func within(limit queue.Size, l *sched.Queue, m queue.Meta) bool {
 	switch {
-	case limit.Unit() == queue.Unset || l == nil || l.backlog.Packets == 0:
+	case limit.Unit() == queue.Unset || l == nil || l.Backlog.Packets == 0:
 		return true
 	case limit.Unit() == queue.InPackets:
-		return float64(l.backlog.Packets+1) <= limit.Amount()
+		return float64(l.Backlog.Packets+1) <= limit.Amount()
 	default:
-		return float64(l.backlog.Bytes+int64(m.Size)) <= limit.Amount()
+		return float64(l.Backlog.Bytes+int64(m.Size)) <= limit.Amount()
 	}
 }

@@ -3,6 +3,7 @@ package fair
 import (
 	"time"
 
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -11,22 +12,22 @@ func (q *FQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 	now = q.books.Advance(now)
 	total := &q.books.Backlog
 	for {
-		f := q.top.head()
+		f := q.top.Head()
 		if q.peers != nil {
-			f = q.peers.next(now, &q.top)
-		} else if !f.sends() {
-			f = q.top.next()
+			f = q.peers.Next(now, &q.top)
+		} else if !f.Sends() {
+			f = q.top.Next()
 		}
 		if f == nil {
 			var zero T
 			return zero, queue.Meta{}, false
 		}
 
-		v, m, arrived := q.pool.pop(&f.packets)
+		v, m, arrived := q.pool.Pop(&f.Packets)
 		total.Remove(now, m)
-		f.backlog.Remove(now, m)
-		if f.parent != nil {
-			q.peers.removed(now, f.parent, m)
+		f.Backlog.Remove(now, m)
+		if f.Parent != nil {
+			q.peers.Removed(now, f.Parent, m)
 		}
 
 		verdict := queue.Pass
@@ -34,9 +35,9 @@ func (q *FQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 			total.Wait = now - arrived
 			verdict = q.laws.overall.Mark(now, m, total)
 		}
-		if q.laws.flowAt == departure && f.law != nil {
-			f.backlog.Wait = now - arrived
-			verdict = max(verdict, f.law.Mark(now, m, &f.backlog))
+		if q.laws.flowAt == departure && f.Law != nil {
+			f.Backlog.Wait = now - arrived
+			verdict = max(verdict, f.Law.Mark(now, m, &f.Backlog))
 		}
 		if verdict != queue.Pass {
 			if fatal(verdict, m) {
@@ -47,10 +48,10 @@ func (q *FQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 		}
 
 		total.Sent.Add(m)
-		f.backlog.Sent.Add(m)
-		f.credit -= cost(m)
-		if f.parent != nil {
-			q.peers.sent(now, f.parent, m)
+		f.Backlog.Sent.Add(m)
+		f.Deficit -= sched.Cost(m)
+		if f.Parent != nil {
+			q.peers.Sent(now, f.Parent, m)
 		}
 		q.arrived = arrived
 		return v, m, true
@@ -59,5 +60,5 @@ func (q *FQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 
 // DequeueBatch implements [queue.Qdisc.DequeueBatch].
 func (q *FQ[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int {
-	return dequeueEach(q, now, items, &q.arrived)
+	return sched.DequeueEach(q, now, items, &q.arrived)
 }

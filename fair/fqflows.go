@@ -3,6 +3,7 @@ package fair
 import (
 	"time"
 
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -10,7 +11,7 @@ import (
 func (q *FQ[T]) key(m queue.Meta) uint64 {
 	key := uint64(m.Flow)
 	if q.buckets != 0 {
-		key = (key ^ q.flows.salt) * golden >> 32 * q.buckets >> 32
+		key = q.flows.Hash(key, q.buckets)
 	}
 	if q.peers != nil {
 		key |= uint64(m.Group()) << 32
@@ -18,65 +19,59 @@ func (q *FQ[T]) key(m queue.Meta) uint64 {
 	return key
 }
 
-// flowBounds returns the arguments of table.reuse for a backlog of n packets.
+// flowBounds returns the arguments of Table.Reuse for a backlog of n packets.
 func (q *FQ[T]) flowBounds(n int) (keep, most int) {
 	if q.buckets != 0 && q.peers == nil {
 		return int(q.buckets), int(q.buckets)
 	}
-	return lingering, mostLanes(n)
+	return sched.Lingering, sched.MostQueues(n)
 }
 
-// openFlow finds a lane for a key that has none.
-func (q *FQ[T]) openFlow(now time.Duration, key uint64) *lane {
+// openFlow finds a queue for a key that has none.
+func (q *FQ[T]) openFlow(now time.Duration, key uint64) *sched.Queue {
 	keep, most := q.flowBounds(q.Len())
-	f := q.flows.reuse(now, key, keep, most)
+	f := q.flows.Reuse(now, key, keep, most)
 	switch {
 	case f == nil:
-		f = q.flows.add(key, q.newFlow)
-		f.backlog.IdleSince = now
+		f = q.flows.Add(key, q.newFlow)
+		f.Backlog.IdleSince = now
 	case q.peers == nil:
-		f.unlist()
-	case f.parent != nil:
-		f.parent.peer.disown(f)
+		f.Unlist()
+	case f.Parent != nil:
+		f.Parent.Peer.Disown(f)
 	}
 	return f
 }
 
-func (q *FQ[T]) newFlow() *lane { return q.flowWith(q.laws.another()) }
-
-func (q *FQ[T]) flowWith(law queue.Law) *lane {
-	f := &lane{law: law, quantum: q.quantum}
-	f.claim.lane = f
-	return f
-}
+func (q *FQ[T]) newFlow() *sched.Queue { return sched.NewQueue(q.quantum, q.laws.another()) }
 
 // fattest returns the flow that loses a packet to an overflow: the fattest of
 // the fattest peer. Own, which may be nil, counts an arrival of the given bulk.
-func (q *FQ[T]) fattest(own *lane, arrival int64) *lane {
+func (q *FQ[T]) fattest(own *sched.Queue, arrival int64) *sched.Queue {
 	if q.peers == nil {
-		return q.top.fattest(own, arrival)
+		return q.top.Fattest(own, arrival)
 	}
-	var ownPeer *lane
+	var ownPeer *sched.Queue
 	if own != nil {
-		ownPeer = own.parent
+		ownPeer = own.Parent
 	}
-	p := q.top.fattest(ownPeer, arrival)
+	p := q.top.Fattest(ownPeer, arrival)
 	if p != ownPeer {
 		own = nil
 	}
-	return p.peer.flows.fattest(own, arrival)
+	return p.Peer.Flows.Fattest(own, arrival)
 }
 
 // discard drops a flow's oldest packet.
-func (q *FQ[T]) discard(now time.Duration, f *lane, why queue.Reason) {
-	v, m, _ := q.pool.pop(&f.packets)
-	f.backlog.Remove(now, m)
+func (q *FQ[T]) discard(now time.Duration, f *sched.Queue, why queue.Reason) {
+	v, m, _ := q.pool.Pop(&f.Packets)
+	f.Backlog.Remove(now, m)
 	q.books.Backlog.Remove(now, m)
-	if f.parent != nil {
-		q.peers.removed(now, f.parent, m)
+	if f.Parent != nil {
+		q.peers.Removed(now, f.Parent, m)
 	}
 	if why == queue.Overflow {
-		f.backlog.Overflowed++
+		f.Backlog.Overflowed++
 	}
 	q.books.Drop(v, m, why)
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/rng"
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -71,7 +72,7 @@ func (s *laws) another() queue.Law {
 }
 
 // tune changes every law or none. A new law tries the target for all the flows.
-func (s *laws) tune(settings queue.Settings, flows ...[]*lane) error {
+func (s *laws) tune(settings queue.Settings, flows ...[]*sched.Queue) error {
 	trial, err := s.make()
 	if err == nil {
 		err = retarget(trial, settings.Target)
@@ -83,9 +84,9 @@ func (s *laws) tune(settings queue.Settings, flows ...[]*lane) error {
 		return err
 	}
 	s.target = settings.Target
-	for _, lanes := range flows {
-		for _, f := range lanes {
-			_ = retarget(f.law, s.target) // the trial accepted it
+	for _, queues := range flows {
+		for _, f := range queues {
+			_ = retarget(f.Law, s.target) // the trial accepted it
 		}
 	}
 	return nil
@@ -100,16 +101,16 @@ func retarget(law queue.Law, target queue.Size) error {
 
 // evicted answers a PushOut: the arrival goes, since to push out another flow's
 // packet would undo the isolation.
-func (s *laws) evicted(now time.Duration, f *lane, m queue.Meta) {
-	for _, law := range [...]queue.Law{s.overall, f.law} {
+func (s *laws) evicted(now time.Duration, f *sched.Queue, m queue.Meta) {
+	for _, law := range [...]queue.Law{s.overall, f.Law} {
 		if e, ok := law.(queue.Evictor); ok {
 			e.Evicted(now, m)
 		}
 	}
 }
 
-func (s *laws) relabel(f *lane, m queue.Meta) queue.Meta {
-	for _, law := range [...]queue.Law{s.overall, f.law} {
+func (s *laws) relabel(f *sched.Queue, m queue.Meta) queue.Meta {
+	for _, law := range [...]queue.Law{s.overall, f.Law} {
 		if l, ok := law.(queue.Labeler); ok {
 			m = m.WithLabel(l.Relabel(m))
 		}

@@ -61,7 +61,7 @@ func TestStateDoesNotFollowTheNumberOfPeersSeen(t *testing.T) {
 	}
 }
 
-// Flows and peers come and go faster than they can be forgotten, so that lanes
+// Flows and peers come and go faster than they can be forgotten, so that queues
 // are reused in every state.
 func TestChurnKeepsOrderAndAllocatesNothing(t *testing.T) {
 	for _, c := range []fair.FQConfig{{}, {Buckets: 4096}, {Peers: &fair.PeerConfig{}}, {Peers: capped(queue.Mbit), Buckets: 4}} {

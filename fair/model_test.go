@@ -13,40 +13,40 @@ import (
 
 // A model is RFC 8290 §4 word for word, with slices and no shortcuts.
 type model struct {
-	quantum    int
-	packets    map[uint32][]queue.Item[int]
-	credits    map[uint32]int
-	fresh, old []uint32
+	quantum  int
+	packets  map[uint32][]queue.Item[int]
+	deficits map[uint32]int
+	new, old []uint32
 }
 
 func (m *model) enqueue(n int, meta queue.Meta) {
 	id := meta.Flow
 	m.packets[id] = append(m.packets[id], queue.Item[int]{Value: n, Meta: meta})
-	if !slices.Contains(m.fresh, id) && !slices.Contains(m.old, id) {
-		m.fresh, m.credits[id] = append(m.fresh, id), m.quantum
+	if !slices.Contains(m.new, id) && !slices.Contains(m.old, id) {
+		m.new, m.deficits[id] = append(m.new, id), m.quantum
 	}
 }
 
 func (m *model) dequeue() (int, bool) {
-	for len(m.fresh)+len(m.old) > 0 {
+	for len(m.new)+len(m.old) > 0 {
 		list := &m.old
-		if len(m.fresh) > 0 {
-			list = &m.fresh
+		if len(m.new) > 0 {
+			list = &m.new
 		}
 		id := (*list)[0]
 		switch {
-		case m.credits[id] <= 0:
-			m.credits[id] += m.quantum
+		case m.deficits[id] <= 0:
+			m.deficits[id] += m.quantum
 			*list = (*list)[1:]
 			m.old = append(m.old, id)
 		case len(m.packets[id]) == 0:
-			if *list = (*list)[1:]; list == &m.fresh {
+			if *list = (*list)[1:]; list == &m.new {
 				m.old = append(m.old, id)
 			}
 		default:
 			p := m.packets[id][0]
 			m.packets[id] = m.packets[id][1:]
-			m.credits[id] -= int(p.Meta.Size)
+			m.deficits[id] -= int(p.Meta.Size)
 			return p.Value, true
 		}
 	}
@@ -57,7 +57,7 @@ func TestFQSchedulesAsTheRFCSays(t *testing.T) {
 	for _, quantum := range []int{7, 300, 1514, 9000} {
 		random := rand.New(rand.NewPCG(1, uint64(quantum)))
 		q := newFQ(t, fair.FQConfig{Quantum: quantum, Limits: limit(100_000)})
-		want := model{quantum: quantum, packets: map[uint32][]queue.Item[int]{}, credits: map[uint32]int{}}
+		want := model{quantum: quantum, packets: map[uint32][]queue.Item[int]{}, deficits: map[uint32]int{}}
 		for step := range 10_000 {
 			if filling := step/500%2 == 0; (random.IntN(5) < 3) == filling {
 				m := flow(random.Uint32N(1+random.Uint32N(20)), 1+random.Uint32N(1500))

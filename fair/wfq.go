@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -16,18 +17,18 @@ type WFQ[T any] struct {
 	books   queue.Ledger[T]
 	classes []class[T]
 	sorter  classifier
-	round   round
+	round   sched.Round
 
-	strict *class[T] // nil if there is none
-	cap    throttle  // of the strict class
+	strict *class[T]      // nil if there is none
+	cap    sched.Throttle // of the strict class
 	order  precedence
 	capped bool
 }
 
-// A class's lane has its index for a key, and mirrors the length of its queue.
+// A class's sched.Queue has its index for a key, and mirrors the length of its queue.
 type class[T any] struct {
 	queue *queue.Queue[T]
-	lane
+	sched.Queue
 	ownLimit bool
 }
 
@@ -45,9 +46,9 @@ func NewWFQ[T any](c WFQConfig) (*WFQ[T], error) {
 	}
 	q := &WFQ[T]{
 		books: books, classes: make([]class[T], len(c.Classes)), sorter: sorter,
-		cap: newThrottle(), order: newPrecedence(1-strictShare, strictBurst*(1-strictShare)/strictShare),
+		cap: sched.NewThrottle(), order: newPrecedence(1-strictShare, strictBurst*(1-strictShare)/strictShare),
 	}
-	if err := footprint(q.footprint).check(c.mostReserved(books.Reserved())); err != nil {
+	if err := sched.Footprint(q.footprint).Check("fair", c.mostReserved(books.Reserved())); err != nil {
 		return nil, err
 	}
 	lightest := maxWeight
@@ -66,17 +67,17 @@ func NewWFQ[T any](c WFQConfig) (*WFQ[T], error) {
 			q.release(k, m)
 			q.books.Drop(v, m, why)
 		})
-		k.key, k.law, k.ownLimit = uint64(i), config.Law, config.Limit.Unit() != queue.Unset
-		k.quantum = int64(cmp.Or(c.Quantum, DefaultQuantum)) * int64(max(config.Weight, lightest)) / int64(lightest)
+		k.Key, k.Law, k.ownLimit = uint64(i), config.Law, config.Limit.Unit() != queue.Unset
+		k.Quantum = int64(cmp.Or(c.Quantum, DefaultQuantum)) * int64(max(config.Weight, lightest)) / int64(lightest)
 		if config.Strict {
 			q.strict, q.capped = k, config.Cap > 0
-			q.cap.setRate(-queue.Never, config.Cap, k.quantum)
+			q.cap.SetRate(-queue.Never, config.Cap, k.Quantum)
 		}
 	}
 	return q, nil
 }
 
-func (q *WFQ[T]) footprint(n int) int64 { return int64(len(q.classes)) * packetsOnly(n) }
+func (q *WFQ[T]) footprint(n int) int64 { return int64(len(q.classes)) * sched.PacketsOnly(n) }
 
 func (q *WFQ[T]) classOf(m queue.Meta) *class[T] { return &q.classes[q.sorter.index(m)] }
 
@@ -91,8 +92,8 @@ func (q *WFQ[T]) Ready(now time.Duration) time.Duration {
 	switch {
 	case q.Len() == 0:
 		return queue.Never
-	case q.capped && q.strict.backlog.Packets == q.Len():
-		return max(now, q.cap.clock.Next())
+	case q.capped && q.strict.Backlog.Packets == q.Len():
+		return max(now, q.cap.Next())
 	default:
 		return now
 	}
@@ -104,7 +105,7 @@ func (q *WFQ[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) { q.books.O
 // Mark implements [queue.Qdisc.Mark]. The law of the packet's class judges it
 // against b, so b should describe that class's part of the host's buffer.
 func (q *WFQ[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Verdict {
-	return q.books.Mark(now, q.classOf(m).law, m, b, true)
+	return q.books.Mark(now, q.classOf(m).Law, m, b, true)
 }
 
 // Flush implements [queue.Qdisc.Flush].
@@ -118,7 +119,7 @@ func (q *WFQ[T]) Flush(now time.Duration) {
 // Reconfigure implements [queue.Qdisc.Reconfigure]. The target and the rate go to
 // every law that accepts them; it is an error if all refuse.
 func (q *WFQ[T]) Reconfigure(now time.Duration, s queue.Settings) error {
-	if err := reconfigure(&q.books, s, q.tune, q.footprint); err != nil {
+	if err := sched.Reconfigure("fair", &q.books, s, q.tune, q.footprint); err != nil {
 		return err
 	}
 	now = q.books.Advance(now)
@@ -141,7 +142,7 @@ func (q *WFQ[T]) tune(s queue.Settings) error {
 	var refusal error
 	accepted := false
 	for i := range q.classes {
-		if t, ok := q.classes[i].law.(queue.Tuner); ok {
+		if t, ok := q.classes[i].Law.(queue.Tuner); ok {
 			err := t.Tune(s)
 			refusal, accepted = cmp.Or(refusal, err), accepted || err == nil
 		}

@@ -3,6 +3,7 @@ package fair
 import (
 	"time"
 
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -18,8 +19,8 @@ func (q *WFQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 	// The packet is counted first, since the class's drop callback uncounts it.
 	k := q.classOf(m)
 	q.books.Backlog.Add(m)
-	k.backlog.Add(m)
-	if k.list == nil {
+	k.Backlog.Add(m)
+	if !k.Listed() {
 		q.activate(now, k)
 	}
 	verdict := k.queue.Enqueue(now, v, m)
@@ -31,19 +32,19 @@ func (q *WFQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 
 func (q *WFQ[T]) activate(now time.Duration, k *class[T]) {
 	if k != q.strict {
-		q.round.join(&k.lane)
-	} else if k.backlog.Packets == 1 {
-		q.cap.wake(now)
+		q.round.Join(&k.Queue)
+	} else if k.Backlog.Packets == 1 {
+		q.cap.Wake(now)
 	}
 }
 
 // makeRoom restores the limits after an arrival to k, and reports whether the
 // arrival survived.
 func (q *WFQ[T]) makeRoom(now time.Duration, k *class[T]) bool {
-	for q.books.Over() && q.Len() > 1 && k.backlog.Packets > 0 {
+	for q.books.Over() && q.Len() > 1 && k.Backlog.Packets > 0 {
 		q.fattest().queue.DropOldest(now, queue.Overflow)
 	}
-	return k.backlog.Packets > 0
+	return k.Backlog.Packets > 0
 }
 
 // fattest returns the class with the most bulk for its weight. The strict class
@@ -52,7 +53,7 @@ func (q *WFQ[T]) fattest() *class[T] {
 	worst := &q.classes[0]
 	for i := range q.classes {
 		k := &q.classes[i]
-		if float64(k.bulk())*float64(worst.quantum) > float64(worst.bulk())*float64(k.quantum) {
+		if float64(k.Bulk())*float64(worst.Quantum) > float64(worst.Bulk())*float64(k.Quantum) {
 			worst = k
 		}
 	}
@@ -74,18 +75,18 @@ func (q *WFQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 
 // next returns the class whose turn it is, or nil.
 func (q *WFQ[T]) next(now time.Duration) *class[T] {
-	if k := q.strict; k != nil && k.backlog.Packets > 0 && q.cap.open(now) {
-		if k.backlog.Packets == q.Len() || !q.order.yields() {
+	if k := q.strict; k != nil && k.Backlog.Packets > 0 && q.cap.Open(now) {
+		if k.Backlog.Packets == q.Len() || !q.order.yields() {
 			return k
 		}
 	}
-	l := q.round.head()
-	if !l.sends() {
-		if l = q.round.next(); l == nil {
+	l := q.round.Head()
+	if !l.Sends() {
+		if l = q.round.Next(); l == nil {
 			return nil
 		}
 	}
-	return &q.classes[l.key]
+	return &q.classes[l.Key]
 }
 
 func (q *WFQ[T]) sent(now time.Duration, k *class[T], m queue.Meta) {
@@ -93,14 +94,14 @@ func (q *WFQ[T]) sent(now time.Duration, k *class[T], m queue.Meta) {
 	q.books.Backlog.Sent.Add(m)
 	switch {
 	case k != q.strict:
-		k.credit -= cost(m)
+		k.Deficit -= sched.Cost(m)
 		if q.order.owed != 0 {
-			q.order.repaid(cost(m), q.strict.backlog.Packets > 0)
+			q.order.repaid(sched.Cost(m), q.strict.Backlog.Packets > 0)
 		}
 	case q.capped:
-		q.cap.sent(now, m)
-	case q.Len() > k.backlog.Packets:
-		q.order.overtook(cost(m))
+		q.cap.Sent(now, m)
+	case q.Len() > k.Backlog.Packets:
+		q.order.overtook(sched.Cost(m))
 	}
 }
 
@@ -108,12 +109,12 @@ func (q *WFQ[T]) sent(now time.Duration, k *class[T], m queue.Meta) {
 func (q *WFQ[T]) release(k *class[T], m queue.Meta) {
 	now := q.books.Advance(-queue.Never) // reads the clock
 	q.books.Backlog.Remove(now, m)
-	k.backlog.Remove(now, m)
+	k.Backlog.Remove(now, m)
 }
 
 // EnqueueBatch implements [queue.Qdisc.EnqueueBatch].
 func (q *WFQ[T]) EnqueueBatch(now time.Duration, items []queue.Item[T]) int {
-	return enqueueEach(q, now, items)
+	return sched.EnqueueEach(q, now, items)
 }
 
 // DequeueBatch implements [queue.Qdisc.DequeueBatch].

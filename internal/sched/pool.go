@@ -1,4 +1,4 @@
-package fair
+package sched
 
 import (
 	"time"
@@ -8,14 +8,14 @@ import (
 
 const minPackets = 4
 
-// A pool stores the packets of many queues in one array, so that memory follows
+// A Pool stores the packets of many queues in one array, so that memory follows
 // the total backlog and not the number of queues.
 //
 // A hand goes round the array and gives out the free slots in order. Packets so
 // lie in the order of their arrival, which is roughly that of their departure, and
 // the processor can fetch ahead. A list of free slots would shuffle them, and
 // double the cost of a packet in a deep queue.
-type pool[T any] struct {
+type Pool[T any] struct {
 	slots       []slot[T] // slot 0 is unused, so that index 0 can mean none
 	hand        int       // the slot last given out
 	count, most int       // packets held; the most leaves a third of the slots free
@@ -29,20 +29,21 @@ type slot[T any] struct {
 	used    bool
 }
 
-// A fifo is a list of a pool's slots. The zero fifo is empty.
-type fifo struct{ head, tail uint32 }
+// A FIFO is a list of a pool's slots. The zero FIFO is empty.
+type FIFO struct{ head, tail uint32 }
 
 // span is how many slots the hand goes round for n packets. The free third keeps
 // its search short, and a short queue keeps to a few cache lines.
 func span(n int) int { return n + n>>1 + 4 }
 
-func (p *pool[T]) full() bool { return p.count == p.most }
+// Full reports whether the pool must grow before it takes a packet.
+func (p *Pool[T]) Full() bool { return p.count == p.most }
 
-// grow doubles the pool.
-func (p *pool[T]) grow() { p.reserve(max(minPackets, 2*p.most)) }
+// Grow doubles the pool.
+func (p *Pool[T]) Grow() { p.Reserve(max(minPackets, 2*p.most)) }
 
-// reserve makes the pool hold at least n packets.
-func (p *pool[T]) reserve(n int) {
+// Reserve makes the pool hold at least n packets.
+func (p *Pool[T]) Reserve(n int) {
 	if n > p.most {
 		slots := make([]slot[T], span(n))
 		copy(slots, p.slots)
@@ -50,8 +51,8 @@ func (p *pool[T]) reserve(n int) {
 	}
 }
 
-// vacancy returns a free slot. The pool must not be full.
-func (p *pool[T]) vacancy() int {
+// Vacancy returns a free slot. The pool must not be full.
+func (p *Pool[T]) Vacancy() int {
 	for end := span(p.count); ; {
 		if p.hand++; p.hand >= end {
 			p.hand = 1
@@ -62,8 +63,8 @@ func (p *pool[T]) vacancy() int {
 	}
 }
 
-// push adds a packet to f, in a slot from vacancy.
-func (p *pool[T]) push(f *fifo, i int, now time.Duration, v T, m queue.Meta) {
+// Push adds a packet to f, in a slot from Vacancy.
+func (p *Pool[T]) Push(f *FIFO, i int, now time.Duration, v T, m queue.Meta) {
 	s := &p.slots[i]
 	s.value, s.meta, s.arrived, s.next, s.used = v, m, now, 0, true
 	if f.head == 0 {
@@ -75,9 +76,9 @@ func (p *pool[T]) push(f *fifo, i int, now time.Duration, v T, m queue.Meta) {
 	p.count++
 }
 
-// pop takes the oldest packet from f, which must have one, and says when it
+// Pop takes the oldest packet from f, which must have one, and says when it
 // arrived.
-func (p *pool[T]) pop(f *fifo) (T, queue.Meta, time.Duration) {
+func (p *Pool[T]) Pop(f *FIFO) (T, queue.Meta, time.Duration) {
 	var zero T
 	s := &p.slots[f.head]
 	v := s.value
@@ -86,8 +87,8 @@ func (p *pool[T]) pop(f *fifo) (T, queue.Meta, time.Duration) {
 	return v, s.meta, s.arrived
 }
 
-// wait returns how long the head of f has waited, or zero if f is empty.
-func (p *pool[T]) wait(f *fifo, now time.Duration) time.Duration {
+// Sojourn returns how long the head of f has waited, or zero if f is empty.
+func (p *Pool[T]) Sojourn(f *FIFO, now time.Duration) time.Duration {
 	if f.head == 0 {
 		return 0
 	}

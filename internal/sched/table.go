@@ -1,0 +1,127 @@
+package sched
+
+import (
+	"math/bits"
+	"time"
+
+	"github.com/aqm/aqm/internal/tick"
+)
+
+const (
+	golden = 0x9e3779b97f4a7c15 // 2⁶⁴/φ, for Fibonacci hashing
+
+	// linger is how long an idle queue is kept for its flow's return. It is well
+	// beyond the time for which a law remembers, 1.6 s for CoDel.
+	linger = 10 * time.Second
+	// Lingering is how many queues a table has before it stops waiting for that.
+	Lingering = 1024
+	// probes is how many queues a table tries to reuse before it grows.
+	probes = 8
+)
+
+// A Table finds queues by key. It starts empty, and gives idle queues to new keys
+// so that its size follows the keys in use at one time.
+type Table struct {
+	buckets []*Queue // the length is a power of two
+	shift   uint8    // leaves as many bits as index the buckets
+	salt    uint64
+
+	Queues []*Queue // all that have a key
+	hand   int      // the last of them that was tried for reuse
+	Spare  []*Queue // made ahead of need
+}
+
+// MostQueues bounds a table for a backlog of n packets, leaving half its queues empty.
+func MostQueues(n int) int { return max(Lingering, 2*n+2) }
+
+// NewTable returns an empty Table whose hash has the given salt.
+func NewTable(salt uint64) Table {
+	return Table{buckets: make([]*Queue, 2), shift: 63, salt: salt}
+}
+
+func (t *Table) bucket(key uint64) **Queue { return &t.buckets[(key^t.salt)*golden>>(t.shift&63)] }
+
+// Hash spreads keys over n buckets, as RFC 8290 does flows. N is below 2³².
+func (t *Table) Hash(key, n uint64) uint64 { return (key ^ t.salt) * golden >> 32 * n >> 32 }
+
+// Find returns the key's queue, or nil.
+func (t *Table) Find(key uint64) *Queue {
+	q := *t.bucket(key)
+	for q != nil && q.Key != key {
+		q = q.chain
+	}
+	return q
+}
+
+// Reuse gives an idle queue a new key and returns it, or returns nil if the
+// table should grow. Below keep queues it lets idle ones linger. It never grows
+// past most, which must be so high that a fair share of the queues are empty.
+func (t *Table) Reuse(now time.Duration, key uint64, keep, most int) *Queue {
+	patience := linger
+	if len(t.Queues) >= keep {
+		patience = 0
+	}
+	for try := 0; try < min(probes, len(t.Queues)) || len(t.Queues) >= most; try++ {
+		if t.hand++; t.hand >= len(t.Queues) {
+			t.hand = 0
+		}
+		q := t.Queues[t.hand]
+		rested := now >= tick.Add(q.Backlog.IdleSince, patience)
+		if q.Backlog.Packets == 0 && (rested || try >= probes) {
+			t.unfile(q)
+			t.file(q, key)
+			return q
+		}
+	}
+	return nil
+}
+
+// Add files a queue that is new to the table: a spare one, or else one from build.
+func (t *Table) Add(key uint64, build func() *Queue) *Queue {
+	var q *Queue
+	if last := len(t.Spare) - 1; last >= 0 {
+		q, t.Spare = t.Spare[last], t.Spare[:last]
+	} else {
+		q = build()
+	}
+	t.fit(len(t.Queues) + 1)
+	t.Queues = append(t.Queues, q)
+	t.file(q, key)
+	return q
+}
+
+// Reserve allocates all that n queues need.
+func (t *Table) Reserve(n int, build func() *Queue) {
+	for len(t.Queues)+len(t.Spare) < n {
+		t.Spare = append(t.Spare, build())
+	}
+	if n > cap(t.Queues) {
+		t.Queues = append(make([]*Queue, 0, n), t.Queues...)
+	}
+	t.fit(n)
+}
+
+// fit keeps two buckets for each of n queues, so that chains stay short.
+func (t *Table) fit(n int) {
+	if 2*n <= len(t.buckets) {
+		return
+	}
+	width := bits.Len(uint(2*n - 1))
+	t.buckets, t.shift = make([]*Queue, 1<<width), uint8(64-width)
+	for _, q := range t.Queues {
+		t.file(q, q.Key)
+	}
+}
+
+func (t *Table) file(q *Queue, key uint64) {
+	first := t.bucket(key)
+	q.Key, q.chain, *first = key, *first, q
+}
+
+func (t *Table) unfile(q *Queue) {
+	link := t.bucket(q.Key)
+	for *link != q {
+		link = &(*link).chain
+	}
+	*link = q.chain
+}
