@@ -28,8 +28,3 @@ func (q *base[T]) refuse(v T, m queue.Meta, why queue.Reason) queue.Verdict {
 	q.books.Drop(v, m, why)
 	return queue.Drop
 }
-
-// fatal reports whether a law's verdict ends in a drop.
-func fatal(verdict queue.Verdict, m queue.Meta) bool {
-	return verdict > queue.Mark || verdict == queue.Mark && !m.ECN.Capable()
-}

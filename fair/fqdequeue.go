@@ -40,7 +40,7 @@ func (q *FQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 			verdict = max(verdict, f.Law.Mark(now, m, &f.Backlog))
 		}
 		if verdict != queue.Pass {
-			if fatal(verdict, m) {
+			if verdict.Drops(m) {
 				q.books.Drop(v, m, queue.Congestion)
 				continue
 			}

@@ -65,7 +65,7 @@ func (q *FQ[T]) settle(now time.Duration, f *sched.Queue, v T, m queue.Meta, ver
 	if verdict == queue.PushOut {
 		q.laws.evicted(now, f, m)
 	}
-	if fatal(verdict, m) {
+	if verdict.Drops(m) {
 		return m, q.refuse(v, m, queue.Congestion)
 	}
 	if !q.makeRoom(now, f, m) {
