@@ -36,6 +36,15 @@ func Default(text, key, value string) string {
 	return fmt.Sprintf("%s %s=%s", spec.Tidy(text), key, value)
 }
 
+// Slips explains the values in a spec that are valid but unlikely to be what was meant.
+func Slips(text string) []string {
+	k, _, err := read(text)
+	if err != nil {
+		return nil
+	}
+	return k.Slips()
+}
+
 // read finds the discipline and matches the spec's words to its keys.
 func read(text string) (*spec.Keys, planner, error) {
 	words, err := spec.Split(text)

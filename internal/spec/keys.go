@@ -16,6 +16,7 @@ type Key struct {
 	Name, About string
 	Fallback    string // the default, as List shows it
 	set         func(text string) error
+	slips       func(text string) []string // explains a valid value that is unlikely to be meant
 
 	aliases []string
 	bare    bool // it is on when it stands alone, and off after "no"
@@ -140,4 +141,16 @@ func (k *Keys) Apply() error {
 		}
 	}
 	return nil
+}
+
+// Slips explains the settings that are valid but unlikely to be what was meant.
+func (k *Keys) Slips() (slips []string) {
+	for _, s := range k.Settings {
+		if y := k.Find(s.Name); y.slips != nil {
+			for _, slip := range y.slips(s.Text) {
+				slips = append(slips, s.Name+" "+slip)
+			}
+		}
+	}
+	return slips
 }

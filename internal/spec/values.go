@@ -72,9 +72,11 @@ func (k *Keys) Duration(name string, field *time.Duration, about string) *Key {
 
 // TCDuration declares a time that, as in tc, is in microseconds when bare.
 func (k *Keys) TCDuration(name string, field *time.Duration, about string) *Key {
-	return Bind(k, name, field, about, func(text string) (time.Duration, error) {
+	y := Bind(k, name, field, about, func(text string) (time.Duration, error) {
 		return units.Time(WithUnit(text, "us"))
 	})
+	y.slips = units.MicrosecondSlips
+	return y
 }
 
 // Size declares a queue size. It is in packets when bare, except in tc's form of
@@ -92,7 +94,7 @@ func (k *Keys) Size(name string, field *queue.Size, about string) *Key {
 func (k *Keys) TCTarget(field *queue.Size, about string) {
 	Bind(k, "target", field, about, func(text string) (queue.Size, error) {
 		return queue.ParseSize(WithUnit(text, "us"))
-	})
+	}).slips = units.MicrosecondSlips
 }
 
 // WithUnit adds a unit to a bare number.
@@ -105,7 +107,9 @@ func WithUnit(text, unit string) string {
 
 // Rate declares a rate.
 func (k *Keys) Rate(name string, field *queue.Rate, about string) *Key {
-	return Bind(k, name, field, about, queue.ParseRate)
+	y := Bind(k, name, field, about, queue.ParseRate)
+	y.slips = units.RateSlips
+	return y
 }
 
 // Flag declares a switch: "ecn", "noecn" or "ecn=off".

@@ -3,33 +3,51 @@ package suggest
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"strings"
 )
 
 // longest bounds the work done on, and the echo of, a name that is nothing like one.
 const longest = 40
 
+// The costs of edits. A swap of neighbours, the commonest slip, costs least; a
+// replaced letter most.
+const swap, gap, replace = 2, 3, 4
+
 // Unknown returns an error such as: unknown key "mni"; did you mean "min"?
+// If no known name is near, it lists them all.
 func Unknown(kind, name string, known []string) error {
 	if len(name) > longest {
 		name = strings.ToValidUTF8(name[:longest], "") + "…"
 	}
-	nearest, least := "", 0
-	for i, candidate := range known {
-		if d := distance(name, candidate); i == 0 || d < least {
+	nearest, least := "", math.MaxInt
+	for _, candidate := range known {
+		if d := distance(strings.ToLower(name), candidate); d < least && near(name, candidate, d) {
 			nearest, least = candidate, d
 		}
 	}
-	if nearest == "" {
-		return fmt.Errorf("unknown %s %q", kind, name)
+	switch {
+	case nearest != "":
+		return fmt.Errorf("unknown %s %q; did you mean %q?", kind, name, nearest)
+	case len(known) > 0:
+		known = slices.Compact(slices.Sorted(slices.Values(known)))
+		return fmt.Errorf("unknown %s %q; it must be one of %s", kind, name, strings.Join(known, ", "))
 	}
-	return fmt.Errorf("unknown %s %q; did you mean %q?", kind, name, nearest)
+	return fmt.Errorf("unknown %s %q", kind, name)
 }
 
-// distance is the cost of the edits that turn a into b. A swap of neighbours,
-// the commonest slip, costs least; a replaced letter most.
+// near reports whether a and b, at distance d, differ in about one letter of
+// three, or one is short for the other.
+func near(a, b string, d int) bool {
+	if len(a) > len(b) {
+		a, b = b, a
+	}
+	return d <= replace*((len(a)+1)/3) || len(a) >= 3 && strings.HasPrefix(b, a)
+}
+
+// distance is the cost of the edits that turn a into b.
 func distance(a, b string) int {
-	const swap, gap, replace = 2, 3, 4
 	d := make([][]int, len(a)+1)
 	for i := range d {
 		d[i] = make([]int, len(b)+1)

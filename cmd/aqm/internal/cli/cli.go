@@ -78,6 +78,9 @@ func dispatch(ctx context.Context, out streams, name string, args []string) erro
 		}
 		name, args = args[0], []string{"--help"}
 	}
+	if name == "--version" {
+		name = "version"
+	}
 	c, ok := commands[name]
 	if !ok {
 		return usageError{suggest.Unknown("command", name, visible())}
@@ -89,7 +92,7 @@ func dispatch(ctx context.Context, out streams, name string, args []string) erro
 	}
 	flags.SetOutput(io.Discard)
 	run := c.setup(flags)
-	switch err := flags.Parse(args); {
+	switch err := parseFlags(flags, args, out.stderr); {
 	case errors.Is(err, pflag.ErrHelp):
 		return nil
 	case err != nil:

@@ -50,6 +50,9 @@ func setupSim(flags *pflag.FlagSet) runner {
 		if err := f.Check(); err != nil {
 			return usageError{err}
 		}
+		for _, slip := range f.Slips {
+			fmt.Fprintf(out.stderr, "aqm: warning: %s: %s\n", args[0], slip)
+		}
 		if network.lacksECN(f) {
 			fmt.Fprintf(out.stderr, "aqm: %s responds to ECN marks; without --ecn it sees only losses\n", network.CC)
 		}

@@ -28,6 +28,7 @@ const (
 	MaxQdiscs = 100
 	maxText   = 4 << 20 // bytes
 	maxValue  = 4096    // bytes
+	maxSlips  = 5
 )
 
 // A File is a scenario, and the runs to make of it.
@@ -37,6 +38,7 @@ type File struct {
 	Qdiscs   []aqm.Spec // the disciplines to compare; may be empty
 	Seeds    int        // runs of each
 	Fluid    bool       // solve it with package fluid, whose limits then apply
+	Slips    []string   // explain values that are valid but unlikely to be what was meant
 }
 
 // Load reads the named file.
@@ -82,7 +84,8 @@ func parse(text []byte, fluid bool) (*File, error) {
 		versioned = true
 		return nil
 	}}
-	switch err := read(text, top); {
+	var r reader
+	switch err := r.read(text, top); {
 	case err != nil:
 		return nil, err
 	case !versioned:
@@ -92,6 +95,7 @@ func parse(text []byte, fluid bool) (*File, error) {
 	case len(f.Scenario.Classes) == 0:
 		return nil, errors.New("there is no [[class]] of traffic")
 	}
+	f.Slips = r.slips
 	if f.Scenario.Warmup == unset {
 		f.Scenario.Warmup = f.Scenario.Duration / 2
 	}

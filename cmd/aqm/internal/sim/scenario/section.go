@@ -37,12 +37,12 @@ func newSection(k keys) *section { return &section{keys: k, seen: map[string]*se
 // its line and lets the first one end the work.
 type reader struct {
 	parser unstable.Parser
-	offset uint32 // of the key being read
+	offset uint32   // of the key being read
+	slips  []string // see File.Slips
 }
 
 // read fills in the keys from a TOML document.
-func read(text []byte, top keys) error {
-	var r reader
+func (r *reader) read(text []byte, top keys) error {
 	r.parser.Reset(text)
 	root := newSection(top)
 	current := root
@@ -187,6 +187,11 @@ func (r *reader) store(s *section, name string, value *unstable.Node) error {
 	}
 	if err := k.set(strings.TrimSpace(text)); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
+	}
+	if len(r.slips) < maxSlips {
+		for _, slip := range slips(name, text) {
+			r.slips = append(r.slips, r.blame(errors.New(name+" "+slip)).Error())
+		}
 	}
 	return nil
 }

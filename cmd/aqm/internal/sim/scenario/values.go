@@ -11,6 +11,7 @@ import (
 	"unicode"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/catalog"
 	"github.com/aqm/aqm/internal/suggest"
 	"github.com/aqm/aqm/internal/units"
 	"github.com/aqm/aqm/queue"
@@ -94,6 +95,16 @@ func rate(text string) (queue.Rate, error) {
 		return 0, fmt.Errorf(`%s has no unit; write a rate such as "10mbit"`, text)
 	}
 	return queue.ParseRate(text)
+}
+
+func slips(name, text string) []string {
+	switch {
+	case strings.HasSuffix(name, "rate"):
+		return units.RateSlips(text)
+	case strings.HasSuffix(name, "qdisc"):
+		return catalog.Slips(text)
+	}
+	return nil
 }
 
 func seed(text string) (uint64, error) {

@@ -40,7 +40,7 @@ func (c *Comparison) Objects() []Object {
 	objects := make([]Object, len(c.Outcomes))
 	for i, o := range c.Outcomes {
 		object := append(Object{{"qdisc", o.Qdisc}}, c.windowObject(o, measured)...)
-		object = append(object, member{"seed", c.File.Scenario.Seed}, member{"seeds", c.File.Seeds})
+		object = append(object, member{"seed", c.File.Scenario.Seed}, member{"seeds", c.File.Seeds}, member{"network", c.network()})
 		var windows []Object
 		for w, span := range c.File.Scenario.Windows {
 			edges := Object{{"from_s", span.From.Seconds()}, {"to_s", span.To.Seconds()}}

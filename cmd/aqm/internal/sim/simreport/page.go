@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
 	"github.com/aqm/aqm/sim"
@@ -16,7 +15,8 @@ const maxLines = 8
 
 // Page returns the tables and plots. The scenario must have set Sample.
 func (c *Comparison) Page() *report.Page {
-	page := &report.Page{Title: cmp.Or(c.File.Title, "Simulation"), Subtitle: c.network()}
+	subtitle := fmt.Sprintf("%s. Plots over time show seed %d.", c.network(), c.File.Scenario.Seed)
+	page := &report.Page{Title: cmp.Or(c.File.Title, "Simulation"), Subtitle: subtitle}
 	tables := c.tables()
 	page.Add(report.Heading("Comparison"), tables[0].Table,
 		c.overTime("Queue over time", "queue (packets)", "queue"), c.delayDistribution(), c.tradeOff())
@@ -31,26 +31,6 @@ func (c *Comparison) Page() *report.Page {
 		page.Add(c.insides(o)...)
 	}
 	return page
-}
-
-// network describes the scenario in a line.
-func (c *Comparison) network() string {
-	s := c.File.Scenario
-	var rates, classes []string
-	for _, l := range s.Links {
-		rates = append(rates, l.Rate.String())
-	}
-	for i, class := range s.Classes[:min(len(s.Classes), maxLines)] {
-		text := fmt.Sprintf("%d × %s", max(class.Flows, 1), c.Outcomes[0].Results[0].Classes[i].Name)
-		if class.RTT != 0 {
-			text += fmt.Sprintf(" at %v", class.RTT)
-		}
-		classes = append(classes, text)
-	}
-	if len(s.Classes) > maxLines {
-		classes = append(classes, "and more")
-	}
-	return fmt.Sprintf("%s; %s. Plots over time show seed %d.", strings.Join(rates, " → "), strings.Join(classes, ", "), s.Seed)
 }
 
 func timePlot(title, label string) report.Plot {

@@ -92,6 +92,7 @@ func (c *Comparison) WriteText(w io.Writer) error {
 	if c.File.Title != "" {
 		parts = append(parts, c.File.Title+"\n")
 	}
+	parts = append(parts, "Network: "+c.network()+"\n")
 	for _, t := range c.tables() {
 		parts = append(parts, t.text())
 	}
