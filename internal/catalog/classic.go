@@ -6,6 +6,7 @@ import (
 	"github.com/aqm/aqm/codel"
 	"github.com/aqm/aqm/internal/coin"
 	"github.com/aqm/aqm/internal/spec"
+	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/pi"
 	"github.com/aqm/aqm/queue"
 )
@@ -52,6 +53,7 @@ func codelKeys(k *spec.Keys, c *codel.Config) {
 	c.Target, c.Interval = queue.Delay(codel.DefaultTarget), codel.DefaultInterval
 	k.TCTarget(&c.Target, "the standing wait to allow")
 	k.TCDuration("interval", &c.Interval, "how long the wait may stay above the target; about a round trip")
-	k.TCDuration("ce_threshold", &c.CEThreshold, "marks ECN-capable packets that have waited longer").Shows("none")
+	k.TCDuration("ce_threshold", &c.CEThreshold, "marks ECN-capable packets that have waited longer").Shows("none").
+		OrZero().Then(func() { c.CEThreshold = max(c.CEThreshold, tick.MinPeriod) })
 	k.ECN(&c.ECN)
 }

@@ -31,7 +31,8 @@ func defineDualPI2(k *spec.Keys) planner {
 	k.Scaled("beta", &c.Beta, 1, 1e6, "the proportional gain, in hertz")
 	k.TCDuration("max_rtt", &c.MaxRTT, "the longest round trip; derives target, tupdate, alpha and beta").Shows("none")
 	k.TCDuration("typical_rtt", &typicalRTT, "the usual round trip, a sixth of max_rtt; it is the target").Shows("none")
-	k.Number("coupling_factor", &c.Coupling, "the L4S probability over the root of the classic one")
+	k.Number("coupling_factor", &c.Coupling, "the L4S probability over the root of the classic one").
+		OrZero().Then(func() { c.Coupling = max(c.Coupling, spec.Negligible) })
 	spec.Bind(k, "step_thresh", &c.Step, "the wait, or the packets behind it, above which an L4S packet is marked", parseStep)
 	k.Count("min_qlen_step", &c.StepFloor, "the step is off while the L4S queue holds no more packets than this").OrZero().Shows("0")
 	k.Scaled("classic_protection", &c.ClassicShare, 100, 100, "the percentage of the link that L4S traffic cannot take")
@@ -79,10 +80,17 @@ func deriveFromRTT(k *spec.Keys, c *fair.DualPI2Config, typical time.Duration) {
 
 // parseStep reads a time, in microseconds when bare, or a number of packets.
 func parseStep(text string) (queue.Size, error) {
-	for _, unit := range []string{"packets", "packet", "pkt"} {
+	for _, unit := range []string{"packets", "packet", "pkts", "pkt"} {
 		if number, found := strings.CutSuffix(text, unit); found {
 			text = number + "p"
 		}
 	}
-	return queue.ParseSize(spec.WithUnit(text, "us"))
+	size, err := queue.ParseSize(spec.WithUnit(text, "us"))
+	if err != nil || size.Amount() > 0 {
+		return size, err
+	}
+	if size.Unit() == queue.InPackets { // a Config would take zero for the default
+		return queue.Packets(spec.Negligible), nil
+	}
+	return queue.Delay(1), nil
 }

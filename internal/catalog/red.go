@@ -126,7 +126,7 @@ func (tc *tcRED) translate(k *spec.Keys, c *red.Config) error {
 		return nil
 	}
 	var err error
-	burst := cmp.Or(float64(tc.burst), math.Floor((2*low+high)/(3*float64(tc.avpkt))))
+	burst := cmp.Or(float64(tc.burst), max(math.Floor((2*low+high)/(3*float64(tc.avpkt))), math.Ceil(low/float64(tc.avpkt))))
 	c.Weight, err = weightForBurst(burst, low/float64(tc.avpkt))
 	return err
 }

@@ -162,9 +162,11 @@ func (k *Keys) Common(target *queue.Size, rate *queue.Rate, ecn *bool, seed *uin
 	k.Seed(seed)
 }
 
+// Negligible stands for zero in a Config, which takes zero for the default.
+const Negligible = 1e-30
+
 // Scaled declares a number that tc counts in fractions of the field's unit, from
-// zero to most. Since a Config takes zero for the default, zero is stored as a
-// Number too small to matter.
+// zero to most.
 func (k *Keys) Scaled(name string, field *float64, perUnit, most float64, about string) {
 	k.Add(name, about, fmt.Sprint(*field*perUnit), func(text string) error {
 		digits := text
@@ -175,7 +177,7 @@ func (k *Keys) Scaled(name string, field *float64, perUnit, most float64, about 
 		if err != nil || !(n >= 0 && n <= most) {
 			return fmt.Errorf("%q is not a number from 0 to %v", text, most)
 		}
-		*field = max(n/perUnit, 1e-30)
+		*field = max(n/perUnit, Negligible)
 		return nil
 	})
 }
