@@ -43,6 +43,8 @@ type Link[T any] struct {
 	catchUp      time.Duration
 	backpressure bool
 
+	scratch sync.Pool // for sendUnsized
+
 	mu     sync.Mutex
 	qdisc  queue.Qdisc[T]
 	single *queue.Queue[T] // the same, if it is one
@@ -51,9 +53,11 @@ type Link[T any] struct {
 	delays *queue.Delays   // made at the first departure
 
 	senders, receivers waiters[T]
-	asleep             int // receivers that are waiting, or woken and not yet running
+	asleep             int   // receivers that are waiting, or woken and not yet running
+	bell               *bell // made by Ready
 
 	clock    shaper.Clock
+	meter    *meter        // only after the rate was removed
 	held     time.Duration // how much too long a late receiver last kept a sender waiting
 	departed departed[T]
 	one      [1]queue.Item[T] // for calls on one packet; a field so that it does not escape
@@ -104,30 +108,6 @@ func (l *Link[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) {
 	l.qdisc.OnDrop(f)
 }
 
-// Reconfigure changes the settings that are not zero, while packets are queued.
-// A Rate is for the shaper and the Qdisc alike, and takes effect at once. After
-// an error nothing has changed.
-func (l *Link[T]) Reconfigure(s queue.Settings) error {
-	if err := check.All("link", checkRate(s.Rate)); err != nil {
-		return err
-	}
-	now := l.lock()
-	defer l.mu.Unlock()
-	l.advance(now)
-	defer l.wakeReceiver()
-	if err := l.qdisc.Reconfigure(l.now, s); err != nil {
-		return err
-	}
-	if s.Rate != 0 {
-		if !l.shaped() {
-			l.clock.Idle(now)
-		}
-		l.clock.SetRate(now, s.Rate)
-	}
-	l.admitSenders(now, l.senders.len)
-	return nil
-}
-
 // CloseSend is like closing a channel. Send returns ErrClosed from now on, also
 // where it is waiting; Recv returns what is queued and then ErrClosed.
 func (l *Link[T]) CloseSend() {
@@ -140,7 +120,11 @@ func (l *Link[T]) closeSend() {
 	l.closed = true
 	l.senders.wakeAll()
 	l.receivers.wakeAll()
+	l.wakeReceiver()
 }
+
+// finished reports whether there will never be another packet to receive.
+func (l *Link[T]) finished() bool { return l.closed && l.qdisc.Len() == 0 && l.departed.len() == 0 }
 
 // Close ends the Link at once. Queued packets have been through the drop
 // callback, as Flushed, when it returns; Send and Recv return ErrClosed. It may
@@ -157,6 +141,7 @@ func (l *Link[T]) Close() error {
 		}
 	}
 	l.qdisc.Flush(now)
+	l.wakeReceiver()
 	return nil
 }
 

@@ -17,7 +17,7 @@ func (l *Link[T]) Recv(ctx context.Context) (T, queue.Meta, error) {
 	now := l.lock()
 	defer l.mu.Unlock()
 	item := &l.one[0]
-	if !l.shaped() && l.take(now, l.one[:]) == 1 { // the usual case, without receive's loop
+	if !l.shaped() && l.departed.len() == 0 && l.take(now, l.one[:]) == 1 { // the usual case, without receive's loop
 		l.wakeReceiver()
 	} else if _, err := l.receive(ctx, now, l.one[:]); err != nil {
 		return zero, queue.Meta{}, err
@@ -44,18 +44,13 @@ func (l *Link[T]) RecvBatch(ctx context.Context, items []queue.Item[T]) (int, er
 
 func (l *Link[T]) receive(ctx context.Context, now time.Duration, items []queue.Item[T]) (int, error) {
 	for {
-		var n int
-		if l.shaped() {
-			n = l.takeShaped(now, items)
-		} else {
-			n = l.take(now, items)
-		}
-		if n > 0 {
+		if n := l.takeDue(now, items); n > 0 {
 			l.wakeReceiver()
 			return n, nil
 		}
-		if l.closed && l.qdisc.Len() == 0 {
+		if l.finished() {
 			l.receivers.wakeAll()
+			l.wakeReceiver()
 			return 0, ErrClosed
 		}
 		l.awaitPacket(ctx, now)
@@ -65,6 +60,21 @@ func (l *Link[T]) receive(ctx context.Context, now time.Duration, items []queue.
 		}
 		now = time.Since(l.origin)
 	}
+}
+
+// takeDue fills items with the packets that are due.
+func (l *Link[T]) takeDue(now time.Duration, items []queue.Item[T]) int {
+	n := 0
+	for ; n < len(items) && l.departed.len() > 0; n++ {
+		items[n] = l.departed.pop()
+	}
+	if !l.shaped() {
+		return n + l.take(now, items[n:])
+	}
+	for n < len(items) && l.depart(now, items[n:n+1]) {
+		n++
+	}
+	return n
 }
 
 // take fills items from a link that has no rate.
@@ -78,17 +88,28 @@ func (l *Link[T]) take(now time.Duration, items []queue.Item[T]) int {
 			start = end
 		}
 	}
+	if l.meter != nil {
+		l.measure(now)
+	}
 	if l.senders.first != nil {
 		l.admitSenders(now, fewSenders)
 	}
 	return n
 }
 
-// awaitPacket sleeps until a packet may be due.
-func (l *Link[T]) awaitPacket(ctx context.Context, now time.Duration) {
-	if l.senders.first != nil && l.qdisc.Ready(l.now) > now {
+// unstick tries every waiting sender if the Qdisc has nothing to send, and reports
+// whether it did.
+func (l *Link[T]) unstick(now time.Duration) bool {
+	stuck := l.senders.first != nil && l.qdisc.Ready(l.now) > now
+	if stuck {
 		l.admitSenders(now, l.senders.len)
 	}
+	return stuck
+}
+
+// awaitPacket sleeps until a packet may be due.
+func (l *Link[T]) awaitPacket(ctx context.Context, now time.Duration) {
+	l.unstick(now)
 	w := l.receivers.join()
 	w.until = l.due()
 	timeout := queue.Never
@@ -112,13 +133,16 @@ func (l *Link[T]) due() time.Duration {
 // wakeReceiver wakes a receiver that would otherwise sleep too long. Whatever
 // changes the queue ends with it, so receivers pass the turn on to each other.
 func (l *Link[T]) wakeReceiver() {
-	if l.receivers.first != nil {
-		l.wakeIfLate(l.receivers.first)
+	if l.receivers.first != nil || l.bell != nil {
+		l.wakeIfLate()
 	}
 }
 
-func (l *Link[T]) wakeIfLate(w *waiter[T]) {
-	if l.closed || l.due() < w.until {
+func (l *Link[T]) wakeIfLate() {
+	if w := l.receivers.first; w != nil && (l.closed || l.due() < w.until) {
 		l.receivers.wake(w)
+	}
+	if l.bell != nil {
+		l.ring()
 	}
 }

@@ -13,13 +13,17 @@ const fewSenders = 8
 
 // Send offers a packet and returns the verdict on its arrival. After Drop the
 // packet has been through the drop callback. Send waits only under
-// Config.Backpressure, and senders then get their turns in order.
+// Config.Backpressure, and senders then get their turns in order. If m has no Size,
+// the packet has its value's, or else [AssumedSize].
 //
 // The error is ErrClosed or the context's. The packet is then still the
 // caller's, and is not counted.
 func (l *Link[T]) Send(ctx context.Context, v T, m queue.Meta) (queue.Verdict, error) {
 	if err := ctx.Err(); err != nil {
 		return queue.Drop, err
+	}
+	if m.Size == 0 {
+		m.Size = sizeOf(v)
 	}
 	now := l.lock()
 	defer l.mu.Unlock()
@@ -43,6 +47,35 @@ func (l *Link[T]) SendBatch(ctx context.Context, items []queue.Item[T]) (int, er
 	if err := ctx.Err(); err != nil {
 		return 0, err
 	}
+	if !allSized(items) {
+		return l.sendUnsized(ctx, items)
+	}
+	return l.sendBatch(ctx, items)
+}
+
+// sendUnsized sends copies of the items, with sizes.
+func (l *Link[T]) sendUnsized(ctx context.Context, items []queue.Item[T]) (sent int, err error) {
+	sized, ok := l.scratch.Get().(*[batchSize]queue.Item[T])
+	if !ok {
+		sized = new([batchSize]queue.Item[T])
+	}
+	for sent < len(items) && err == nil {
+		part := sized[:copy(sized[:], items[sent:])]
+		for i := range part {
+			if item := &part[i]; item.Meta.Size == 0 {
+				item.Meta.Size = sizeOf(item.Value)
+			}
+		}
+		var n int
+		n, err = l.sendBatch(ctx, part)
+		sent += n
+		clear(part)
+	}
+	l.scratch.Put(sized)
+	return sent, err
+}
+
+func (l *Link[T]) sendBatch(ctx context.Context, items []queue.Item[T]) (int, error) {
 	now := l.lock()
 	defer l.mu.Unlock()
 	if l.closed {

@@ -38,18 +38,6 @@ func (l *Link[T]) standIn(now time.Duration) {
 	l.one[0] = queue.Item[T]{}
 }
 
-// takeShaped fills items with the packets that are due.
-func (l *Link[T]) takeShaped(now time.Duration, items []queue.Item[T]) int {
-	n := 0
-	for ; n < len(items) && l.departed.len() > 0; n++ {
-		items[n] = l.departed.pop()
-	}
-	for n < len(items) && l.depart(now, items[n:n+1]) {
-		n++
-	}
-	return n
-}
-
 // depart dequeues one packet at its virtual time, if that is no later than now.
 func (l *Link[T]) depart(now time.Duration, into []queue.Item[T]) bool {
 	l.clock.Idle(now - l.catchUp)
