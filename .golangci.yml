@@ -128,3 +128,4 @@ issues:
 
 run:
   allow-serial-runners: true
+  build-tags: [release]
