@@ -16,6 +16,10 @@ const (
 	l4s     = 1
 )
 
+// short reports whether so little else is queued that a signal would idle the
+// link: one packet, or less than two of Ethernet's size, as in Linux.
+func short(b *queue.Backlog) bool { return b.Packets == 1 || b.Bytes < 2*DefaultQuantum }
+
 // coupled is the law of a DualPI2 (RFC 9332, Appendix A): one PI controller,
 // whose output is squared for classic packets and scaled for L4S ones.
 type coupled struct {
@@ -36,7 +40,11 @@ type coupled struct {
 	k           float64
 	spareECT    bool
 
-	waits [2]time.Duration // the latest that Mark was shown in this period
+	// The latest that Mark was shown of each queue.
+	waits   [2]time.Duration // in this period
+	packets [2]int
+	bytes   [2]int64
+	counts  bool // the host gives lengths, and not waits alone
 }
 
 func newCoupled(c *DualPI2Config) coupled {
@@ -132,7 +140,13 @@ func (l *coupled) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.
 		l.update(now, max(l.waits[classic], l.waits[l4s]))
 		clear(l.waits[:])
 	}
-	verdict := l.judge(side, m)
+	l.packets[side], l.bytes[side] = b.Packets, b.Bytes
+	l.counts = l.counts || b.Bytes > 0 || b.Packets == 0 && b.Sent.Bytes > 0
+	both := queue.Backlog{Packets: l.packets[classic] + l.packets[l4s], Bytes: l.bytes[classic] + l.bytes[l4s]}
+	verdict := queue.Pass
+	if !l.counts || !short(&both) {
+		verdict = l.judge(side, m)
+	}
 	if side == l4s && l.stepped(b.Wait, b.Packets) {
 		verdict = max(verdict, queue.Mark)
 	}

@@ -55,7 +55,7 @@ func (q *DualPI2[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict
 		return q.refuse(v, m, queue.Overflow)
 	}
 	side, verdict := q.law.side(m), queue.Pass
-	if q.atArrival {
+	if q.atArrival && !short(&q.books.Backlog) {
 		if verdict = q.law.judge(side, m); verdict == queue.Drop {
 			return q.refuse(v, m, queue.Congestion)
 		} else if verdict == queue.Mark {
@@ -87,7 +87,7 @@ func (q *DualPI2[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 		q.books.Backlog.Remove(now, m)
 
 		verdict := queue.Pass
-		if !q.atArrival {
+		if !q.atArrival && !short(&q.books.Backlog) {
 			verdict = q.law.judge(side, m)
 		}
 		if verdict == queue.Drop {

@@ -147,3 +147,33 @@ func TestAHostThatWakesLate(t *testing.T) {
 		assert.InDelta(t, max(0, 1-float64(ms)/float64(sleep)), marked, 0.02)
 	}
 }
+
+// At 500 kbit/s a packet takes 24 ms, which is above the target.
+func TestAShortQueueIsSpared(t *testing.T) {
+	for _, c := range []struct {
+		standing int
+		size     uint32
+		spared   bool
+	}{{1, 1500, true}, {3, 1500, true}, {5, 1500, false}, {30, 100, true}, {40, 100, false}, {2, 65000, true}} {
+		for _, atArrival := range []bool{false, true} {
+			q, host := newDual(t, fair.DualPI2Config{AtArrival: atArrival}), newDual(t, fair.DualPI2Config{})
+			m, b := flow(1, c.size), queue.Backlog{Packets: c.standing - 1, Bytes: int64(c.standing-1) * int64(c.size), Wait: 23 * ms}
+			for now := time.Duration(0); now < time.Minute; now += 24 * ms {
+				q.offer(now+ms, c.standing-q.Len(), m)
+				q.take(now+24*ms, 1)
+				b.Sent.Add(m)
+				host.Mark(now, m, b)
+			}
+			assert.Equal(t, c.spared, len(q.dropped) == 0, "%+v, AtArrival %t", c, atArrival)
+			assert.Equal(t, c.spared, host.Stats().Dropped.Packets == 0, "%+v through Mark", c)
+		}
+	}
+}
+
+func TestAHostThatGivesWaitsAloneIsSignalled(t *testing.T) {
+	q := newDual(t, fair.DualPI2Config{})
+	for now := time.Duration(0); now < 10*time.Second; now += ms {
+		q.Mark(now, flow(1, 1500), queue.Backlog{Wait: 50 * ms})
+	}
+	assert.NotZero(t, q.Stats().Dropped.Packets)
+}

@@ -31,12 +31,13 @@ const (
 //
 // with smaller steps while p is small. Make one with NewPIE; it serves one queue.
 type PIE struct {
-	updates tick.Ticker
-	applied float64 // p, or zero while signals are suspended
-	accrued float64 // accu_prob
-	drain   *drain  // nil unless the delay is estimated
-	bySize  bool
-	floor   int
+	updates    tick.Ticker
+	applied    float64 // p, or zero while signals are suspended
+	accrued    float64 // accu_prob
+	drain      *drain  // nil unless the delay is estimated
+	bySize     bool
+	floor      int
+	floorBytes uint64
 
 	survival, draw float64 // see spares
 
@@ -67,6 +68,7 @@ func NewPIE(c PIEConfig) (*PIE, error) {
 		bySize:   c.ScaleBySize,
 		floor:    cmp.Or(c.Floor, DefaultPIEFloor),
 	}
+	l.floorBytes = uint64(min(l.floor, DefaultPIEFloor)) * fullSize
 	l.burst, l.survival, l.draw = l.maxBurst, 1, l.random.Float64()
 	if c.ECN {
 		l.maxMark = cmp.Or(c.MaxMark, DefaultPIEMaxMark)
@@ -116,7 +118,7 @@ func (l *PIE) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, we
 // it draws one for each signal, and waits until the chance of having come so far
 // falls below that: the gaps have the same distribution.
 func (l *PIE) spares(p float64, b *queue.Backlog) bool {
-	if b.Packets <= l.floor {
+	if b.Packets <= l.floor || uint64(b.Bytes-1) < l.floorBytes { // zero bytes: the host does not count them
 		return true
 	}
 	l.accrued += p

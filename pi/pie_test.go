@@ -199,3 +199,22 @@ func ExamplePIE() {
 	fmt.Println("a burst was allowed:", now >= pi.DefaultPIEMaxBurst)
 	// Output: a burst was allowed: true
 }
+
+// RFC 8033 §4.1 states the floor in bytes.
+func TestPIEFloor(t *testing.T) {
+	for b, spared := range map[queue.Backlog]bool{
+		{Packets: 2, Bytes: 130_000}: true, {Packets: 30, Bytes: 3000}: true,
+		{Packets: 3, Bytes: 4500}: false, {Packets: 31, Bytes: 3100}: false, {Packets: 3}: false,
+	} {
+		law, err := pi.NewPIE(pi.PIEConfig{Seed: 1})
+		require.NoError(t, err)
+		b.Wait = 100 * time.Millisecond
+		signals := 0
+		for now := time.Duration(0); now < 10*time.Second; now += 10 * time.Millisecond {
+			if law.Mark(now, queue.Meta{Size: 100}, &b) != queue.Pass {
+				signals++
+			}
+		}
+		assert.Equal(t, spared, signals == 0, "%+v", b)
+	}
+}

@@ -34,7 +34,8 @@ type PIEConfig struct {
 	// MaxBurst (MAX_BURST) is how long a burst into a calm queue goes unsignalled.
 	MaxBurst time.Duration
 	// Floor spares an arrival that finds no more than this many packets queued,
-	// so that a signal does not idle the link.
+	// so that a signal does not idle the link. So does a queue of small packets
+	// that come to no more than one (if Floor is 1) or two of 1500 bytes.
 	Floor int
 
 	// ECN marks ECN-capable packets while the probability is below MaxMark
