@@ -139,7 +139,21 @@ func (a *APRED) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, 
 	if a.handshakes.concerns(m) {
 		a.ObserveRTT(a.handshakes.observe(now, m))
 	}
-	return a.law.MarkWeighted(now, m, b, weight)
+	verdict := a.law.MarkWeighted(now, m, b, weight)
+	if verdict != queue.Pass {
+		a.followLimit(b)
+	}
+	return verdict
+}
+
+// followLimit retunes at once, and not at the interval's end, if the limit has
+// been raised well past the one that the thresholds were fitted to.
+func (a *APRED) followLimit(b *queue.Backlog) {
+	gauge := a.law.Gauge()
+	if capacity := min(gauge.Capacity(b), queue.MaxPackets); capacity > 2*a.capacity {
+		a.capacity = capacity
+		a.retune()
+	}
 }
 
 // Probability implements [queue.Probabilistic].

@@ -92,6 +92,9 @@ func (l *AVQ) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verd
 	if now >= l.target.gauge.Next() {
 		l.target.observe(now, b)
 		l.derive()
+	} else if l.length+float64(m.Size) > l.buffer && l.target.gauge.Capacity(b) > l.target.capacity {
+		l.target.capacity = l.target.gauge.Capacity(b) // the limit has been raised
+		l.derive()
 	}
 	elapsed, size := float64(tick.Since(now, l.arrived)), float64(m.Size)
 	l.arrived = now
