@@ -30,6 +30,8 @@ type Conn struct {
 	InFlight  int     // segments sent and not yet cumulatively acknowledged
 	Now       time.Duration
 	RTT       time.Duration // smoothed; zero until it has been measured
+
+	rate float64 // segments a second; if set, it stands in for Pace
 }
 
 // A Signal is a sign of congestion.
@@ -72,6 +74,7 @@ type Ack struct {
 var controllers = map[string]func() Controller{
 	"reno":  func() Controller { return reno{} },
 	"cubic": func() Controller { return new(cubic) },
+	"bbr":   func() Controller { return new(bbr) },
 	"dctcp": func() Controller { return &dctcp{alpha: 1} },
 }
 

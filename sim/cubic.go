@@ -12,9 +12,10 @@ const (
 	cubicAlpha = 3 * (1 - cubicBeta) / (1 + cubicBeta)
 )
 
-// cubic is the congestion control of RFC 9438, with fast convergence and plain
-// slow start.
+// cubic is the congestion control of RFC 9438, with fast convergence and
+// HyStart.
 type cubic struct {
+	hystart
 	peak     float64       // W_max; zero if the next epoch starts from its own window
 	prior    float64       // cwnd_prior
 	estimate float64       // W_est

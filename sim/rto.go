@@ -14,6 +14,7 @@ type rtoEstimator struct {
 	smooth    time.Duration // SRTT; zero before the first sample
 	variation time.Duration // RTTVAR
 	timeout   time.Duration // RTO
+	margin    time.Duration // the least by which it exceeds SRTT, if that is more than G
 }
 
 func (e *rtoEstimator) sample(rtt time.Duration) {
@@ -23,7 +24,7 @@ func (e *rtoEstimator) sample(rtt time.Duration) {
 		e.variation += ((e.smooth - rtt).Abs() - e.variation) / 4
 		e.smooth += (rtt - e.smooth) / 8
 	}
-	e.timeout = max(minRTO, e.smooth+max(granularity, 4*e.variation))
+	e.timeout = max(minRTO, e.smooth+max(granularity, e.margin, 4*e.variation))
 }
 
 // backOff doubles the timeout, until the next sample.

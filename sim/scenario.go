@@ -134,6 +134,12 @@ type Class struct {
 	ECN        bool // packets are ECN-capable
 	DelayedAck bool // acknowledge every second segment, or after 40 ms
 	MaxWindow  int  // the receiver's window in packets; unlimited if zero
+	// InitialWindow is the packets sent in the first round trip; default 2. Linux
+	// sends 10.
+	InitialWindow int
+	// Paced spreads each window over the round trip, as QUIC does, and Linux under
+	// its fq qdisc. BBR always paces.
+	Paced bool
 
 	DSCP  uint8
 	Group uint32 // the peer or tenant, as in [queue.Meta]

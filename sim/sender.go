@@ -28,8 +28,10 @@ type sender struct {
 	scoreboard
 	rto   rtoEstimator
 	alarm timer
+	turn  timer // under a rate
 
 	control   Controller
+	tracker   *tracker // nil unless the Controller observes deliveries
 	feedback  Feedback // nil without ECN
 	classic   classicFeedback
 	codepoint ecn.Codepoint
@@ -63,12 +65,15 @@ func (s *sender) connect() {
 	f.identify()
 	f.receiver.reset()
 	*s = sender{
-		flow: f, alarm: s.alarm, scoreboard: scoreboard{fates: s.fates},
-		conn:    Conn{Window: initialWindow, Threshold: math.Inf(1)},
+		flow: f, alarm: s.alarm, turn: s.turn, scoreboard: scoreboard{fates: s.fates},
+		conn:    Conn{Window: float64(cmp.Or(c.InitialWindow, initialWindow)), Threshold: math.Inf(1)},
 		rto:     rtoEstimator{timeout: initialRTO},
 		control: c.Controller(),
 		limit:   int64(cmp.Or(c.MaxWindow, maxInFlight)),
 		phase:   opening, cutAt: -1, timedAt: c.net.now,
+	}
+	if o, ok := s.control.(deliveryObserver); ok {
+		s.tracker = &tracker{observer: o}
 	}
 	if c.ECN {
 		s.feedback, s.codepoint = &s.classic, ecn.ECT0
@@ -84,6 +89,7 @@ func (s *sender) sendSYN() {
 	p := n.take()
 	p.flow, p.meta, p.role = s.flow, s.flow.meta, syn
 	p.meta.Size = tcpHeader
+	p.meta = p.meta.WithSYN(true)
 	s.flow.emit(p)
 	s.restartAlarm()
 }
@@ -92,7 +98,7 @@ func (s *sender) sendSYN() {
 func (s *sender) offer(segments int64) {
 	idle := s.una == s.next && s.flow.class.net.now-s.lastSent > s.rto.timeout
 	if idle { // RFC 5681 §4.1
-		s.conn.Window = min(s.conn.Window, initialWindow)
+		s.conn.Window = min(s.conn.Window, float64(cmp.Or(s.flow.class.InitialWindow, initialWindow)))
 	}
 	s.offered += segments
 	s.send()
@@ -111,14 +117,21 @@ func (s *sender) send() {
 	} else if s.conn.Window > float64(s.limit) {
 		s.conn.Window = float64(s.limit)
 	}
+	if s.flow.class.Paced {
+		s.setPace()
+	}
 	for window := int64(s.conn.Window); s.count[flying] < window; {
 		switch {
+		case s.conn.rate > 0 && s.early():
+			return
 		case s.count[lost] > 0:
 			s.transmit(s.repair(), true)
 		case s.next < s.offered && s.next-s.una < s.limit && !s.resting:
 			s.transmit(s.extend(), false)
 		default:
-			s.limited = false
+			if s.limited = false; s.tracker != nil {
+				s.tracker.starved(&s.scoreboard)
+			}
 			return
 		}
 	}
@@ -152,24 +165,16 @@ func (s *sender) transmit(seq int64, again bool) {
 		}
 	}
 	s.lastSent = n.now
-	if s.conn.Pace > 0 {
-		s.pace(seq)
+	leaves := n.now
+	if s.conn.Pace > 0 || s.conn.rate > 0 {
+		leaves = s.pace(seq)
+	}
+	if s.tracker != nil {
+		s.tracker.sent(&s.scoreboard, seq, leaves, again)
 	}
 	f.emit(p)
 	if seq == s.una {
 		s.restartAlarm()
-	}
-}
-
-// pace holds the next packet back until its turn. The wait is no part of the
-// round trip.
-func (s *sender) pace(seq int64) {
-	f := s.flow
-	turn := max(s.nextTurn, f.class.net.now)
-	gap := float64(s.conn.RTT) / (s.conn.Pace * max(s.conn.Window, 1))
-	f.lastOut, s.nextTurn = max(f.lastOut, turn), turn+time.Duration(min(gap, float64(s.conn.RTT)))
-	if seq == s.timed {
-		s.timedAt = turn
 	}
 }
 
@@ -188,17 +193,25 @@ func (s *sender) receive(p *Packet) {
 		s.establish()
 		return
 	}
-	advanced := p.seq > s.una
+	advanced, lostBefore := p.seq > s.una, s.count[lost]
+	if s.tracker != nil {
+		s.tracker.arrivedBelow(&s.scoreboard, p.seq)
+	}
 	acked := s.acknowledge(p.seq)
 	delivered := acked
 	for ; s.reported < p.reported; s.reported++ {
-		if s.sack(*s.flow.receiver.log.at(s.reported)) {
-			delivered++
+		if seq := *s.flow.receiver.log.at(s.reported); s.sack(seq) {
+			if delivered++; s.tracker != nil {
+				s.tracker.arrived(seq)
+			}
 		}
 	}
 	s.announce, s.conn.InFlight = p.announce, int(s.next-s.una)
 	if advanced {
 		s.advance()
+	}
+	if s.tracker != nil {
+		s.track(lostBefore)
 	}
 	marked := s.feedback != nil && s.hear(p.echo, delivered)
 	if acked > 0 && !marked {
@@ -228,6 +241,10 @@ func (s *sender) establish() {
 	}
 	if s.timed == 0 {
 		s.measure()
+	}
+	if b, ok := s.control.(*bbr); ok {
+		b.start(&s.conn)
+		s.rto.margin = minRTO
 	}
 	s.phase, s.timed = open, -1
 	s.alarm.stop()
@@ -265,61 +282,4 @@ func (s *sender) hear(echo uint32, delivered int) bool {
 		s.roundEnd = s.next
 	}
 	return s.feedback.Hear(&s.conn, Ack{Echo: echo, Delivered: delivered, RoundEnded: ended})
-}
-
-// startRecovery is the fast retransmit. It leaves alone a window that has been
-// reduced since the lost segments were sent.
-func (s *sender) startRecovery() {
-	s.phase, s.recovery = recovering, s.next
-	if s.highLost > s.cutAt {
-		s.reduce(Lost)
-	}
-	if s.count[lost] > 0 {
-		s.transmit(s.repair(), true)
-	}
-}
-
-// heedMark reduces the window. One of a single segment cannot shrink, so the
-// sender waits for its timer instead (RFC 3168 §6.1.2). As after any expiry the
-// timer is then twice as long, until a segment gets through unmarked.
-func (s *sender) heedMark() {
-	if s.conn.Window < 2 && s.feedback == &s.classic {
-		for range s.rests {
-			s.rto.backOff()
-		}
-		s.resting, s.rests = true, s.rests+1
-		s.restartAlarm()
-	}
-	s.reduce(Marked)
-}
-
-func (s *sender) reduce(why Signal) {
-	s.control.Reduce(&s.conn, why)
-	s.cutAt, s.reduced = s.next, true
-}
-
-// expire handles a retransmission timeout, or the end of a rest.
-func (s *sender) expire() {
-	if s.resting = false; s.phase == open && s.una == s.next {
-		s.send()
-		return
-	}
-	s.conn.Now, s.conn.InFlight = s.flow.class.net.now, int(s.next-s.una)
-	s.flow.counts.timeouts++
-	s.rto.backOff()
-	s.timed = -1
-	if s.phase == opening {
-		s.conn.Window = 1 // RFC 5681 §3.1
-		s.sendSYN()
-		return
-	}
-	threshold := s.conn.Threshold
-	s.reduce(TimedOut)
-	if s.phase == restarting && s.una == s.timedOut { // the same segment again
-		s.conn.Threshold = threshold
-	}
-	s.conn.Window, s.timedOut = 1, s.una
-	s.phase, s.recovery = restarting, s.next
-	s.timeOut()
-	s.send()
 }

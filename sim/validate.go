@@ -116,6 +116,7 @@ func (c *Class) resolve(links []Link) error {
 		c.Think.check("Think", 0, maxDuration),
 		check.Range("Interval", c.Interval, time.Microsecond, maxDuration),
 		check.Optional("MaxWindow", c.MaxWindow, 1, maxInFlight),
+		check.Optional("InitialWindow", c.InitialWindow, 1, maxInFlight),
 		check.Range("DSCP", c.DSCP, 0, 63),
 		check.Range("Requirement", c.Requirement, 0, 1))
 }
@@ -150,6 +151,8 @@ func (c *Class) checkKind() error {
 		{"CC", c.CC != "" || c.Controller != nil, c.reliable()},
 		{"DelayedAck", c.DelayedAck, c.reliable()},
 		{"MaxWindow", c.MaxWindow != 0, c.reliable()},
+		{"InitialWindow", c.InitialWindow != 0, c.reliable()},
+		{"Paced", c.Paced, c.reliable()},
 	} {
 		if field.set && !field.applies {
 			return fmt.Errorf("%s does not apply to %v traffic", field.name, c.Kind)

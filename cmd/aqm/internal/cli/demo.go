@@ -99,9 +99,6 @@ func (d *demo) complete(trials int) error {
 	if n.CC = strings.ToLower(n.CC); !slices.Contains(demoControllers, n.CC) {
 		return suggest.Unknown("congestion control", n.CC, demoControllers)
 	}
-	if d.simulate && !n.CanSimulate() {
-		return fmt.Errorf("the simulator has no %s; leave out --simulate, or try --cc cubic", n.CC)
-	}
 	if err := n.Check(); err != nil {
 		return err
 	}

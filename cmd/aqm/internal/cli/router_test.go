@@ -57,7 +57,6 @@ func TestRoutersRefuseWrongCalls(t *testing.T) {
 		"demo --rate 1":                           "--rate",
 		"demo --duration 10ms":                    "--duration",
 		"demo --cc cubik":                         `did you mean "cubic"`,
-		"demo --cc bbr --simulate":                "the simulator has no bbr",
 	} {
 		status, stdout, stderr := runLine(stopped(t), line)
 		assert.Equal(t, 2, status, line)

@@ -43,7 +43,7 @@ func TestSimShowsTheNetworkAsUnderstood(t *testing.T) {
 
 func TestOnlyANearNameIsSuggested(t *testing.T) {
 	for args, want := range map[string]string{
-		"sim --cc bbr":      "it must be one of",
+		"sim --cc vegas":    "it must be one of",
 		"frobnicate":        "it must be one of",
 		"sim --qdisc htb":   "it must be one of",
 		"simulate":          `did you mean "sim"`,

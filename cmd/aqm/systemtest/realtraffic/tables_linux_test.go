@@ -23,7 +23,8 @@ func study(t *testing.T, tools ...string) string {
 }
 
 func heading(columns ...string) {
-	fmt.Printf("\n| %s |\n%s|\n", strings.Join(columns, " | "), strings.Repeat("|---", len(columns)))
+	line := strings.Join(columns, " | ")
+	fmt.Printf("\n| %s |\n%s|\n", line, strings.Repeat("|---", 1+strings.Count(line, "|")))
 }
 
 func TestTableSimulated(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"net/netip"
 	"sync"
@@ -110,6 +111,22 @@ func (f *flows) accept(n int) error {
 				}
 			}
 		})
+	}
+	return nil
+}
+
+// pace turns on the kernel's own pacing, which any cap on the rate does.
+func (f *flows) pace() error {
+	for _, sender := range f.senders {
+		socket, err := sender.SyscallConn()
+		if err == nil {
+			err = control(socket, func(fd int) error {
+				return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_MAX_PACING_RATE, math.MaxInt32)
+			})
+		}
+		if err != nil {
+			return err
+		}
 	}
 	return nil
 }

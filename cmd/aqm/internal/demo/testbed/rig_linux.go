@@ -60,6 +60,9 @@ func (n Network) build(ctx context.Context, t Trial) (*rig, error) {
 		defer cancel()
 		r.flows, err = connectFlows(connecting, chain, n.Flows, n.CC)
 	}
+	if err == nil && n.Paced {
+		err = r.flows.pace()
+	}
 	if err != nil {
 		return nil, cmp.Or(r.close(), ctx.Err(), err)
 	}

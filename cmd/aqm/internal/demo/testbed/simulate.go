@@ -2,8 +2,6 @@ package testbed
 
 import (
 	"context"
-	"fmt"
-	"slices"
 
 	"github.com/aqm/aqm/sim"
 )
@@ -12,15 +10,11 @@ import (
 // give 12 of their 1460 bytes to the timestamp option.
 const payloadShare = 1448.0 / 1460
 
-// CanSimulate reports whether the simulator has the network's congestion control.
-func (n Network) CanSimulate() bool { return slices.Contains(sim.Controllers(), n.CC) }
+const linuxInitialWindow = 10 // RFC 6928
 
 // Simulate predicts what Measure would give, with the same flows and probe.
 // Progress, if not nil, is told what share of the work is done.
 func (n Network) Simulate(ctx context.Context, trials []Trial, progress func(done float64)) ([]Result, error) {
-	if !n.CanSimulate() {
-		return nil, fmt.Errorf("the simulator has no %s; try --cc cubic", n.CC)
-	}
 	scenarios := make([]sim.Scenario, len(trials))
 	for i, t := range trials {
 		scenarios[i] = n.scenario(t)
@@ -51,9 +45,13 @@ func (n Network) scenario(t Trial) sim.Scenario {
 	return sim.Scenario{
 		Links: []sim.Link{{Rate: n.Rate, Delay: n.RTT / 2, Queue: sim.Queue{Spec: spec}}},
 		Classes: []sim.Class{
-			{Name: "bulk", Flows: n.Flows, Size: fullPacket, CC: n.CC, ECN: n.ECN, DelayedAck: true, Stagger: n.stagger()},
+			{
+				Name: "bulk", Flows: n.Flows, Size: fullPacket, CC: n.CC, ECN: n.ECN, Stagger: n.stagger(),
+				DelayedAck: true, InitialWindow: linuxInitialWindow, Paced: n.Paced,
+			},
 			{Name: "probe", Kind: sim.Probe, Interval: n.probeGap()},
 		},
-		Duration: n.Duration, Warmup: n.settling(), Seed: 1,
+		// The real flows have shaken hands before their time starts.
+		Duration: n.RTT + n.Duration, Warmup: n.RTT + n.settling(), Seed: 1,
 	}
 }

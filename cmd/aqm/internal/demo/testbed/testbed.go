@@ -28,6 +28,10 @@ type Network struct {
 	// Duration is how long the flows run. The first third lets them settle and
 	// is not measured.
 	Duration time.Duration
+	// Cold starts all the flows at once, and measures from their first packet.
+	Cold bool
+	// Paced has the senders spread each window over the round trip.
+	Paced bool
 }
 
 // Check returns an error that names the first flag that is out of range.
@@ -40,7 +44,12 @@ func (n Network) Check() error {
 		check.Optional("--duration", n.Duration, time.Second, time.Hour))
 }
 
-func (n Network) settling() time.Duration { return n.Duration / 3 }
+func (n Network) settling() time.Duration {
+	if n.Cold {
+		return 0
+	}
+	return n.Duration / 3
+}
 
 // A Trial is a queue to measure.
 type Trial struct {
