@@ -13,6 +13,9 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
+// transportStart covers the ports, and TCP's flags.
+const transportStart = 20
+
 // A qdisc is a stack.QueueingDiscipline. It takes one reference to each packet,
 // which is given up after the write, in the drop callback, or if Send fails.
 type qdisc struct {
@@ -32,6 +35,11 @@ func newQdisc(lower stack.LinkWriter, l *link.Link[*stack.PacketBuffer]) stack.Q
 func (q *qdisc) WritePacket(p *stack.PacketBuffer) tcpip.Error {
 	var start [128]byte
 	headers := append(append(start[:0], p.NetworkHeader().Slice()...), p.TransportHeader().Slice()...)
+	if len(p.TransportHeader().Slice()) == 0 {
+		// A stack that forwards a protocol it does not speak leaves the ports in the payload.
+		rest, _ := p.Data().PullUp(min(p.Data().Size(), transportStart))
+		headers = append(headers, rest...)
+	}
 	m := queue.Meta{Size: uint32(p.Size())}
 	if ip, err := packet.ParseCaptured(headers, p.Size()); err == nil { // ARP is not IP
 		m = q.classifier.Describe(ip)

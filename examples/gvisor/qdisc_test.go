@@ -9,6 +9,8 @@ import (
 	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/link/channel"
+	"gvisor.dev/gvisor/pkg/tcpip/network/ipv4"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/aqm/aqm"
@@ -100,4 +102,37 @@ func TestMarksReachTheHeader(t *testing.T) {
 	require.NotZero(t, marked)
 	require.InDelta(t, stats.Marked.Packets, marked, 1, "only the packet on its way out at Close may be missing")
 	require.Zero(t, damaged)
+}
+
+// flowCounter is a law that notes the flows that it sees.
+type flowCounter map[uint32]bool
+
+func (flowCounter) Stage() queue.Stage { return queue.Arrival }
+
+func (c flowCounter) Mark(_ time.Duration, m queue.Meta, _ *queue.Backlog) queue.Verdict {
+	c[m.Flow] = true
+	return queue.Pass
+}
+
+// The router has no UDP, so it parses no UDP header.
+func TestForwardedFlowsStayApart(t *testing.T) {
+	flows := flowCounter{}
+	q, err := queue.New[*stack.PacketBuffer](queue.Config{Law: flows})
+	require.NoError(t, err)
+	l, err := link.New(q, link.Config{})
+	require.NoError(t, err)
+	nic := channel.New(100, 1500, "")
+	router, err := newHost(tcpip.AddrFrom4([4]byte{10, 0, 0, 254}), nic, newQdisc(nic, l))
+	require.NoError(t, err)
+	defer router.Destroy()
+	require.Nil(t, router.SetForwardingDefaultAndAllNICs(ipv4.ProtocolNumber, true))
+	for i := range 30 {
+		sent := datagram(uint16(1+i%10), ecn.NotECT)
+		arrived := stack.NewPacketBuffer(stack.PacketBufferOptions{Payload: sent.ToBuffer()})
+		nic.InjectInbound(ipv4.ProtocolNumber, arrived)
+		sent.DecRef()
+		arrived.DecRef()
+	}
+	require.EqualValues(t, 30, l.Stats().Arrived.Packets)
+	require.Len(t, flows, 10)
 }
