@@ -57,9 +57,17 @@ func NewLane[H any](c Config) (*Lane[H], error) {
 	if l.link, err = link.New(q, link.Config{Rate: c.Rate, Overhead: c.Overhead}); err != nil {
 		return nil, err
 	}
-	l.link.OnDrop(func(b *Buffer[H], _ queue.Meta, _ queue.Reason) { l.pool.put(b) })
+	l.OnDrop(func(H) {})
 	l.origin = time.Now() // as near to the link's own as can be
 	return l, nil
+}
+
+// OnDrop has f told of each packet that the queue drops. Call it before Run.
+func (l *Lane[H]) OnDrop(f func(H)) {
+	l.link.OnDrop(func(b *Buffer[H], _ queue.Meta, _ queue.Reason) {
+		f(b.Header)
+		l.pool.put(b)
+	})
 }
 
 func (l *Lane[H]) now() time.Duration { return time.Since(l.origin) }

@@ -31,7 +31,7 @@ type Config struct {
 	forward.Path
 	Listen, To  *net.UDPAddr
 	MaxSessions int           // datagrams from further clients are refused
-	IdleTimeout time.Duration // a session ends after this long with no datagram either way
+	IdleTimeout time.Duration // a session ends after this long with no datagram either way, and none queued
 }
 
 // Check returns an error that names the first flag that is out of range.
@@ -51,6 +51,9 @@ func (c Config) Check() error {
 // reaches reports whether a datagram to one address plainly arrives at a socket
 // of this host that is bound to another.
 func reaches(to, bound net.IP) bool {
+	if bound.To4() != nil && to != nil && to.To4() == nil {
+		return false
+	}
 	wildcard := func(ip net.IP) bool { return ip == nil || ip.IsUnspecified() }
 	local := func(ip net.IP) bool { return wildcard(ip) || ip.IsLoopback() }
 	return to.Equal(bound) || wildcard(bound) && local(to) || wildcard(to) && local(bound)
@@ -84,7 +87,14 @@ func Listen(c Config) (*Relay, error) {
 	if r.up, r.down, err = forward.NewPair[header](c.Path, "clients", "server"); err != nil {
 		return nil, err
 	}
-	r.conn, r.socket, err = prepare(net.ListenUDP("udp", c.Listen))
+	dropped := func(h header) { r.sessions.release(h.session, 1) }
+	r.up.OnDrop(dropped)
+	r.down.OnDrop(dropped)
+	network := "udp"
+	if c.Listen.IP.To4() != nil {
+		network = "udp4" // or else 0.0.0.0 would take IPv6 too
+	}
+	r.conn, r.socket, err = prepare(net.ListenUDP(network, c.Listen))
 	return r, err
 }
 
@@ -154,7 +164,7 @@ func (r *Relay) fromClients(group *errgroup.Group) {
 func (r *Relay) fromServer(s *session) {
 	for {
 		err := r.inboxes.read(s, func(in *inbox, n int) {
-			r.sessions.touch(s)
+			s.held.Add(int64(n))
 			for i := range n {
 				in.items = append(in.items, r.item(r.down, s, &in.datagrams[i]))
 			}
@@ -193,8 +203,8 @@ func (r *Relay) toServer() func([]*buffer) {
 		for i, b := range batch {
 			out = append(out, outgoing(b))
 			if s := b.Header.session; i+1 == len(batch) || batch[i+1].Header.session != s {
-				r.sessions.touch(s)
 				write(r.up, s.socket, out)
+				r.sessions.release(s, len(out))
 				out = out[:0]
 			}
 		}
@@ -209,6 +219,7 @@ func (r *Relay) toClients() func([]*buffer) {
 			d, to := outgoing(b), b.Header.session.client
 			d.Addr, d.Local = to.addr, to.local
 			out = append(out, d)
+			r.sessions.release(b.Header.session, 1)
 		}
 		write(r.down, r.socket, out)
 	}

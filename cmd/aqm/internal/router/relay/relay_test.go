@@ -202,7 +202,7 @@ func TestActiveSessionOutlivesItsTimeout(t *testing.T) {
 	s, _, err := table.find(client{})
 	require.NoError(t, err)
 	table.origin = table.origin.Add(-2 * time.Hour)
-	table.touch(s)
+	table.release(s, 1)
 	table.expireIfIdle(s)
 	assert.Equal(t, forward.Sessions{Open: 1}, table.stats())
 
@@ -251,4 +251,28 @@ func TestCheckRefusesALoop(t *testing.T) {
 		err := Config{Listen: addr(ends[0]), To: addr(ends[1]), MaxSessions: 1, IdleTimeout: time.Second}.Check()
 		assert.Equal(t, loops, err != nil, "%v: %v", ends, err)
 	}
+}
+
+func TestASessionOutlivesItsQueuedDatagrams(t *testing.T) {
+	server := newServer(t, "127.0.0.1:0")
+	path := forward.Path{Spec: "fifo limit=2", Rate: 80 * queue.Kbit}
+	r, _ := start(t, server, Config{Path: path, IdleTimeout: 20 * time.Millisecond})
+	client := newClient(t, r)
+	client.send(udp.Datagram{Data: make([]byte, 3000)}) // 300 ms of the link
+	client.say("queued")
+	for range 5 {
+		client.say("perhaps dropped")
+	}
+	first, second := server.receive(), server.receive()
+	assert.Equal(t, "queued", string(second.Data))
+	assert.Len(t, first.Data, 3000)
+	assert.Zero(t, r.Stats()[0].Undelivered)
+	assert.Eventually(t, func() bool { return r.Stats()[0].Sessions.Open == 0 }, patience, poll)
+}
+
+func TestTheIPv4WildcardTakesNoIPv6(t *testing.T) {
+	r, _ := start(t, newServer(t, "127.0.0.1:0"), Config{Listen: addr("0.0.0.0:0")})
+	assert.True(t, r.Addr().Addr().Is4(), "a dual-stack socket would be bound to [::]")
+	assert.False(t, reaches(net.IPv6loopback, net.IPv4zero))
+	assert.True(t, reaches(net.IPv4(127, 0, 0, 1), net.IPv4zero))
 }

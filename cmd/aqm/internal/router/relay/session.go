@@ -27,6 +27,7 @@ type session struct {
 	socket      *udp.Socket
 	flow, group uint32
 	active      atomic.Int64 // when it last carried a datagram
+	held        atomic.Int64 // its datagrams in the lanes
 	inbox       *inbox       //nolint:unused // Only where sessions cannot share them.
 }
 
@@ -52,8 +53,9 @@ func newTable(c Config) *table {
 	}
 }
 
-// find returns the client's session, and whether it had to open it. A full table
-// refuses newcomers, so that a crowd of them cannot cut off those who are served.
+// find returns the client's session, held for one datagram, and whether it had to
+// open it. A full table refuses newcomers, so that a crowd of them cannot cut off
+// those who are served.
 func (t *table) find(c client) (s *session, opened bool, err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -64,7 +66,7 @@ func (t *table) find(c client) (s *session, opened bool, err error) {
 		}
 		t.open[c], opened = s, true
 	}
-	t.touch(s)
+	s.held.Add(1)
 	return s, opened, nil
 }
 
@@ -83,13 +85,21 @@ func (t *table) dial(c client) (*session, error) {
 	}, nil
 }
 
-func (t *table) touch(s *session) { s.active.Store(int64(time.Since(t.origin))) }
+// release records that n of a session's datagrams have left the relay.
+func (t *table) release(s *session, n int) {
+	s.active.Store(int64(time.Since(t.origin)))
+	s.held.Add(int64(-n))
+}
 
 // expireIfIdle closes the session, or sets its read deadline to when it may next
 // have been idle for long enough.
 func (t *table) expireIfIdle(s *session) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if s.held.Load() > 0 {
+		_ = s.conn.SetReadDeadline(time.Now().Add(t.timeout))
+		return
+	}
 	if end := t.origin.Add(time.Duration(s.active.Load()) + t.timeout); time.Now().Before(end) {
 		_ = s.conn.SetReadDeadline(end)
 		return
