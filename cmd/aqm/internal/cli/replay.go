@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -76,14 +77,34 @@ func (f *replayFlags) run(ctx context.Context, out streams, args []string) error
 		defer file.Close()
 	}
 	summary, err := replay.Run(ctx, c)
+	if summary.Arrived.Packets > 0 {
+		warnOfClock(out.stderr, summary)
+		warnOfOpaque(out.stderr, summary, c.Trace)
+	}
 	if err != nil {
+		if summary.Arrived.Packets > 0 && errors.As(err, new(trace.CutError)) {
+			err = fmt.Errorf("%w; the %d packets before it were replayed", err, summary.Arrived.Packets)
+			if file != nil {
+				err = fmt.Errorf("%w, but %s was not written", err, f.write)
+			}
+		}
 		return fmt.Errorf("%s: %w", name, err)
 	}
-	warnOfClock(out.stderr, summary)
 	if file != nil {
 		return file.Commit()
 	}
 	return nil
+}
+
+func warnOfOpaque(w io.Writer, s replay.Summary, source trace.Reader) {
+	if s.Opaque == 0 {
+		return
+	}
+	what := "have no IP length, and count as empty; export frame.len too"
+	if _, ok := source.(*trace.Capture); ok {
+		what = "hold no IP header that could be read, and were queued by their length, as one flow without ECN"
+	}
+	fmt.Fprintf(w, "aqm: warning: %d of %d frames %s (the first is packet %d)\n", s.Opaque, s.Arrived.Packets, what, s.FirstOpaque)
 }
 
 func warnOfClock(w io.Writer, s replay.Summary) {

@@ -1,6 +1,7 @@
 package cli_test
 
 import (
+	"compress/gzip"
 	"io"
 	"os"
 	"os/exec"
@@ -104,4 +105,30 @@ func TestAFailedReplayWritesNoFile(t *testing.T) {
 	left, err := os.ReadDir(dir)
 	require.NoError(t, err)
 	assert.Empty(t, left)
+}
+
+func TestACutTraceKeepsItsWholePackets(t *testing.T) {
+	capture := burstCapture(t, 4)
+	var zipped strings.Builder
+	w := gzip.NewWriter(&zipped)
+	_, _ = io.WriteString(w, "time,size\n0,100\n0,100\n0,100\n0,1")
+	require.NoError(t, w.Flush())
+	for _, file := range []string{capture[:len(capture)-50], capture[:len(capture)-110], "time,size\n0,100\n0,100\n0,100\n0,", zipped.String()} {
+		stdout, stderr, status := outputs(t, "replay", saveTrace(t, file), "--rate=8kbit", "--qdisc=fifo")
+		assert.Equal(t, 1, status)
+		assert.Equal(t, "packet,verdict,at,reason\n1,sent,0.000000000,\n2,sent,0.100000000,\n3,sent,0.200000000,\n", stdout)
+		assert.Contains(t, stderr, "the 3 packets before it were replayed")
+	}
+}
+
+func TestOpaqueFramesAreCounted(t *testing.T) {
+	capture := []byte(burstCapture(t, 5))
+	_, stderr, _ := outputs(t, "replay", saveTrace(t, string(capture)), "--rate=1mbit")
+	assert.Empty(t, stderr)
+	for _, packet := range []int{1, 4} {
+		capture[24+packet*116+16] = 0x75 // IP version 7
+	}
+	_, stderr, status := outputs(t, "replay", saveTrace(t, string(capture)), "--rate=1mbit")
+	assert.Zero(t, status)
+	assert.Regexp(t, `2 of 5 frames hold no IP header .* packet 2\)`, stderr)
 }

@@ -38,31 +38,40 @@ type Summary struct {
 	// Backdated counts packets stamped earlier than one before them. Each
 	// arrives together with that one.
 	Backdated int64
+	// Opaque counts the packets that were so, and FirstOpaque numbers the first
+	// of them from 1.
+	Opaque, FirstOpaque int64
 }
 
 var errTooLong = errors.New("the replay spans more than the limit of 292 years")
 
 type run struct {
 	Config
-	log       *log
-	origin    time.Time     // of the first arrival
-	now       time.Duration // since then
-	next      time.Duration // when the link next asks for a packet
-	link      shaper.Clock
-	backdated int64
+	log     *log
+	origin  time.Time     // of the first arrival
+	now     time.Duration // since then
+	next    time.Duration // when the link next asks for a packet
+	link    shaper.Clock
+	summary Summary
 }
 
 // Run replays the whole trace, and then lets the queue drain. Its memory is
-// bounded by the queue's limit, however long the trace.
+// bounded by the queue's limit, however long the trace. A trace that is cut short
+// is replayed as far as it goes, and then its trace.CutError is returned.
 func Run(ctx context.Context, c Config) (Summary, error) {
 	r := &run{Config: c, log: newLog(c.Verdicts, logMemory), next: queue.Never, link: shaper.New(c.Rate)}
 	defer r.log.close()
 	c.Qdisc.OnDrop(func(h Held, _ queue.Meta, why queue.Reason) {
 		r.log.record(h.index, r.now, dropped+fate(why))
 	})
+	var cut error
 	for index := int64(0); ; index++ {
 		p, err := c.Trace.Next()
 		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil && index > 0 && errors.As(err, new(trace.CutError)) {
+			cut = err
 			break
 		}
 		if err = cmp.Or(ctx.Err(), err); err != nil {
@@ -83,7 +92,8 @@ func Run(ctx context.Context, c Config) (Summary, error) {
 			return Summary{}, err
 		}
 	}
-	return Summary{c.Qdisc.Stats(), r.origin, r.backdated}, r.log.flush()
+	r.summary.Stats, r.summary.Start = c.Qdisc.Stats(), r.origin
+	return r.summary, cmp.Or(r.log.flush(), cut)
 }
 
 func (r *run) arrive(index int64, p trace.Packet) error {
@@ -96,7 +106,11 @@ func (r *run) arrive(index int64, p trace.Packet) error {
 	}
 	if at < r.now {
 		at = r.now
-		r.backdated++
+		r.summary.Backdated++
+	}
+	if p.Opaque {
+		r.summary.Opaque++
+		r.summary.FirstOpaque = cmp.Or(r.summary.FirstOpaque, index+1)
 	}
 	if err := r.sendBefore(at); err != nil {
 		return err

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"io"
+	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -55,27 +57,92 @@ func raw(link layers.LinkType) trace.Packet {
 	return trace.Packet{Time: epoch, Meta: queue.Meta{Size: 20}, Frame: unhex(capable), Link: link}
 }
 
+const (
+	pppoe    = "110000010016" + "0021"
+	snap     = "aaaa030000000800"
+	wifiData = "88010000" + macs + "020000000003" + "0000" + "0000" // QoS data, to the access point
+)
+
+var framings = []struct {
+	link   layers.LinkType
+	header string
+	isIP   bool
+}{
+	{layers.LinkTypeEthernet, macs + "0800", true},
+	{layers.LinkTypeEthernet, macs + "810000070800", true},
+	{layers.LinkTypeEthernet, macs + "88a80001810000070800", true},
+	{layers.LinkTypeEthernet, macs + "8864" + pppoe, true},
+	{layers.LinkTypeEthernet, macs + "91000001810000078864" + pppoe, true},
+	{layers.LinkTypeEthernet, macs + "8847" + "00010040" + "00011140", true}, // two MPLS labels
+	{layers.LinkTypeEthernet, macs + "001c" + snap, true},
+	{layers.LinkTypeEthernet, macs + "0806", false},
+	{layers.LinkTypeEthernet, macs + "86dd", false},
+	{layers.LinkTypeRaw, "", true},
+	{layers.LinkTypeIPv4, "", true},
+	{layers.LinkTypeNull, "02000000", true},
+	{layers.LinkTypeLoop, "00000002", true},
+	{layers.LinkTypeNull, "07000000", false},
+	{layers.LinkTypeLinuxSLL, "00000001000602000000000100000800", true},
+	{layers.LinkTypeLinuxSLL, "0000000100060200000000010000810000070800", true},
+	{layers.LinkTypeLinuxSLL, "00000301001020010db8000000000800", true}, // ip6tnl
+	{layers.LinkTypeLinuxSLL, "00000001000602000000000100008864" + pppoe, true},
+	{layers.LinkTypeLinuxSLL2, "0800000000000002000100060200000000010000", true},
+	{layers.LinkTypeLinuxSLL2, "0800000000000002030a0004c000020100000000", true}, // GRE
+	{layers.LinkTypeLinuxSLL2, "810000000000000200010006020000000001000000070800", true},
+	{layers.LinkTypeLinuxSLL2, "0806000000000002000100060200000000010000", false},
+	{layers.LinkTypePPP, "ff030021", true},
+	{layers.LinkTypePPP, "21", true},
+	{layers.LinkTypePPP, "ff03c021", false},
+	{layers.LinkTypePPP_HDLC, "ff030021", true},
+	{layers.LinkTypePPPEthernet, pppoe, true},
+	{204, "01ff030021", true},
+	{layers.LinkTypeC_HDLC, "0f000800", true},
+	{layers.LinkTypeATM_RFC1483, snap, true},
+	{layers.LinkTypeIEEE802_11, wifiData + snap, true},
+	{layers.LinkTypeIEEE802_11, "8841" + wifiData[4:] + snap, false}, // encrypted
+	{layers.LinkTypeIEEE80211Radio, "0000080000000000" + wifiData + snap, true},
+	{layers.LinkTypeIEEE80211Radio, "000009000200000020" + wifiData + "0000" + snap, true}, // padded
+	{192, "0000080001000000" + macs + "0800", true},                                        // PPI
+	{258, "6c0000000100000001000000" + strings.Repeat("00", 96) + macs + "0800", true},     // PKTAP
+	{109, "020000000000000100040000", true},                                                // ENC
+	{239, "02000000" + "0800010008000100" + "18000900", true},                              // NFLOG
+	{layers.LinkTypeLinuxUSB, "", false},
+}
+
+// unknownToTshark are framings that tshark 4.0 cannot judge.
+var unknownToTshark = []struct {
+	link   layers.LinkType
+	header string
+	isIP   bool
+}{
+	{166, "01030021", true},
+	{239, "02000000" + "0008000108000100" + "00180009", true},
+	{284, macs + "c00a0000" + "0800", true},
+	{285, macs + "dada0000c00a0000" + "0800", true},
+}
+
+func TestTsharkAgreesOnTheFramings(t *testing.T) {
+	if _, err := exec.LookPath("tshark"); err != nil || testing.Short() {
+		t.Skip("runs tshark")
+	}
+	var packets []trace.Packet
+	for _, c := range framings {
+		if frame := unhex(c.header + capable); c.isIP {
+			packets = append(packets, trace.Packet{Time: epoch, Meta: queue.Meta{Size: uint32(len(frame))}, Frame: frame, Link: c.link})
+		}
+	}
+	tshark := exec.CommandContext(t.Context(), "tshark", "-n", "-r", "-", "-T", "fields", "-e", "ip.dsfield.ecn")
+	tshark.Stdin = strings.NewReader(pcapngOf(t, packets...))
+	out, err := tshark.Output()
+	require.NoError(t, err)
+	lines := strings.Split(string(out), "\n")
+	for i, p := range packets {
+		assert.Equal(t, "2", lines[i], "link type %d: %x", p.Link, p.Frame)
+	}
+}
+
 func TestIPIsFoundAndMarkedBehindEveryLinkHeader(t *testing.T) {
-	for _, c := range []struct {
-		link   layers.LinkType
-		header string
-		isIP   bool
-	}{
-		{layers.LinkTypeEthernet, macs + "0800", true},
-		{layers.LinkTypeEthernet, macs + "810000070800", true},
-		{layers.LinkTypeEthernet, macs + "88a80001810000070800", true},
-		{layers.LinkTypeEthernet, macs + "0806", false},
-		{layers.LinkTypeRaw, "", true},
-		{layers.LinkTypeIPv4, "", true},
-		{layers.LinkTypeNull, "02000000", true},
-		{layers.LinkTypeLoop, "00000002", true},
-		{layers.LinkTypeNull, "07000000", false},
-		{layers.LinkTypeLinuxSLL, "00000001000602000000000100000800", true},
-		{layers.LinkTypeLinuxSLL, "0000000100060200000000010000810000070800", true},
-		{layers.LinkTypeLinuxSLL2, "0800000000000002000100060200000000010000", true},
-		{layers.LinkTypeLinuxSLL2, "0806000000000002000100060200000000010000", false},
-		{layers.LinkTypeLinuxUSB, "", false},
-	} {
+	for _, c := range slices.Concat(framings, unknownToTshark) {
 		frame := unhex(c.header + capable)
 		packets, err := readAll(pcapOf(t, c.link, frame, len(frame)))
 		require.NoError(t, err)
@@ -83,6 +150,7 @@ func TestIPIsFoundAndMarkedBehindEveryLinkHeader(t *testing.T) {
 		assert.Equal(t, epoch, p.Time)
 		assert.EqualValues(t, len(frame), p.Meta.Size)
 		assert.Equal(t, c.isIP, p.Meta.ECN == ecn.ECT0, "%+v", c)
+		assert.Equal(t, c.isIP, !p.Opaque, "%+v", c)
 		if p.SetECN(ecn.CE); c.isIP {
 			frame = unhex(c.header + congested)
 		}
@@ -91,11 +159,13 @@ func TestIPIsFoundAndMarkedBehindEveryLinkHeader(t *testing.T) {
 }
 
 func TestASnappedPacketCountsAtItsWireLength(t *testing.T) {
-	frame := unhex(macs + "0800" + strings.Replace(capable, "0014", "05dc", 1))
-	packets, err := readAll(gzipped(pcapOf(t, layers.LinkTypeEthernet, frame, 1514)))
-	require.NoError(t, err)
-	assert.EqualValues(t, 1514, packets[0].Meta.Size)
-	assert.Equal(t, ecn.ECT0, packets[0].Meta.ECN)
+	for _, header := range []string{macs + "0800", macs + "8864" + "1100000105de0021"} {
+		frame, size := unhex(header+strings.Replace(capable, "0014", "05dc", 1)), len(header)/2+1500
+		packets, err := readAll(gzipped(pcapOf(t, layers.LinkTypeEthernet, frame, size)))
+		require.NoError(t, err)
+		assert.EqualValues(t, size, packets[0].Meta.Size)
+		assert.Equal(t, ecn.ECT0, packets[0].Meta.ECN)
+	}
 }
 
 func TestATruncatedFileIsAnError(t *testing.T) {
@@ -122,13 +192,32 @@ func TestMixedLinkTypesNeedPcapng(t *testing.T) {
 	require.ErrorContains(t, w.Write(second), "mixes link types 101 and 228")
 }
 
-func TestABinaryClockIsReadExactly(t *testing.T) {
-	const decimal, binary20 = "\x09\x00\x01\x00\x09", "\x09\x00\x01\x00\x94" // if_tsresol
-	p := raw(layers.LinkTypeRaw)
-	p.Time = time.Unix(0, 5<<20+3<<18) // 5¾ s in ticks of 2^-20 s
-	packets, err := readAll(strings.Replace(pcapngOf(t, p), decimal, binary20, 1))
+func TestEveryClockIsReadExactly(t *testing.T) {
+	const option = "\x09\x00\x01\x00" // if_tsresol
+	for resolution, c := range map[string]struct{ ticks, nanos int64 }{
+		"\x00": {5, 5e9}, "\x80": {5, 5e9}, "\x03": {5750, 5_750_000_000}, "\x0c": {5_750_000_001_999, 5_750_000_001},
+		"\x94": {5<<20 + 3<<18, 5_750_000_000}, "\xa0": {5<<32 + 3<<30, 5_750_000_000},
+	} {
+		p := raw(layers.LinkTypeRaw)
+		p.Time = time.Unix(0, c.ticks)
+		packets, err := readAll(strings.Replace(pcapngOf(t, p), option+"\x09", option+resolution, 1))
+		require.NoError(t, err)
+		assert.Equal(t, c.nanos, packets[0].Time.UnixNano(), "%x", resolution)
+	}
+}
+
+// Two files end to end, as cat joins them. The first is big-endian and of version
+// 1.2, counts milliseconds from 100 s before 1970, and has a block of names that is nonsense.
+func TestPcapngOfSeveralSections(t *testing.T) {
+	first := unhex("0a0d0d0a0000001c1a2b3c4d00010002ffffffffffffffff0000001c" +
+		"000000010000002c0065000000000000" + "0009000103000000" + "000e0008ffffffffffffff9c" + "000000000000002c" +
+		"00000004000000100001ffff00000010" +
+		"000000060000003400000000" + "0000000000018c7c" + "0000001400000014" + capable + "00000034")
+	packets, err := readAll(string(first) + pcapngOf(t, raw(layers.LinkTypeRaw)))
 	require.NoError(t, err)
-	assert.Equal(t, int64(5_750_000_000), packets[0].Time.UnixNano())
+	require.Len(t, packets, 2)
+	assert.Equal(t, int64(1500), packets[0].Time.UnixMilli())
+	assert.Equal(t, epoch, packets[1].Time)
 }
 
 func TestAnAbsurdLengthIsRefused(t *testing.T) {
@@ -142,6 +231,9 @@ func FuzzCapture(f *testing.F) {
 	f.Add(pcapOf(f, layers.LinkTypeEthernet, unhex(macs+"810000070800"+capable), 100))
 	f.Add(pcapOf(f, layers.LinkTypeLinuxSLL, unhex("00000001000602000000000100000800"+capable), 36))
 	f.Add(pcapngOf(f, raw(layers.LinkTypeRaw), raw(layers.LinkTypeNull)))
+	for _, c := range framings {
+		f.Add(pcapOf(f, c.link, unhex(c.header+capable), 200))
+	}
 	f.Fuzz(func(t *testing.T, file string) {
 		packets, _ := readAll(file)
 		for _, p := range packets {

@@ -7,26 +7,100 @@ import (
 	"strings"
 
 	"github.com/aqm/aqm/ecn"
+	"github.com/aqm/aqm/internal/iphdr"
 	"github.com/aqm/aqm/internal/units"
 )
 
+// A role is what a column says about a packet. They are read in this order.
+type role int
+
 const (
-	timeColumn = iota
-	sizeColumn
+	timeRole role = iota
+	sizeRole
+	flowRole
+	classRole // the byte that holds both DSCP and ECN
+	ecnRole
+	dscpRole
+	roles
 )
 
+// The places in columns of the usual time and size.
+const timeColumn, sizeColumn = 0, 1
+
+type cellReader func(c *csvReader, text string, p *Packet) error
+
 // columns are what a CSV trace can say about a packet. Of a column's names, the
-// first that the header has is used. A read error continues "size "x" …".
+// first that the header has is used, and of a role's columns the first that a row
+// fills. A read error continues "size "x" …".
 var columns = []struct {
-	names    []string
-	required bool
-	read     func(c *csvReader, text string, p *Packet) error
+	names []string
+	role  role
+	read  cellReader
 }{
-	timeColumn: {[]string{"time", "timestamp", "frame.time_epoch", "frame.time_relative"}, true, readTime},
-	sizeColumn: {[]string{"size", "length", "len", "bytes", "frame.len"}, true, readSize},
-	{[]string{"flow", "flow_id", "flow id"}, false, readFlow},
-	{[]string{"ecn", "ip.dsfield.ecn"}, false, readECN},
-	{[]string{"dscp", "ip.dsfield.dscp"}, false, readDSCP},
+	timeColumn: {[]string{"time", "timestamp", "frame.time_epoch", "frame.time_relative"}, timeRole, readTime},
+	sizeColumn: {[]string{"size", "length", "len", "bytes", "frame.len"}, sizeRole, readSize},
+	{[]string{"ip.len"}, sizeRole, outer(readIPLength(0))},
+	{[]string{"ipv6.plen"}, sizeRole, outer(readIPLength(iphdr.V6Size))},
+	{[]string{"flow", "flow_id", "flow id"}, flowRole, readFlow},
+	{[]string{"udp.stream"}, flowRole, readStream("udp")}, // a tunnel's UDP is outside any TCP
+	{[]string{"tcp.stream"}, flowRole, readStream("tcp")},
+	{[]string{"ip.dsfield", "ip.tos"}, classRole, outer(readClass)},
+	{[]string{"ipv6.tclass"}, classRole, outer(readClass)},
+	{[]string{"ecn", "ip.dsfield.ecn"}, ecnRole, outer(readECN)},
+	{[]string{"ipv6.tclass.ecn"}, ecnRole, outer(readECN)},
+	{[]string{"dscp", "ip.dsfield.dscp"}, dscpRole, outer(readDSCP)},
+	{[]string{"ipv6.tclass.dscp"}, dscpRole, outer(readDSCP)},
+}
+
+// outer reads a field that tshark repeats for each header of a tunnelled packet,
+// as in "2,2". The first value is the outer header's.
+func outer(read cellReader) cellReader {
+	return func(c *csvReader, text string, p *Packet) error {
+		first, rest, repeated := strings.Cut(text, ",")
+		if !repeated {
+			return read(c, text, p)
+		}
+		for value := range strings.SplitSeq(rest, ",") {
+			if read(c, value, new(Packet)) != nil {
+				return read(c, text, p)
+			}
+		}
+		if read(c, first, p) != nil {
+			return read(c, text, p) // the comma may be a thousands separator
+		}
+		return nil
+	}
+}
+
+// readIPLength reads a length that leaves out a header of the given size.
+func readIPLength(header uint32) cellReader {
+	return func(c *csvReader, text string, p *Packet) error {
+		least := uint32(iphdr.V4Size)
+		if header > 0 {
+			least = 0
+		}
+		length, err := c.numbers.whole(text, least, MaxSize-header)
+		p.Meta.Size = header + length
+		return err
+	}
+}
+
+// readStream reads tshark's number for a conversation, which each protocol counts from zero.
+func readStream(protocol string) cellReader {
+	return func(c *csvReader, text string, p *Packet) error {
+		number, _, _ := strings.Cut(text, ",")
+		return readFlow(c, protocol+number, p)
+	}
+}
+
+func readClass(_ *csvReader, text string, p *Packet) error {
+	class, err := strconv.ParseUint(text, 0, 8)
+	if err != nil {
+		return errors.New("is not a byte, such as 0xb8 or 184")
+	}
+	p.Meta = p.Meta.WithDSCP(uint8(class) >> 2)
+	p.Meta.ECN = ecn.Codepoint(class) & ecn.CE
+	return nil
 }
 
 func readTime(c *csvReader, text string, p *Packet) (err error) {

@@ -19,8 +19,27 @@ type csvReader struct {
 	header  header
 	rows    *csv.Reader
 	budget  io.LimitedReader // what the present row may still read
+	text    *tail
 	numbers numbers
 }
+
+// A tail is a reader that remembers how its text ends.
+type tail struct {
+	io.Reader
+	length int64
+	last   byte
+}
+
+func (t *tail) Read(p []byte) (int, error) {
+	n, err := t.Reader.Read(p)
+	if t.length += int64(n); n > 0 {
+		t.last = p[n-1]
+	}
+	return n, err
+}
+
+// cutAt reports whether a row that ends at the offset lacks the end of its line.
+func (t *tail) cutAt(offset int64) bool { return offset == t.length && t.last != '\n' }
 
 func newCSV(r io.Reader) (Reader, error) {
 	text := bufio.NewReader(textfile.NewReader(r))
@@ -28,7 +47,8 @@ func newCSV(r io.Reader) (Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &csvReader{header: h, budget: io.LimitedReader{R: text}, numbers: numbers{delimiter: h.delimiter}}
+	c := &csvReader{header: h, text: &tail{Reader: text}, numbers: numbers{delimiter: h.delimiter}}
+	c.budget.R = c.text
 	c.rows = splitter(&c.budget, h.delimiter)
 	return c, nil
 }
@@ -47,6 +67,9 @@ func (c *csvReader) Next() (Packet, error) {
 		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
 			return Packet{}, fmt.Errorf("line %d: a quote is misplaced or never closed", c.header.line+bad.StartLine)
 		}
+		if errors.Is(err, io.ErrUnexpectedEOF) { // of gzip
+			return Packet{}, CutError{damage(err)}
+		}
 		if err != nil {
 			return Packet{}, err
 		}
@@ -64,7 +87,11 @@ func (c *csvReader) Next() (Packet, error) {
 		}
 		if err != nil {
 			line, _ := c.rows.FieldPos(0)
-			return Packet{}, fmt.Errorf("line %d: %w", c.header.line+line, err)
+			err = fmt.Errorf("line %d: %w", c.header.line+line, err)
+			if c.budget.N > 0 && c.text.cutAt(c.rows.InputOffset()) {
+				err = CutError{fmt.Errorf("%w, and the file ends within that line", err)}
+			}
+			return Packet{}, err
 		}
 		return p, nil
 	}
@@ -80,19 +107,25 @@ func filled(cell string) bool { return cell != "" }
 func (c *csvReader) packet(row []string) (Packet, error) {
 	var p Packet
 	if width := c.header.width; len(row) > width && slices.ContainsFunc(row[width:], filled) {
-		return p, fmt.Errorf("%d cells under a header of %d; a number with a decimal comma needs quotes, or semicolons between cells", len(row), width)
+		return p, fmt.Errorf("%d cells under a header of %d; a number with a decimal comma needs quotes, or semicolons between cells, and tshark needs -E occurrence=f", len(row), width)
 	}
+	var known [roles]bool
 	for i, column := range columns {
 		at := c.header.index[i]
-		if at < 0 || at >= len(row) || row[at] == "" {
-			if column.required {
-				return p, fmt.Errorf("the %s is missing", column.names[0])
-			}
+		if at < 0 || at >= len(row) || row[at] == "" || known[column.role] {
 			continue
 		}
+		known[column.role] = true
 		if err := column.read(c, row[at], &p); err != nil {
 			return p, fmt.Errorf("%s %.40q %w", column.names[0], row[at], err)
 		}
 	}
+	switch {
+	case !known[timeRole]:
+		return p, errors.New("the time is missing")
+	case !known[sizeRole] && c.header.index[sizeColumn] >= 0:
+		return p, errors.New("the size is missing")
+	}
+	p.Opaque = !known[sizeRole]
 	return p, nil
 }

@@ -142,6 +142,7 @@ func TestTimesAreExactToTheNanosecond(t *testing.T) {
 func FuzzCSV(f *testing.F) {
 	f.Add("time,size,flow,ecn,dscp\n0.5,1500,a,ECT(0),ef\n")
 	f.Add("x\r\n\"Time (ms)\";Length\r\n1.234,5e-1;1.500\r\n")
+	f.Add("time\tip.len\tip.dsfield\tudp.stream\n0\t60,40\t0x02,0x00\t1,2\n")
 	f.Fuzz(func(t *testing.T, file string) {
 		packets, _ := readAll(file)
 		for _, p := range packets {
@@ -149,4 +150,29 @@ func FuzzCSV(f *testing.F) {
 			require.LessOrEqual(t, p.Meta.ECN, ecn.CE)
 		}
 	})
+}
+
+func TestFieldsOfTshark(t *testing.T) {
+	got, err := readAll(strings.ReplaceAll(`frame.time_epoch|ip.len|ipv6.plen|ip.dsfield|ipv6.tclass|tcp.stream|udp.stream
+0.5|1500,1450||0xba,0x00||0|0
+0.5|1,500||0x00000001||0|
+0.5||1460||0x0000002b||0
+0.5||||||
+`, "|", "\t"))
+	require.NoError(t, err)
+	udp, tcp := got[0].Meta.Flow, got[1].Meta.Flow
+	assert.NotEqual(t, udp, tcp)
+	for i, want := range []queue.Meta{
+		queue.Meta{Size: 1500, Flow: udp, ECN: ecn.ECT0}.WithDSCP(46),
+		{Size: 1500, Flow: tcp, ECN: ecn.ECT1},
+		queue.Meta{Size: 1500, Flow: udp, ECN: ecn.CE}.WithDSCP(10),
+		{},
+	} {
+		assert.Equal(t, want, got[i].Meta)
+		assert.Equal(t, i == 3, got[i].Opaque)
+	}
+
+	got, err = readAll("frame.time_epoch,frame.len,ip.len,ip.dsfield.ecn,ip.dsfield.dscp\n" + `0,1514,"1500,1450","2,1","46,0,8"`)
+	require.NoError(t, err)
+	assert.Equal(t, queue.Meta{Size: 1514, ECN: ecn.ECT0}.WithDSCP(46), got[0].Meta)
 }

@@ -1,22 +1,19 @@
 package trace
 
 import (
-	"encoding/binary"
+	"bytes"
+	"errors"
 
+	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/aqm/aqm/ecn"
+	"github.com/aqm/aqm/internal/iphdr"
 	"github.com/aqm/aqm/packet"
 )
 
 // classifier has a fixed salt, so that a replay can be repeated.
 var classifier = packet.NewClassifier(1)
-
-// Older files give raw IP the number that it has on the machine that wrote them.
-const (
-	linkRawBSD     layers.LinkType = 12
-	linkRawOpenBSD layers.LinkType = 14
-)
 
 // SetECN writes a changed codepoint to the frame's IP header.
 func (p Packet) SetECN(c ecn.Codepoint) {
@@ -29,54 +26,88 @@ func (p Packet) SetECN(c ecn.Codepoint) {
 }
 
 func (p Packet) ip() (packet.IP, bool) {
-	payload := ipPayload(p.Link, p.Frame)
-	ip, err := packet.ParseCaptured(payload, int(p.Meta.Size)-(len(p.Frame)-len(payload)))
+	if p.Opaque || p.Frame == nil {
+		return packet.IP{}, false
+	}
+	ip, err := packet.ParseCaptured(p.Frame[p.ipAt:], int(p.Meta.Size)-p.ipAt)
 	return ip, err == nil
 }
 
-// ipPayload returns what follows the link's header, if that says it is IP.
-func ipPayload(link layers.LinkType, frame []byte) []byte {
-	switch link {
-	case layers.LinkTypeEthernet:
-		return afterEtherType(frame, 12, 14)
-	case layers.LinkTypeLinuxSLL:
-		return afterEtherType(frame, 14, 16)
-	case layers.LinkTypeLinuxSLL2:
-		return afterEtherType(frame, 0, 20)
-	case layers.LinkTypeNull, layers.LinkTypeLoop:
-		return afterFamily(frame)
-	case layers.LinkTypeRaw, layers.LinkTypeIPv4, layers.LinkTypeIPv6, linkRawBSD, linkRawOpenBSD:
-		return frame
+const (
+	// longestFraming is the most that a length field in a link's header covers.
+	longestFraming = 1<<16 + 64
+	// trailer is the checksum that gopacket expects at the end of an 802.11 frame.
+	trailer = 4
+	// mostLayers bounds the headers before IP.
+	mostLayers = 32
+)
+
+// A finder has gopacket decode a frame as far as its first IP header.
+type finder struct {
+	scratch []byte
+	last    gopacket.Layer
+	data    []byte // what is being decoded
+	depth   int
+	ip      []byte
+	options gopacket.DecodeOptions
+}
+
+var errStop = errors.New("no further layer is wanted")
+
+// find returns the offset of the IP header in a frame that was size bytes long.
+func (f *finder) find(link layers.LinkType, frame []byte, size int) (at int, ok bool) {
+	if link == layers.LinkTypeEthernet { // the usual case, without a copy
+		if ip, err := packet.FromEthernet(frame); err == nil {
+			return len(frame) - len(ip), true
+		}
+	}
+	// Some decoders refuse a snapped frame, and some move its bytes. They are
+	// given a copy of the full length, and the header is then looked up.
+	kept := frame[:min(len(frame), longestFraming)]
+	f.scratch = append(append(f.scratch[:0], kept...), make([]byte, min(size, longestFraming)-len(kept)+trailer)...)
+	f.data, f.last, f.depth, f.ip = f.scratch, nil, 0, nil
+	f.decode(link)
+	if len(f.ip) < iphdr.V4Size {
+		return 0, false
+	}
+	at = bytes.Index(frame, f.ip[:iphdr.V4Size])
+	return at, at >= 0
+}
+
+func (f *finder) decode(link layers.LinkType) {
+	defer func() { _ = recover() }() // as gopacket.NewPacket does: its decoders may panic
+	_ = linkDecoder(link).Decode(f.data, f)
+}
+
+// AddLayer and the methods below implement gopacket.PacketBuilder.
+func (f *finder) AddLayer(l gopacket.Layer) {
+	f.last = l
+	version := 4
+	switch l.(type) {
+	case *layers.IPv4:
+	case *layers.IPv6:
+		version = 6
 	default:
-		return nil
+		return
+	}
+	if f.depth = mostLayers; iphdr.Version(f.data) == version {
+		f.ip = f.data
 	}
 }
 
-// afterEtherType reads a header of the given length with an EtherType in it.
-func afterEtherType(frame []byte, at, length int) []byte {
-	const addresses = 12
-	if len(frame) < length {
-		return nil
+func (f *finder) NextDecoder(next gopacket.Decoder) error {
+	if f.depth++; f.depth >= mostLayers {
+		return errStop
 	}
-	if at+2 == length { // it ends as Ethernet's does, so VLAN tags may follow
-		payload, _ := packet.FromEthernet(frame[at-addresses:])
-		return payload
-	}
-	if kind := layers.EthernetType(binary.BigEndian.Uint16(frame[at:])); kind == layers.EthernetTypeIPv4 || kind == layers.EthernetTypeIPv6 {
-		return frame[length:]
-	}
-	return nil
+	f.data = f.last.LayerPayload()
+	return next.Decode(f.data, f)
 }
 
-// afterFamily reads a loopback header: an address family in either byte order.
-func afterFamily(frame []byte) []byte {
-	if len(frame) < 4 {
-		return nil
-	}
-	switch min(binary.BigEndian.Uint32(frame), binary.LittleEndian.Uint32(frame)) {
-	case 2, 10, 23, 24, 28, 30: // IPv4; IPv6 on Linux, Windows, NetBSD, FreeBSD and macOS
-		return frame[4:]
-	default:
-		return nil
-	}
-}
+func (f *finder) DecodeOptions() *gopacket.DecodeOptions      { return &f.options }
+func (*finder) SetTruncated()                                 {}
+func (*finder) SetLinkLayer(gopacket.LinkLayer)               {}
+func (*finder) SetNetworkLayer(gopacket.NetworkLayer)         {}
+func (*finder) SetTransportLayer(gopacket.TransportLayer)     {}
+func (*finder) SetApplicationLayer(gopacket.ApplicationLayer) {}
+func (*finder) SetErrorLayer(gopacket.ErrorLayer)             {}
+func (*finder) DumpPacketData()                               {}

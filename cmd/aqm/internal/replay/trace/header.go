@@ -55,7 +55,7 @@ func findHeader(text *bufio.Reader) (header, error) {
 		}
 	}
 	if nearest == nil {
-		nearest = errors.New(`line 1: not pcap or pcapng, and no CSV header names the columns "time" and "size"`)
+		nearest = errors.New(`line 1: not pcap or pcapng, and no CSV header names the columns "time" and "size" (tshark needs -E header=y)`)
 	}
 	return header{}, nearest
 }
@@ -72,24 +72,31 @@ func readHeader(cells []string) (h header, named int, err error) {
 			names[i], units[i] = parts[1], parts[2]+parts[3]
 		}
 	}
+	var present [roles]bool
 	for _, column := range columns {
 		at := -1
 		for _, name := range column.names {
 			if at = slices.Index(names, name); at >= 0 {
-				if named++; slices.Contains(names[at+1:], name) {
+				if named++; !present[column.role] && slices.Contains(names[at+1:], name) {
 					err = fmt.Errorf("the header has two columns named %q", name)
 				}
 				break
 			}
 		}
-		if h.index = append(h.index, at); at < 0 && column.required {
+		h.index, present[column.role] = append(h.index, at), present[column.role] || at >= 0
+	}
+	for _, required := range []int{timeColumn, sizeColumn} {
+		if column := columns[required]; !present[column.role] {
 			err = fmt.Errorf("the header has no %q column", column.names[0])
 		}
 	}
 	if err != nil {
 		return h, named, err
 	}
-	timeUnit, sizeUnit := units[h.index[timeColumn]], units[h.index[sizeColumn]]
+	timeUnit, sizeUnit := units[h.index[timeColumn]], ""
+	if at := h.index[sizeColumn]; at >= 0 {
+		sizeUnit = units[at]
+	}
 	var known bool
 	if h.timeScale, known = timeScales[timeUnit]; !known {
 		err = fmt.Errorf("the time is in %.40q; it must be in s, ms, us or ns", timeUnit)

@@ -28,7 +28,18 @@ type Packet struct {
 	// Frame is what a capture kept of the packet, and Link says how it starts.
 	Frame []byte
 	Link  layers.LinkType
+	ipAt  int // in Frame
+
+	// Opaque is set if a capture's frame has no IP header that can be read, or a
+	// table of IP lengths has none for this row.
+	Opaque bool
 }
+
+// A CutError says why a file cannot be read past some packet. Those before it
+// are sound.
+type CutError struct{ error }
+
+func (e CutError) Unwrap() error { return e.error }
 
 // A Reader yields a trace's packets in the file's order.
 type Reader interface {
