@@ -103,6 +103,13 @@ linters:
           deny:
             - {pkg: github.com/aqm/aqm/link, desc: it is a higher layer}
             - {pkg: github.com/aqm/aqm/sim, desc: it is a higher layer}
+        wrappers:
+          files:
+            - ${base-path}/bandwidth/*.go
+            - "!$test"
+          list-mode: lax
+          deny:
+            - {pkg: github.com/aqm/aqm/sim, desc: it is not for the real network}
         sim:
           files:
             - ${base-path}/sim/**.go

@@ -1,0 +1,154 @@
+package bandwidth
+
+import (
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"sync"
+
+	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/share"
+	"github.com/aqm/aqm/queue"
+)
+
+// Config describes a Limiter. Rates count payload, and zero sets no limit. The
+// directions are named for the calls: behind a listener, Write is what clients
+// download and Read is what they upload.
+type Config struct {
+	// Read and Write are the rates of all clients together.
+	Read, Write queue.Rate
+	// ClientRead and ClientWrite cap each client whose plan has no cap of its own.
+	ClientRead, ClientWrite queue.Rate
+	// Client names the client of a new connection. The default is the remote IP
+	// address. It runs inside Accept, so it should be quick; for a name that is
+	// known only after authentication, use [Conn.SetClient].
+	Client func(net.Conn) string
+}
+
+func (c Config) check() error {
+	rate := func(field string, r queue.Rate) error { return check.Optional(field, r, queue.Bit, queue.MaxRate) }
+	return check.All("bandwidth",
+		rate("Read", c.Read), rate("Write", c.Write),
+		rate("ClientRead", c.ClientRead), rate("ClientWrite", c.ClientWrite))
+}
+
+// The directions, as indexes.
+const (
+	reading = iota
+	writing
+)
+
+// A Limiter is one budget for everything that it wraps. Any goroutine may use it.
+// It runs nothing while idle, and needs no closing.
+type Limiter struct {
+	ways [2]*share.Scheduler
+
+	mu      sync.Mutex // taken before a Scheduler's lock, and never for a Read or Write
+	config  Config
+	clients map[string]*client
+	gone    departed
+	conns   int
+}
+
+// New returns a Limiter.
+func New(c Config) (*Limiter, error) {
+	l := &Limiter{ways: [2]*share.Scheduler{share.New(0), share.New(0)}, clients: map[string]*client{}}
+	if err := l.SetConfig(c); err != nil {
+		return nil, err
+	}
+	return l, nil
+}
+
+// Config returns the Config in force.
+func (l *Limiter) Config() Config {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.config
+}
+
+// SetConfig replaces the whole Config. Its rates apply at once, even to calls that
+// are waiting, and the rest to connections wrapped afterwards. After an error
+// nothing has changed.
+func (l *Limiter) SetConfig(c Config) error {
+	if err := c.check(); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	old := l.config
+	l.config = c
+	l.ways[reading].SetRate(c.Read)
+	l.ways[writing].SetRate(c.Write)
+	if c.ClientRead != old.ClientRead || c.ClientWrite != old.ClientWrite {
+		for _, each := range l.clients {
+			l.apply(each)
+		}
+	}
+	return nil
+}
+
+// Listener returns a listener whose clients share rate in each direction. It is
+// short for [New] and [Limiter.Listener].
+func Listener(inner net.Listener, rate queue.Rate) (net.Listener, error) {
+	if inner == nil {
+		return nil, errors.New("bandwidth: the listener is nil")
+	}
+	l, err := New(Config{Read: rate, Write: rate})
+	if err != nil {
+		return nil, err
+	}
+	return l.Listener(inner), nil
+}
+
+// Listener returns a listener that passes each connection through [Limiter.Conn].
+// Put TLS on top of it, so that a server still sees a *tls.Conn.
+func (l *Limiter) Listener(inner net.Listener) net.Listener { return &listener{inner, l} }
+
+type listener struct {
+	net.Listener
+	limiter *Limiter
+}
+
+func (l *listener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return l.limiter.Conn(conn), nil
+}
+
+// DialFunc is the type of net.Dialer.DialContext and http.Transport.DialContext.
+type DialFunc = func(ctx context.Context, network, address string) (net.Conn, error)
+
+// Dialer returns a function that dials with dial, or a net.Dialer if that is nil,
+// and passes each connection through [Limiter.Conn]. By default each remote host
+// is then a client.
+func (l *Limiter) Dialer(dial DialFunc) DialFunc {
+	if dial == nil {
+		dial = new(net.Dialer).DialContext
+	}
+	return func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := dial(ctx, network, address)
+		if err != nil {
+			return nil, err
+		}
+		return l.Conn(conn), nil
+	}
+}
+
+// remoteHost returns conn's remote address without the port.
+func remoteHost(conn net.Conn) string {
+	addr := conn.RemoteAddr()
+	if addr == nil {
+		return ""
+	}
+	text := addr.String()
+	if ip, err := netip.ParseAddrPort(text); err == nil {
+		return ip.Addr().Unmap().String()
+	}
+	if host, _, err := net.SplitHostPort(text); err == nil {
+		return host
+	}
+	return text
+}

@@ -1,0 +1,120 @@
+package bandwidth_test
+
+import (
+	"fmt"
+	"io"
+	"runtime"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm/bandwidth"
+	"github.com/aqm/aqm/queue"
+)
+
+func TestPlansAreSetChangedSuspendedAndRemoved(t *testing.T) {
+	for _, unit := range []queue.Rate{100 * queue.Kbit, 10 * queue.Mbit} {
+		simulate(t, bandwidth.Config{Write: 120 * unit}, func(r *rig) {
+			a, b, c := r.download("a", 1, 32<<10), r.download("b", 50, 32<<10), r.download("c", 2, 32<<10)
+			expect := func(forA float64) {
+				t.Helper()
+				others := (120 - forA) / 2 * mbit(unit)
+				r.expect([]float64{forA * mbit(unit), others, others}, a, b, c)
+			}
+			for _, step := range []struct {
+				plan queue.Plan
+				gets float64
+			}{
+				{queue.Plan{Weight: 4}, 80},
+				{queue.Plan{Cap: 10 * unit}, 10},
+				{queue.Plan{Cap: 100 * unit}, 40},
+				{queue.Plan{Guarantee: 90 * unit}, 100},
+				{queue.Plan{Guarantee: 90 * unit, Cap: 95 * unit}, 95},
+				{queue.Plan{Guarantee: 90 * unit, Suspended: true}, 0},
+			} {
+				require.NoError(t, r.SetPlan("a", step.plan))
+				expect(step.gets)
+			}
+			r.RemovePlan("a")
+			expect(40)
+		})
+	}
+}
+
+func TestAGuaranteeHoldsAgainstThousands(t *testing.T) {
+	simulate(t, bandwidth.Config{Read: 100 * queue.Mbit}, func(r *rig) {
+		require.NoError(t, r.SetPlans("paid", queue.Plan{Guarantee: 30 * queue.Mbit}, queue.Plan{Suspended: true}))
+		require.NoError(t, r.SetPlan("absent", queue.Plan{Guarantee: 50 * queue.Mbit}))
+		for i := range 2000 {
+			r.upload(fmt.Sprint(i), 1, 4096)
+		}
+		r.expect([]float64{30}, r.upload("paid", 1, 4096))
+	})
+}
+
+func TestOversoldGuaranteesDivideTheRateInProportion(t *testing.T) {
+	simulate(t, bandwidth.Config{Write: 40 * queue.Mbit}, func(r *rig) {
+		require.NoError(t, r.SetPlan("a", queue.Plan{Guarantee: 20 * queue.Mbit}))
+		require.NoError(t, r.SetPlan("b", queue.Plan{Guarantee: 60 * queue.Mbit}))
+		a, b := r.download("a", 9, 32<<10), r.download("b", 1, 32<<10)
+		r.expect([]float64{10, 30}, a, b)
+		r.RemovePlan("b")
+		r.expect([]float64{30, 10}, a, b)
+	})
+}
+
+func TestAPlanWithoutACapKeepsTheCommonOne(t *testing.T) {
+	simulate(t, bandwidth.Config{ClientWrite: 2 * queue.Mbit}, func(r *rig) {
+		require.NoError(t, r.SetPlan("heavy", queue.Plan{Weight: 3}))
+		require.NoError(t, r.SetPlan("paid", queue.Plan{Cap: 9 * queue.Mbit}))
+		r.expect([]float64{2, 9}, r.download("heavy", 2, 9000), r.download("paid", 2, 9000))
+	})
+}
+
+func TestCountersByClient(t *testing.T) {
+	simulate(t, bandwidth.Config{Read: queue.Mbit, Write: queue.Mbit}, func(r *rig) {
+		a, b := r.download("a", 3, 5000), r.upload("b", 1, 5000)
+		once := r.Writer(io.Discard, "c")
+		_, err := once.Write(block[:77])
+		require.NoError(t, err)
+		once.Close()
+		rates(time.Second)
+
+		all := r.Clients()
+		require.Len(t, all, 3)
+		require.Equal(t, bandwidth.Usage{Bytes: uint64(a.Load()), Waiting: 3, Delay: all[0].Write.Delay}, all[0].Write)
+		require.InDelta(t, 3*queue.Mbit.Time(1250), all[0].Write.Delay, float64(5*ms), "three take turns")
+		require.Equal(t, 3, all[0].Conns)
+		require.EqualValues(t, b.Load(), all[1].Read.Bytes)
+		require.Equal(t, "c", all[2].Client)
+		require.EqualValues(t, 77, all[2].Write.Bytes)
+
+		require.NoError(t, r.SetConfig(bandwidth.Config{Read: queue.Bit, Write: queue.Bit}))
+		rates(6 * time.Minute)
+		_, known := r.Client("c")
+		require.False(t, known)
+		require.EqualValues(t, a.Load()+77, r.Stats().Write.Bytes)
+		require.Equal(t, 4, r.Stats().Conns)
+	})
+}
+
+func TestDepartedClientsAreBounded(t *testing.T) {
+	l := limiter(t, bandwidth.Config{})
+	require.NoError(t, l.SetPlan("0", queue.Plan{Weight: 2}))
+	for i := range 25_000 {
+		l.Writer(io.Discard, fmt.Sprint(i)).Close()
+	}
+	require.Len(t, l.Clients(), 10_001)
+	_, known := l.Client("0")
+	require.True(t, known)
+}
+
+func TestAWrapperThatIsNeverClosedLetsGoOfItsClient(t *testing.T) {
+	l := limiter(t, bandwidth.Config{})
+	l.Reader(endless{}, "a")
+	require.Eventually(t, func() bool {
+		runtime.GC()
+		return l.Stats().Conns == 0
+	}, time.Minute, ms)
+}
