@@ -46,6 +46,9 @@ type Config struct {
 	// Abrupt signals every packet once the average passes Max. By default the
 	// probability climbs gently, to reach 1 at twice Max.
 	Abrupt bool
+	// Wait leaves at least 1/p_b packets between signals, and at most twice that,
+	// as ns-2 does by default. The same p_b then signals a third as many.
+	Wait bool
 	// ScaleBySize makes a packet's probability proportional to its size. RFC
 	// 7141 advises against it.
 	ScaleBySize bool

@@ -63,7 +63,8 @@ func New(c Config) (*Law, error) {
 		gauge:    queue.NewGauge(c.Rate),
 	}
 	l.setConfig(c)
-	l.hot.Until, l.hot.Draw = math.MinInt64, l.random.Float64()
+	l.hot.Until = math.MinInt64
+	l.beginGap()
 	l.derive()
 	return l, nil
 }
@@ -100,7 +101,7 @@ func (l *Law) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, we
 		}
 	}
 	p *= weight
-	if l.hot.Spent += p; l.hot.Due(l.hot.Spent, p) {
+	if l.hot.Spent += p; l.hot.Due(l.hot.Spent, p) && !l.waiting(p) {
 		return l.signal(m)
 	}
 	return queue.Pass
@@ -120,9 +121,24 @@ func (l *Law) decay(now time.Duration, b *queue.Backlog) {
 	}
 }
 
+// beginGap draws the place of the next signal.
+func (l *Law) beginGap() {
+	l.hot.Spent, l.hot.Draw = 0, l.random.Float64()
+	if l.shared.Value().Wait {
+		l.hot.Draw++
+	}
+}
+
+// waiting applies the count rule of Config.Wait: p_a is 0 while count·p_b is below
+// 1, and then p_b / (2 − count·p_b). With a draw from 1 to 2, the packet path's
+// own test comes true a packet or two before this one, and so need not know of it.
+func (l *Law) waiting(p float64) bool {
+	return l.hot.Draw >= 1 && (l.hot.Spent < 1 || l.hot.Spent+p <= l.hot.Draw)
+}
+
 // signal chooses between a mark and a drop, and begins the next gap.
 func (l *Law) signal(m queue.Meta) queue.Verdict {
-	l.hot.Spent, l.hot.Draw = 0, l.random.Float64()
+	l.beginGap()
 	c := l.shared.Value()
 	mayMark := c.ECN && (l.hot.Average < l.max || c.MarkAboveMax) &&
 		(c.MaxMark == 0 || 2*l.curve(l.hot.Average)/c.MaxMark-1 < l.random.Float64())
@@ -133,8 +149,15 @@ func (l *Law) signal(m queue.Meta) queue.Verdict {
 }
 
 // Probability implements [queue.Probabilistic]. The count rule makes the mean
-// gap 1/(2·p_b), so the share signalled is twice the curve's p_b.
-func (l *Law) Probability() float64 { return min(1, 2*l.curve(l.hot.Average)) }
+// gap 1/(2·p_b), so the share signalled is twice the curve's p_b, or two thirds
+// of it with Config.Wait.
+func (l *Law) Probability() float64 {
+	p := l.curve(l.hot.Average)
+	if l.shared.Value().Wait && p < 1 {
+		return p / 1.5
+	}
+	return min(1, 2*p)
+}
 
 // upkeep does the periodic work.
 func (l *Law) upkeep(now time.Duration, b *queue.Backlog) {

@@ -61,6 +61,34 @@ func TestCurve(t *testing.T) {
 	assert.InDelta(t, 1, shares(mustRED(t, c), 60, queue.Meta{})[queue.Drop], 0)
 }
 
+// With Wait, p_a is 0 for count·p_b < 1 and then p_b/(2 − count·p_b). At p_b = 1/16
+// that gives each gap from 16 to 31 the same chance.
+func TestWaitLeavesAWholeGapFirst(t *testing.T) {
+	c := instant()
+	c.MaxP, c.Wait = 0.125, true
+	law := mustRED(t, c)
+	q, err := queue.New[int](queue.Config{Law: law}) // for its inlined packet path
+	require.NoError(t, err)
+	gaps, gap := map[int]float64{}, 0
+	for drops := -1; drops < 16_000; {
+		if gap++; q.Enqueue(0, 0, queue.Meta{Size: 1000}) == queue.Drop {
+			if drops++; drops > 0 {
+				gaps[gap]++
+			}
+			gap = 0
+		}
+		if q.Len() > 40 {
+			q.Dequeue(0)
+		}
+	}
+	require.Len(t, gaps, 16)
+	for gap := 16; gap <= 31; gap++ {
+		assert.InEpsilon(t, 1000, gaps[gap], 0.13, "gap %d", gap)
+	}
+	assert.InEpsilon(t, 1/23.5, law.Probability(), 0.03)
+	assert.InDelta(t, 1, shares(law, 120, queue.Meta{})[queue.Drop], 0, "all, at twice Max")
+}
+
 func TestGapsAreUniform(t *testing.T) {
 	law := mustRED(t, instant())
 	gaps, gap := map[int]float64{}, 0

@@ -1,7 +1,7 @@
 package sim_test
 
 // A referenceRow is a dumbbell and its figures in another simulator, as the mean
-// of five seeds over the last 100 of 200 seconds, on a 10 Mbit/s link.
+// of five seeds over the last 100 of 200 seconds, on a 10 Mbit/s link unless stated.
 type referenceRow struct {
 	spec                    string
 	flows, rtt, size, limit int // rtt in ms
@@ -43,6 +43,8 @@ var ns2Rows = []referenceRow{
 	{"fared min=5 max=15 maxp=0.1 wq=0.0008", 80, 80, 1000, 200, false, 99.24, 15.38, 0.00, 10.36, 6.16},
 	{"cared min=5 max=15 maxp=0.1 wq=0.0008", 30, 80, 1000, 200, false, 98.59, 5.88, 0.00, 10.18, 6.30},
 	{"cared min=5 max=15 maxp=0.1 wq=0.0008", 80, 80, 1000, 200, false, 99.14, 15.48, 0.00, 10.08, 6.12},
+	{"red min=20 max=60 maxp=0.1 wq=0.002 wait=on", 20, 100, 1000, 200, false, 99.83, 1.95, 0.00, 32.28, 15.06},
+	{"red min=5 max=15 maxp=0.1 wq=0.002 wait=on", 10, 60, 1000, 200, false, 98.22, 1.74, 0.00, 8.78, 5.32},
 	// ns-2 takes a min of 0 as a request for its automatic one, here 5, and gives the
 	// same output for both. The rows for a true zero were measured with min=0.001.
 	{"psand target=10 min=5 max=20 maxp=0.1 wq=0.0008", 30, 80, 1000, 200, false, 94.13, 6.60, 0.00, 7.10, 6.04},
@@ -50,6 +52,10 @@ var ns2Rows = []referenceRow{
 	{"psand target=10 min=0 max=20 maxp=0.1 wq=0.0008", 30, 80, 1000, 200, false, 93.84, 6.63, 0.00, 7.10, 6.24},
 	{"psand target=10 min=0 max=20 maxp=0.1 wq=0.0008", 80, 80, 1000, 200, false, 93.80, 16.37, 0.00, 7.32, 7.56},
 }
+
+// overloadRow was measured in ns-2.35 at 15 Mbit/s. Its flows have room for less than
+// one packet each, and ns-2's PI never turns a mark into a drop.
+var overloadRow = referenceRow{"pi target=150 a=1.822e-5 b=1.816e-5 hz=170 max_mark=1", 300, 20, 500, 1000, true, 100.00, 0.00, 38.37, 191.82, 33.90}
 
 // ns3Rows were measured in ns-3.37.
 var ns3Rows = []referenceRow{

@@ -9,23 +9,27 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
 
-func TestAgreesWithNS2(t *testing.T) { agree(t, ns2Rows, 1) }
+func TestAgreesWithNS2(t *testing.T) {
+	agree(t, ns2Rows, 10*queue.Mbit, 1)
+	agree(t, []referenceRow{overloadRow}, 15*queue.Mbit, 1)
+}
 
 // The bands are twice as wide: ns-3's CoDel approximates the square root, and
 // its TCP recovers differently.
-func TestAgreesWithNS3(t *testing.T) { agree(t, ns3Rows, 2) }
+func TestAgreesWithNS3(t *testing.T) { agree(t, ns3Rows, 10*queue.Mbit, 2) }
 
-func agree(t *testing.T, rows []referenceRow, room float64) {
+func agree(t *testing.T, rows []referenceRow, rate queue.Rate, room float64) {
 	if testing.Short() {
 		t.Skip("simulates 1000 s for each row")
 	}
 	for _, row := range rows {
 		name := fmt.Sprintf("%s flows=%d rtt=%d ecn=%t", row.spec, row.flows, row.rtt, row.ecn)
 		t.Run(name, func(t *testing.T) {
-			results, err := sim.RunAll(t.Context(), row.scenario().Seeds(5), nil)
+			results, err := sim.RunAll(t.Context(), row.scenario(rate).Seeds(5), nil)
 			require.NoError(t, err)
 			mean := func(figure func(*sim.LinkFigures) float64) float64 {
 				return sim.Across(results, func(r *sim.Result) float64 { return figure(&r.Links[0]) }).Mean
@@ -39,15 +43,18 @@ func agree(t *testing.T, rows []referenceRow, room float64) {
 
 			assert.InDelta(t, row.utilization, utilization, room*2.5, "utilization")
 			assert.InDelta(t, row.loss+row.marks, signals, room*max(0.25*(row.loss+row.marks), 0.15), "loss plus marks")
+			if row.loss == 0 && row.marks > 0 {
+				assert.Less(t, mean(func(l *sim.LinkFigures) float64 { return l.LossPct }), 0.15, "loss under ECN")
+			}
 			assert.InDelta(t, row.queue, queue, room*max(0.15*row.queue, 2), "mean queue")
 			assert.InDelta(t, row.deviation, deviation, room*max(0.35*row.deviation, 2), "queue's deviation")
 		})
 	}
 }
 
-func (row referenceRow) scenario() sim.Scenario {
+func (row referenceRow) scenario(rate queue.Rate) sim.Scenario {
 	return sim.Dumbbell{
-		Qdisc: aqm.Spec(row.spec), Flows: row.flows, RTT: time.Duration(row.rtt) * time.Millisecond,
+		Qdisc: aqm.Spec(row.spec), Rate: rate, Flows: row.flows, RTT: time.Duration(row.rtt) * time.Millisecond,
 		Size: row.size, Limit: row.limit, ECN: row.ecn,
 	}.Scenario()
 }

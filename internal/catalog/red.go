@@ -37,6 +37,7 @@ func redKeys(k *spec.Keys) *red.Config {
 	gentle := true
 	k.Flag("gentle", &gentle, "raises the probability to 1 between max and twice max, not at once").
 		Then(func() { c.Abrupt = !gentle })
+	k.Flag("wait", &c.Wait, "leaves at least 1/p packets between signals, as ns-2 does; a third as many at the same p")
 	k.Flag("bysize", &c.ScaleBySize, "makes a packet's probability proportional to its size")
 	return c
 }
