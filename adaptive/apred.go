@@ -3,6 +3,7 @@ package adaptive
 import (
 	"cmp"
 	"errors"
+	"math"
 	"time"
 	"unique"
 
@@ -22,6 +23,8 @@ const (
 	// largestACK is the size in bytes up to which a packet does not make its flow
 	// count: a stream of acknowledgements does not slow down when it loses some.
 	largestACK = 100
+	// trickle is the most packets in an interval for which no census is allocated.
+	trickle = 4
 	// leastMax is the lowest Max, in packets, that is derived.
 	leastMax = 15
 	// longestMemory bounds the average's time constant, in round trips.
@@ -72,7 +75,7 @@ type APRED struct {
 	next       time.Duration
 	queued     int         // packets, at the last arrival
 	data       queue.Count // this interval's packets, other than acknowledgements
-	census     census
+	census     *census     // nil until there is more than a trickle
 	handshakes handshakes
 
 	network  pi.Network
@@ -133,8 +136,8 @@ func (a *APRED) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, 
 		a.retune()
 	}
 	if m.Size > largestACK {
-		a.census.add(m.Flow)
 		a.data.Add(m)
+		a.enrol(m.Flow)
 	}
 	if a.handshakes.concerns(m) {
 		a.ObserveRTT(a.handshakes.observe(now, m))
@@ -174,9 +177,7 @@ func (a *APRED) measure(now time.Duration, b *queue.Backlog) {
 	a.capacity = min(gauge.Capacity(b), queue.MaxPackets)
 	// Every flow must have had the time to send.
 	a.next = tick.Add(now, max(a.interval, 2*a.network.RTT))
-	if flows, ok := a.census.close(); ok && !a.given.flows {
-		a.network.Flows = smooth(a.network.Flows, max(1, flows), &a.counted)
-	}
+	a.countFlows()
 	if a.data.Packets > 0 {
 		a.dataSize, a.data = float64(a.data.Bytes)/float64(a.data.Packets), queue.Count{}
 	}
@@ -184,6 +185,33 @@ func (a *APRED) measure(now time.Duration, b *queue.Backlog) {
 		a.network.RTT = tick.Period(smooth(a.network.RTT.Seconds(), max(0, a.sum/a.samples), &a.timed))
 		a.sum, a.samples = 0, 0
 	}
+}
+
+// enrol shows a flow to the census.
+func (a *APRED) enrol(flow uint32) {
+	if a.census == nil {
+		if a.given.flows || a.data.Packets <= trickle {
+			return
+		}
+		a.census = new(census)
+	}
+	a.census.add(flow)
+}
+
+// countFlows updates N. A count that is near it is mostly noise, which max_p would
+// square, and so has less weight.
+func (a *APRED) countFlows() {
+	if a.census == nil {
+		return
+	}
+	flows, ok := a.census.count(a.data.Packets)
+	if !ok {
+		return
+	}
+	if n := a.network.Flows; a.counted && math.Abs(flows-n) < n/4 {
+		flows = n + (flows-n)/3
+	}
+	a.network.Flows = smooth(a.network.Flows, max(1, flows), &a.counted)
 }
 
 // smooth moves an estimate a quarter of the way to a sample. The first sample

@@ -118,6 +118,18 @@ func TestAPREDCountsLongFlows(t *testing.T) {
 	assert.InEpsilon(t, 20, got["flows"], 0.2)
 }
 
+// Each of the 100 short transfers under way lasts two seconds, and so spans several
+// intervals, but sends only 25 packets.
+func TestAPREDLeavesOutSlowShortTransfers(t *testing.T) {
+	got := newAPREDRig(t, adaptive.APREDConfig{}, 2500).run(time.Minute, func(i uint32) queue.Meta {
+		if turn, session := i/2, i/2%100; i%2 == 0 {
+			return queue.Meta{Size: 500, Flow: 1000 + session + 100*((turn/100+session)/25)}
+		}
+		return queue.Meta{Size: 500, Flow: i / 2 % 50}
+	})
+	assert.InEpsilon(t, 50, got["flows"], 0.2)
+}
+
 func TestAPREDTimesHandshakes(t *testing.T) {
 	got := newAPREDRig(t, adaptive.APREDConfig{}, 1000).run(3*time.Second, func(i uint32) queue.Meta {
 		switch i {
