@@ -8,6 +8,7 @@ import (
 	"unique"
 
 	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/handshake"
 	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/pi"
 	"github.com/aqm/aqm/queue"
@@ -76,7 +77,7 @@ type APRED struct {
 	queued     int         // packets, at the last arrival
 	data       queue.Count // this interval's packets, other than acknowledgements
 	census     *census     // nil until there is more than a trickle
-	handshakes handshakes
+	handshakes handshake.Timer
 
 	network  pi.Network
 	dataSize float64 // the mean size of a data packet in bytes; zero if unknown
@@ -139,8 +140,8 @@ func (a *APRED) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, 
 		a.data.Add(m)
 		a.enrol(m.Flow)
 	}
-	if a.handshakes.concerns(m) {
-		a.ObserveRTT(a.handshakes.observe(now, m))
+	if a.handshakes.Concerns(m) {
+		a.ObserveRTT(a.handshakes.Observe(now, m))
 	}
 	verdict := a.law.MarkWeighted(now, m, b, weight)
 	if verdict != queue.Pass {

@@ -13,9 +13,9 @@ const (
 	// slowness is φ₁/φ₂: the variance has settled by the time that the
 	// detection function crosses a threshold.
 	slowness = 4
-	// reachable is the share of h_l² that g² must pass. The paper has all of it,
-	// but h_l² is what g² tends to as the swing becomes infinite, so that only
-	// chance would carry it across.
+	// reachable is the share of h_l² that g² must pass while the link is being wasted.
+	// The paper has all of it, but h_l² is what g² tends to as the swing becomes
+	// infinite, so that only chance would carry it across.
 	reachable = 0.8
 	// deepestCut is the smallest k. A queue that stands exactly on its target would
 	// otherwise give zero.
@@ -64,6 +64,11 @@ func NewDetector(c DetectorConfig) (*Detector, error) {
 //
 // A length outside (0, 2·target) belongs to a transient and is ignored.
 func (d *Detector) Observe(length, target, weight float64) (k float64) {
+	return d.observe(length, target, weight, 1)
+}
+
+// observe is Observe with the upper threshold of g² at the given share of h_l².
+func (d *Detector) observe(length, target, weight, share float64) (k float64) {
 	offset := length/target - 1
 	if !(math.Abs(offset) < 1 && weight > 0) { // (5.6)
 		return 1
@@ -75,7 +80,7 @@ func (d *Detector) Observe(length, target, weight float64) (k float64) {
 	}
 	d.detection += weight / slowness * (offset*offset - d.detection) // (5.7)
 	switch {
-	case d.detection > reachable*d.large && d.variance > d.large: // (5.9), (5.12)
+	case d.detection > share*d.large && d.variance > d.large: // (5.9), (5.12)
 		return d.alarm(d.large)
 	case d.detection < d.small && d.variance < d.small: // (5.10), (5.14)
 		return d.alarm(d.small)

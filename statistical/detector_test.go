@@ -29,8 +29,9 @@ func TestDetectorStepByStep(t *testing.T) {
 		{0, 0, 1, "an empty queue is a transient"},
 		{200, 0, 1, "and so is twice the target"},
 		{180, 3200, 1, "outside the detection range only σ² moves"},
-		{150, 2850, 1, "g² is 1260.4, under 0.8 of its threshold"},
-		{40, 3225, math.Sqrt(3225 / (4900.0 / 3)), "g² is 1552.9, and k = σ/(h_l·q_ref)"},
+		{150, 2850, 1, "g² is 1260.4"},
+		{40, 3225, 1, "g² is 1552.9, still under its threshold"},
+		{40, 3412.5, math.Sqrt(3412.5 / (4900.0 / 3)), "g² is 1808.8, and k = σ/(h_l·q_ref)"},
 	} {
 		k := d.Observe(step.length, 100, 0.5)
 		assert.InDelta(t, step.k, k, 1e-9, step.why)
@@ -47,8 +48,7 @@ func TestDetectorShrinksACalmQueue(t *testing.T) {
 	assert.InDelta(t, 20/(40/math.Sqrt(3)), d.Observe(120, 100, 0.5), 1e-4, "k = σ/(h_s·q_ref)")
 }
 
-// The model is Figure 5.3 of the thesis in packets, with the two departures:
-// the margin on g and the floor on k.
+// The model is Figure 5.3 of the thesis in packets, with a floor on k.
 func TestDetectorAgreesWithTheFigure(t *testing.T) {
 	const weight, gamma = 0.01, 0.7
 	high, low := gamma/math.Sqrt(3), 0.4/math.Sqrt(3)
@@ -64,7 +64,7 @@ func TestDetectorAgreesWithTheFigure(t *testing.T) {
 			if (1-gamma)*ref < q && q < (1+gamma)*ref {
 				detection = (1-weight/4)*detection + weight/4*(q-ref)*(q-ref)
 				switch g, sigma := math.Sqrt(detection), math.Sqrt(variance); {
-				case g > math.Sqrt(0.8)*high*ref && sigma > high*ref:
+				case g > high*ref && sigma > high*ref:
 					k, grew = sigma/(high*ref), grew+1
 				case g < low*ref && sigma < low*ref:
 					k, shrank = max(sigma/(low*ref), 0.25), shrank+1

@@ -52,6 +52,12 @@ type Config struct {
 	// of the link goes unused, and to which it returns once the link is full. Without
 	// one, a few flows are given a queue about as long as their round trip.
 	Budget queue.Size
+	// WithinPath holds the target to half the shortest recent round trip, or to three
+	// quarters of its starting value if that is more. Traffic in the other direction
+	// bunches acknowledgements, and the bursts that follow look like the swing of a
+	// long path. Round trips come from ObserveRTT and from packets that have
+	// [queue.Meta.SYN] set; until the first, it does nothing.
+	WithinPath bool
 	// Rate is the link's, for bounds that are delays; if zero it is measured.
 	Rate queue.Rate
 }
@@ -66,6 +72,7 @@ type Law struct {
 	scale    float64 // the product of every k since the target was set
 	unused   float64 // the recent share of the link that carried nothing
 	sent     uint64  // the backlog's bytes sent at the last sample
+	path     *path   // nil until it is needed
 	gauge    queue.Gauge
 	config   Config
 }
@@ -98,9 +105,7 @@ func (l *Law) Stage() queue.Stage { return l.law.Stage() }
 
 // Mark implements [queue.Law].
 func (l *Law) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
-	if l.samples.Due(now) {
-		l.sample(now, b)
-	}
+	l.observe(now, m, b)
 	return l.law.Mark(now, m, b)
 }
 
@@ -110,9 +115,7 @@ func (l *Law) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, we
 	if l.weighted == nil {
 		return l.Mark(now, m, b)
 	}
-	if l.samples.Due(now) {
-		l.sample(now, b)
-	}
+	l.observe(now, m, b)
 	return l.weighted.MarkWeighted(now, m, b, weight)
 }
 
@@ -123,6 +126,16 @@ func (l *Law) Probability() float64 {
 		return 0
 	}
 	return l.weighted.Probability()
+}
+
+// observe is the work of every packet.
+func (l *Law) observe(now time.Duration, m queue.Meta, b *queue.Backlog) {
+	if m.SYN() || l.path != nil {
+		l.timeHandshake(now, m)
+	}
+	if l.samples.Due(now) {
+		l.sample(now, b)
+	}
 }
 
 // sample shows the detector the queue, and acts on what it finds.
@@ -137,7 +150,11 @@ func (l *Law) sample(now time.Duration, b *queue.Backlog) {
 	weight := min(seconds/cmp.Or(l.config.TimeConstant, timeConstant).Seconds(), heaviest)
 	useWeight := min(seconds/useMemory, heaviest)
 	l.measureUse(b, seconds, useWeight)
-	k := l.detector.Observe(length, target, weight)
+	share := 1.0
+	if l.unused > 1-full {
+		share = reachable
+	}
+	k := l.detector.observe(length, target, weight, share)
 	if l.config.Budget.Unit() != queue.Unset && l.unused < 1-busy {
 		most := 1.0
 		if l.unused < 1-full {
@@ -145,6 +162,7 @@ func (l *Law) sample(now time.Duration, b *queue.Backlog) {
 		}
 		k = min(k, max(most, l.gauge.Packets(l.config.Budget)/target))
 	}
+	k = l.withinPath(k, target, seconds)
 	if k = l.bound(k*target, b) / target; k != 1 {
 		l.law.Rescale(k)
 		l.scale *= k

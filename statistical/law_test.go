@@ -64,17 +64,52 @@ func newPI(t *testing.T) *pi.Law {
 
 // wild swings the queue by 0.8 of its target for ten time constants, which only σ
 // sees, and then by 0.6 until the target moves. That takes g²/q_ref² from 0.1083 past
-// 0.8·0.1633 in 4·ln(0.2517/0.2293) = 0.372 time constants. By then σ²/q_ref² is
-// 0.36 + 0.28·e^−0.372 = 0.553, so k is √(0.553/0.1633).
+// 0.1633 in 4·ln(0.2517/0.1967) = 0.987 time constants. By then σ²/q_ref² is
+// 0.36 + 0.28·e^−0.987 = 0.464, so k is √(0.464/0.1633).
 func (r *rig) wild(t *testing.T) (k float64) {
 	t.Helper()
 	for range 2000 {
 		r.step(0.8)
 	}
 	k = r.untilChange(0.6)
-	assert.InDelta(t, 1.840, k, 0.005)
-	assert.InDelta(t, 10.372, r.now.Seconds(), 0.01)
+	assert.InDelta(t, 1.686, k, 0.005)
+	assert.InDelta(t, 10.987, r.now.Seconds(), 0.01)
 	return k
+}
+
+// As in wild, but g² need only pass 0.8·0.1633, which takes 4·ln(0.2517/0.2293).
+func TestAWastedLinkRaisesTheTargetSooner(t *testing.T) {
+	r := newRig(t, newPI(t), statistical.Config{Rate: 2 * queue.Mbit})
+	for range 2000 {
+		r.step(0.8)
+	}
+	r.untilChange(0.6)
+	assert.InDelta(t, 10.372, r.now.Seconds(), 0.01)
+}
+
+// A packet takes 5 ms, so half of a round trip of 2 s is 200 packets.
+func TestTargetStaysWithinThePath(t *testing.T) {
+	r := newRig(t, newPI(t), statistical.Config{WithinPath: true, Rate: 1600 * queue.Kbit})
+	swing := func(span time.Duration, by float64, rtts ...time.Duration) float64 {
+		for i := range int(span / (5 * time.Millisecond)) {
+			r.ObserveRTT(rtts[i%len(rtts)])
+			r.step(by)
+		}
+		return r.target()
+	}
+	assert.InDelta(t, 500, swing(time.Minute, 0.6, 0), 1e-6, "no round trip is known")
+	assert.InDelta(t, 75, swing(time.Minute, 0.6, 10*time.Millisecond), 1e-6, "three quarters of the start")
+	assert.InDelta(t, 75, swing(5*time.Minute, 0.6, 2*time.Second, 5*time.Second), 1e-6, "these have waited in a queue")
+	assert.InDelta(t, 200, swing(time.Minute, 0.6, 2*time.Second, 3*time.Second), 1e-6, "these have not")
+	assert.InDelta(t, 500, swing(time.Minute, 0.6, 8*time.Second), 1e-6)
+	assert.InDelta(t, 100, swing(time.Second, 0.3, 3*time.Second), 1e-6, "a much shorter path is a new start")
+}
+
+func TestAHandshakeShowsThePath(t *testing.T) {
+	r := newRig(t, newPI(t), statistical.Config{WithinPath: true, Rate: 1600 * queue.Kbit})
+	r.Mark(0, queue.Meta{Size: 60}.WithSYN(true), &queue.Backlog{Limit: 1000})
+	r.step(0.3) // the same flow, 5 ms later
+	assert.InDelta(t, 75, r.target(), 1e-6)
 }
 
 func TestSTPIDividesItsGainsByKSquared(t *testing.T) {

@@ -1,4 +1,5 @@
-package adaptive
+// Package handshake takes round trips from the TCP handshakes that cross a queue.
+package handshake
 
 import (
 	"time"
@@ -7,29 +8,29 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// longestHandshake is above any real round trip. A longer gap is a peer that was
+// longest is above any real round trip. A longer gap is a peer that was
 // slow to speak, or that never answered.
-const longestHandshake = 3 * time.Second
+const longest = 3 * time.Second
 
-// handshakes times a few TCP handshakes at once. In either direction, the packet
+// A Timer times a few TCP handshakes at once. In either direction, the packet
 // that follows a flow's SYN comes a round trip later.
-type handshakes [4]struct {
+type Timer [4]struct {
 	sent time.Duration
 	flow uint32
 	open bool
 }
 
-// concerns reports whether observe needs to see the packet.
-func (h *handshakes) concerns(m queue.Meta) bool {
+// Concerns reports whether Observe needs to see the packet.
+func (h *Timer) Concerns(m queue.Meta) bool {
 	slot := &h[m.Flow%uint32(len(h))]
 	return m.SYN() || slot.open && slot.flow == m.Flow
 }
 
-// observe returns the round trip that the packet ends, or zero.
-func (h *handshakes) observe(now time.Duration, m queue.Meta) time.Duration {
+// Observe returns the round trip that the packet ends, or zero.
+func (h *Timer) Observe(now time.Duration, m queue.Meta) time.Duration {
 	slot := &h[m.Flow%uint32(len(h))]
 	elapsed := tick.Since(now, slot.sent)
-	waiting := slot.open && elapsed <= longestHandshake
+	waiting := slot.open && elapsed <= longest
 	switch {
 	case m.SYN() && waiting && slot.flow != m.Flow:
 		// The earlier handshake keeps its slot. Otherwise, with many of them,
