@@ -16,6 +16,9 @@ const (
 // that are clocked by acknowledgements move the queue sooner than a fluid would.
 const queuePole = 2.0
 
+// fluidWindow is the window, in packets, from which flows behave as the model says.
+const fluidWindow = 10
+
 // A state is X of §7.2, the deviation from the operating point in packets. It
 // holds N·δW rather than δW, which takes N out of the matrices.
 type state struct {
@@ -32,6 +35,7 @@ type state struct {
 type model struct {
 	decay  float64
 	relief float64 // the packets that one signal takes out of flight
+	trust  float64 // the share of a predicted change to act on
 }
 
 const (
@@ -44,8 +48,13 @@ const (
 // The window's pole, 2N/(R²C), is 2/(W₀R). Half of it stands for the signals
 // that a larger window attracts, and u counts those itself. A signal takes W₀/2
 // from the mean flow; twice that damps the loop better, at any error in R.
+//
+// Flows with small windows answer by timeouts as much as by halving, later than
+// the model says and by less. Taken at its word it would only add noise, so both
+// a signal's effect and the prediction count in proportion to the window.
 func linearise(window float64) model {
-	return model{decay: 1 - 1/(window*stepsPerRTT), relief: window}
+	trust := min(1, window/fluidWindow)
+	return model{decay: 1 - 1/(window*stepsPerRTT), relief: trust * window, trust: trust}
 }
 
 // next returns A·x + B·u.

@@ -65,7 +65,7 @@ func TestFilterMatchesTheTextbook(t *testing.T) {
 			f.measureWindow(windows)
 		}
 		a := identity.plus(1.0/stepsPerRTT, matrix{{-1 / window, 0}, {queuePole, -queuePole}})
-		want.step(a, matrix{{-window * u}}, c, matrix{{windows}, {length}})
+		want.step(a, matrix{{-min(1, window/fluidWindow) * window * u}}, c, matrix{{windows}, {length}})
 		require.InDeltaSlice(t,
 			[]float64{want.x[0][0], want.x[1][0], want.p[0][0], want.p[0][1], want.p[1][0], want.p[1][1]},
 			[]float64{f.x.window, f.x.queue, f.ww, f.wq, f.wq, f.qq}, 1e-8)

@@ -107,7 +107,7 @@ func (f *forecast) advance(now time.Duration, b *queue.Backlog, priority float64
 	if f.analyser.awake() {
 		// The prediction is bounded by the traffic of a round trip, as a real change is.
 		most := min(f.inFlight(), queue.MaxPackets)
-		f.lead = int(math.Round(min(max(f.predict(m)-length, -most), mostRise*f.point.length, most)))
+		f.lead = int(math.Round(min(max(m.trust*(f.predict(m)-length), -most), mostRise*f.point.length, most)))
 	}
 }
 
