@@ -42,6 +42,18 @@ func mustPI(t *testing.T, c pi.Config) *pi.Law {
 // tenHz has round numbers, to work by hand.
 var tenHz = pi.Config{Target: queue.Packets(50), A: 0.002, B: 0.001, Hz: 10, ECN: true}
 
+func TestMaxMarkSetsWhereMarksBecomeDrops(t *testing.T) {
+	for maxMark, want := range map[float64]queue.Verdict{0: queue.Drop, 0.9: queue.Drop, 1: queue.Mark} {
+		law, err := pi.New(pi.Config{Target: queue.Packets(10), A: 0.1, B: 0.05, ECN: true, MaxMark: maxMark})
+		require.NoError(t, err)
+		m, b := queue.Meta{Size: 1000, ECN: ecn.ECT0}, &queue.Backlog{Packets: 100, Bytes: 100_000}
+		law.Mark(0, m, b)
+		assert.Equal(t, want, law.Mark(time.Second, m, b), "MaxMark %v, at a probability of %v", maxMark, law.Probability())
+	}
+	_, err := pi.New(pi.Config{MaxMark: 2})
+	require.ErrorContains(t, err, "MaxMark")
+}
+
 func TestPISteps(t *testing.T) {
 	law := mustPI(t, tenHz)
 	for _, step := range []struct {

@@ -31,7 +31,8 @@ func withPrecedence(m queue.Meta, precedence uint8) queue.Meta {
 // Promote lets a DiffServ domain that reads only the DSCP act on the alert
 // (§8.2). It lowers the drop precedence of an assured-forwarding packet by one
 // step for an alert of 1 to 3, and by two above that. The class stays, so that
-// the flow is not reordered. Other packets are returned as they are.
+// the flow is not reordered. Other packets are returned as they are, and so is one
+// that states no requirement, since no list can have raised its alert.
 func Promote(m queue.Meta) queue.Meta {
 	precedence, alert := int(assured(m.DSCP())), m.Label().Alert()
 	if precedence == 0 || alert == 0 || m.Label().Requirement() == 0 {
