@@ -48,6 +48,10 @@ type APREDConfig struct {
 	// measured from packets that have [queue.Meta.SYN] set, and from calls to
 	// ObserveRTT; until the first sample it is taken as 100 ms.
 	RTT time.Duration
+
+	// Reserve allocates the 400 bytes for counting flows at once, and not when there
+	// is first more than a trickle.
+	Reserve bool
 }
 
 func (c *APREDConfig) check() error {
@@ -116,6 +120,9 @@ func NewAPRED(c APREDConfig) (*APRED, error) {
 		interval: cmp.Or(c.RED.Interval, apredInterval),
 		baseline: unique.Make(c.Baseline),
 		capacity: queue.MaxPackets,
+	}
+	if c.Reserve && !a.given.flows {
+		a.census = new(census)
 	}
 	a.retune()
 	return a, nil

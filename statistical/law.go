@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"time"
+	"unique"
 
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/tick"
@@ -72,9 +73,9 @@ type Law struct {
 	scale    float64 // the product of every k since the target was set
 	unused   float64 // the recent share of the link that carried nothing
 	sent     uint64  // the backlog's bytes sent at the last sample
-	path     *path   // nil until it is needed
+	path     path
 	gauge    queue.Gauge
-	config   Config
+	config   unique.Handle[Config] // so that idle queues can share it
 }
 
 // New returns a Law that tunes the given one, which nothing else may then use.
@@ -95,7 +96,7 @@ func New(law Scalable, c Config) (*Law, error) {
 		return nil, err
 	}
 	c.Floor = cmp.Or(c.Floor, queue.Packets(defaultFloor))
-	l := &Law{law: law, samples: tick.New(samplePeriod), detector: *detector, scale: 1, gauge: queue.NewGauge(c.Rate), config: c}
+	l := &Law{law: law, samples: tick.New(samplePeriod), detector: *detector, scale: 1, gauge: queue.NewGauge(c.Rate), config: unique.Make(c)}
 	l.weighted, _ = law.(queue.Probabilistic)
 	return l, nil
 }
@@ -130,8 +131,8 @@ func (l *Law) Probability() float64 {
 
 // observe is the work of every packet.
 func (l *Law) observe(now time.Duration, m queue.Meta, b *queue.Backlog) {
-	if m.SYN() || l.path != nil {
-		l.timeHandshake(now, m)
+	if h := &l.path.handshakes; h.Concerns(m) {
+		l.ObserveRTT(h.Observe(now, m))
 	}
 	if l.samples.Due(now) {
 		l.sample(now, b)
@@ -147,7 +148,7 @@ func (l *Law) sample(now time.Duration, b *queue.Backlog) {
 		return
 	}
 	seconds := periods * samplePeriod.Seconds()
-	weight := min(seconds/cmp.Or(l.config.TimeConstant, timeConstant).Seconds(), heaviest)
+	weight := min(seconds/cmp.Or(l.config.Value().TimeConstant, timeConstant).Seconds(), heaviest)
 	useWeight := min(seconds/useMemory, heaviest)
 	l.measureUse(b, seconds, useWeight)
 	share := 1.0
@@ -155,12 +156,12 @@ func (l *Law) sample(now time.Duration, b *queue.Backlog) {
 		share = reachable
 	}
 	k := l.detector.observe(length, target, weight, share)
-	if l.config.Budget.Unit() != queue.Unset && l.unused < 1-busy {
+	if l.config.Value().Budget.Unit() != queue.Unset && l.unused < 1-busy {
 		most := 1.0
 		if l.unused < 1-full {
 			most -= useWeight
 		}
-		k = min(k, max(most, l.gauge.Packets(l.config.Budget)/target))
+		k = min(k, max(most, l.gauge.Packets(l.config.Value().Budget)/target))
 	}
 	k = l.withinPath(k, target, seconds)
 	if k = l.bound(k*target, b) / target; k != 1 {
@@ -184,10 +185,10 @@ func (l *Law) measureUse(b *queue.Backlog, seconds, weight float64) {
 func (l *Law) bound(target float64, b *queue.Backlog) float64 {
 	capacity := l.gauge.Capacity(b)
 	ceiling := capacity / 2
-	if l.config.Ceiling.Unit() != queue.Unset {
-		ceiling = min(l.gauge.Packets(l.config.Ceiling), capacity)
+	if l.config.Value().Ceiling.Unit() != queue.Unset {
+		ceiling = min(l.gauge.Packets(l.config.Value().Ceiling), capacity)
 	}
-	return min(max(target, l.gauge.Packets(l.config.Floor)), ceiling)
+	return min(max(target, l.gauge.Packets(l.config.Value().Floor)), ceiling)
 }
 
 // Tune implements [queue.Tuner] by tuning the law beneath, if that is a Tuner. A

@@ -25,7 +25,7 @@ type path struct {
 	roundTrip   time.Duration // zero until the first sample
 	least, most time.Duration // of this span's samples
 	age         float64       // of this span, in seconds
-	doubts      int           // the spans in a row that were not believed
+	doubts      uint8         // the spans in a row that were not believed
 	shortened   bool          // the round trip has just fallen by half or more
 }
 
@@ -47,32 +47,15 @@ func (p *path) observe(rtt time.Duration) {
 
 // ObserveRTT implements [queue.RTTObserver]. Only Config.WithinPath uses it.
 func (l *Law) ObserveRTT(rtt time.Duration) {
-	if rtt > 0 && l.config.WithinPath {
-		l.knownPath().observe(min(rtt, tick.MaxPeriod))
-	}
-}
-
-func (l *Law) knownPath() *path {
-	if l.path == nil {
-		l.path = new(path)
-	}
-	return l.path
-}
-
-// timeHandshake takes a round trip from the packet, if it ends a handshake.
-func (l *Law) timeHandshake(now time.Duration, m queue.Meta) {
-	if !l.config.WithinPath {
-		return
-	}
-	if h := &l.knownPath().handshakes; h.Concerns(m) {
-		l.ObserveRTT(h.Observe(now, m))
+	if rtt > 0 && l.config.Value().WithinPath {
+		l.path.observe(min(rtt, tick.MaxPeriod))
 	}
 }
 
 // withinPath returns the given k, or a lower one if the path is too short for it.
 func (l *Law) withinPath(k, target, seconds float64) float64 {
-	p := l.path
-	if p == nil || p.roundTrip == 0 {
+	p := &l.path
+	if p.roundTrip == 0 {
 		return k
 	}
 	p.age += seconds

@@ -117,7 +117,7 @@ func defineAPRED(k *spec.Keys) lawMaker {
 	k.Count("flows", &c.Flows, "the number of long flows").Shows("measured")
 	k.Duration("rtt", &c.RTT, "the round trip; 100ms until a handshake or the host gives one").Shows("measured")
 	return func() (queue.Law, error) {
-		c.RED = *r
+		c.RED, c.Reserve = *r, k.Limits.Reserve
 		return adaptive.NewAPRED(*c)
 	}
 }
