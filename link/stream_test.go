@@ -77,19 +77,14 @@ func TestStalledStreamHoldsUpNoOther(t *testing.T) {
 }
 
 func TestBrokenStreamDeliversAPrefix(t *testing.T) {
-	lossy := fair.FQConfig{NewLaw: func(uint64) (queue.Law, error) { return &dropsLate{}, nil }}
-	for want, c := range map[string]struct {
-		config fair.FQConfig
-		cut    func(*link.Streams, context.CancelFunc)
-	}{
-		"(congestion)": {lossy, func(*link.Streams, context.CancelFunc) {}},
-		"link: closed": {cut: func(s *link.Streams, _ context.CancelFunc) { s.Close() }},
-		"canceled":     {cut: func(_ *link.Streams, cancel context.CancelFunc) { cancel() }},
+	for want, cut := range map[string]func(*link.Streams, context.CancelFunc){
+		"link: closed": func(s *link.Streams, _ context.CancelFunc) { s.Close() },
+		"canceled":     func(_ *link.Streams, cancel context.CancelFunc) { cancel() },
 	} {
-		withStreams(t, c.config, func(t *testing.T, s *link.Streams) {
+		withStreams(t, fair.FQConfig{}, func(t *testing.T, s *link.Streams) {
 			ctx, cancel := context.WithCancel(t.Context())
 			defer cancel()
-			defer time.AfterFunc(50*ms, func() { c.cut(s, cancel) }).Stop()
+			defer time.AfterFunc(50*ms, func() { cut(s, cancel) }).Stop()
 			var got bytes.Buffer
 			data := randomBytes(1, 300_000)
 			w := s.Open(ctx, &got, queue.Meta{})
@@ -101,16 +96,18 @@ func TestBrokenStreamDeliversAPrefix(t *testing.T) {
 	}
 }
 
-// dropsLate drops the fifty-first packet.
-type dropsLate struct{ seen int }
-
-func (*dropsLate) Stage() queue.Stage { return queue.Departure }
-
-func (l *dropsLate) Mark(time.Duration, queue.Meta, *queue.Backlog) queue.Verdict {
-	if l.seen++; l.seen == 51 {
-		return queue.Drop
+func TestCloseReturnsThoughTheDestinationHasStalled(t *testing.T) {
+	for _, size := range []int{3000, 1 << 20} {
+		withStreams(t, fair.FQConfig{}, func(t *testing.T, s *link.Streams) {
+			unread, stalled := io.Pipe()
+			defer unread.Close()
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			start := time.Now()
+			require.ErrorIs(t, pour(s.Open(ctx, stalled, queue.Meta{}), make([]byte, size)), context.DeadlineExceeded)
+			require.Equal(t, 1250*ms, time.Since(start))
+		})
 	}
-	return queue.Pass
 }
 
 func TestStreamsRefuseMisuse(t *testing.T) {

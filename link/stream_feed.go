@@ -1,0 +1,224 @@
+package link
+
+import (
+	"time"
+
+	"github.com/aqm/aqm/internal/shaper"
+	"github.com/aqm/aqm/internal/share"
+	"github.com/aqm/aqm/queue"
+)
+
+const (
+	// A chunk is about chunkTime of its stream's rate, and so at most that of the
+	// link, which is what a light stream may have to wait for.
+	chunkTime          = time.Millisecond
+	minChunk, maxChunk = 1500, 64 << 10
+	// streamWindow is how many chunks one stream has under way. They outlast the
+	// default CatchUp, so one stream can fill a link whose receiver wakes late.
+	streamWindow = 32
+	// groupWindow is how many chunks a group may have queued when there are
+	// others, so that one under a low cap does not fill the Qdisc.
+	groupWindow = 256
+	// A stream's rate is taken over measureChunks or measureTime, whichever is less.
+	measureChunks, measureTime = 8, 20 * time.Millisecond
+	// A chunk is stale if it is staleFactor too large for its link, or for its
+	// stream after a wait of staleWait.
+	staleFactor, staleWait = 4, 250 * time.Millisecond
+	// maxBackoff is the longest wait before a dropped chunk is queued again.
+	maxBackoff = 128 * time.Millisecond
+)
+
+// A streamGroup is the streams that a Qdisc can tell apart only by Flow. Room in
+// the Qdisc goes to groups in turn, and then to their streams, so a group with more
+// streams than the Qdisc has room for keeps nobody out.
+type streamGroup struct {
+	key          queue.Meta
+	turn         share.Member[*streamGroup]
+	order        share.Level[*stream]
+	open, chunks int
+}
+
+func (s *Streams) joinGroup(w *stream) {
+	key := w.meta
+	key.Size, key.Flow = 0, 0
+	g := s.groups[key]
+	if g == nil {
+		g = &streamGroup{key: key}
+		g.turn = share.NewMember(g)
+		s.order.Greet(&g.turn, minChunk)
+		s.groups[key] = g
+	}
+	g.open++
+	g.order.Greet(&w.turn, minChunk)
+	w.group = g
+}
+
+func (s *Streams) leaveGroup(w *stream) {
+	if w.group.open--; w.group.open == 0 {
+		delete(s.groups, w.group.key)
+	}
+}
+
+// list puts w in line for room in the Qdisc if it can use some, or else takes it out.
+func (s *Streams) list(w *stream) {
+	g := w.group
+	if w.unqueued > 0 && w.chunks < w.window && w.err == nil && !w.resting {
+		g.order.Forget(&w.turn, 2*float64(w.size))
+		g.order.Join(&w.turn)
+	} else {
+		g.order.Leave(&w.turn)
+	}
+	if g.order.Len() > 0 && (g.chunks < groupWindow || len(s.groups) == 1) {
+		s.order.Forget(&g.turn, 2*float64(s.linkChunk()))
+		s.order.Join(&g.turn)
+	} else {
+		s.order.Leave(&g.turn)
+	}
+}
+
+// step takes every chunk that is due, and refills the Qdisc after each.
+func (s *Streams) step(now time.Duration) {
+	l := s.link
+	for {
+		if !s.cut && (s.stale || s.largest >= staleFactor*s.linkChunk()) {
+			s.recut(now)
+		}
+		if s.feed(); l.takeDue(now, s.one[:]) == 0 {
+			break
+		}
+		s.departed(&s.one[0])
+	}
+	s.one[0] = queue.Item[*Chunk]{}
+	l.wakeReceiver()
+}
+
+// recut empties the Qdisc, so that its chunks are queued again in smaller sizes.
+func (s *Streams) recut(now time.Duration) {
+	l := s.link
+	if !s.stale { // the last chunk left at the old rate, and need not be paid for at the new
+		l.clock = shaper.New(l.clock.Rate())
+		l.clock.Idle(now)
+	}
+	s.stale, s.largest = false, 0
+	l.qdisc.Flush(l.now)
+	s.cut = false
+}
+
+// feed queues chunks while there is room.
+func (s *Streams) feed() {
+	l := s.link
+	passed := make([]*streamGroup, 0, fewSenders)
+	for s.order.Len() > 0 && len(passed) < fewSenders && !s.cut {
+		g := s.order.First()
+		w := g.order.First()
+		m := w.meta
+		m.Size = uint32(min(w.unqueued, w.size, s.linkChunk()))
+		for l.qdisc.Len() == 0 && m.Size > 1 && !l.qdisc.Fits(m) {
+			m.Size /= 2
+		}
+		switch {
+		case l.hasRoom(m):
+			s.enqueue(w, m)
+		case w.chunks > 0: // the departure of its own will list it again
+			if g.order.Leave(&w.turn); g.order.Len() == 0 {
+				s.order.Leave(&g.turn)
+			}
+		default:
+			if s.order.Leave(&g.turn); g.chunks == 0 { // otherwise likewise
+				passed = append(passed, g)
+			}
+		}
+	}
+	for _, g := range passed {
+		if g.order.Len() > 0 {
+			s.order.Join(&g.turn)
+		}
+	}
+}
+
+func (s *Streams) enqueue(w *stream, m queue.Meta) {
+	l, size := s.link, int(m.Size)
+	if l.qdisc.Len() == 0 {
+		s.largest = 0
+	}
+	s.largest = max(s.largest, size)
+	s.order.Serve(&w.group.turn, size)
+	w.group.order.Serve(&w.turn, size)
+	w.count(1, size)
+	w.unqueued -= size
+	s.list(w)
+	w.changed.Signal()
+	l.qdisc.Enqueue(l.now, &w.chunk, m)
+}
+
+func (w *stream) count(chunks, bytes int) {
+	w.chunks += chunks
+	w.group.chunks += chunks
+	w.queued += bytes
+}
+
+func (s *Streams) departed(item *queue.Item[*Chunk]) {
+	w, size, now := item.Value.stream, int(item.Meta.Size), s.link.now
+	w.count(-1, -size)
+	w.window, w.backoff = min(w.window+1, streamWindow), 0
+	w.measured += size
+	waited := now - max(w.measuring, item.Arrived)
+	if w.measure(now); waited > staleWait && size >= staleFactor*w.size {
+		s.stale = true
+	}
+	w.pay(size)
+	s.list(w)
+}
+
+// dropped has a chunk's bytes queued again. As TCP does, the stream then keeps fewer
+// under way, and rests for a while if it has none.
+func (s *Streams) dropped(c *Chunk, m queue.Meta, why queue.Reason) {
+	w := c.stream
+	w.count(-1, -int(m.Size))
+	w.unqueued += int(m.Size)
+	if why == queue.Flushed {
+		s.cut = true
+	} else if w.window = max(min(w.window, w.chunks+1)/2, 1); w.chunks == 0 {
+		s.rest(w)
+	}
+	s.list(w)
+}
+
+func (s *Streams) rest(w *stream) {
+	w.resting, w.backoff = true, min(max(2*w.backoff, chunkTime), maxBackoff)
+	time.AfterFunc(w.backoff, func() {
+		now := s.link.lock()
+		defer s.link.mu.Unlock()
+		w.resting = false
+		s.offer(now, w)
+	})
+}
+
+// offer lets w queue what it can, from now.
+func (s *Streams) offer(now time.Duration, w *stream) {
+	if s.link.qdisc.Len() > 0 {
+		s.step(now)
+	}
+	s.link.now = now
+	s.list(w)
+	s.step(now)
+}
+
+// measure sizes w's chunks by the rate that it has lately had.
+func (w *stream) measure(now time.Duration) {
+	elapsed := now - w.measuring
+	if w.measured < measureChunks*w.size && elapsed < measureTime {
+		return
+	}
+	size := float64(w.measured) * float64(chunkTime) / float64(max(elapsed, 1))
+	w.size = max(int(min(size, 2*float64(w.size), float64(w.streams.linkChunk()))), minChunk)
+	w.measured, w.measuring = 0, now
+}
+
+func (s *Streams) linkChunk() int {
+	rate := s.link.clock.Rate()
+	if rate == 0 {
+		return maxChunk
+	}
+	return int(min(max(rate/8/queue.Rate(time.Second/chunkTime), minChunk), maxChunk))
+}
