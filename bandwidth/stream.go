@@ -27,21 +27,31 @@ func (h *half) write(s *share.Scheduler, dst io.Writer, p []byte) (sent int, err
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	for sent < len(p) {
-		granted, err := s.Acquire(&h.flow, len(p)-sent)
-		if err != nil {
-			return sent, refusal{err}
-		}
-		n, err := dst.Write(p[sent : sent+granted])
-		if sent += n; n < granted {
-			s.Return(&h.flow, granted-n)
-			err = cmp.Or(err, io.ErrShortWrite)
-		}
-		if err != nil {
-			return sent, err
-		}
+	for sent < len(p) && err == nil {
+		var n int
+		n, err = h.turn(s, len(p)-sent, func(granted int) (int, error) {
+			n, err := dst.Write(p[sent : sent+granted])
+			if n < granted {
+				err = cmp.Or(err, io.ErrShortWrite)
+			}
+			return n, err
+		})
+		sent += n
 	}
-	return sent, nil
+	return sent, err
+}
+
+// turn waits for a grant of at most want bytes, and has move use it.
+func (h *half) turn(s *share.Scheduler, want int, move func(granted int) (int, error)) (int, error) {
+	granted, err := s.Acquire(&h.flow, want)
+	if err != nil {
+		return 0, refusal{err}
+	}
+	n, err := move(granted)
+	if n < granted {
+		s.Return(&h.flow, granted-n)
+	}
+	return n, err
 }
 
 // acquireAll waits for leave to move a message, which cannot be split.
