@@ -68,6 +68,7 @@ linters:
             - github.com/aqm/aqm/internal/check
             - github.com/aqm/aqm/internal/ramp
             - github.com/aqm/aqm/internal/rng
+            - github.com/aqm/aqm/internal/suggest
             - github.com/aqm/aqm/internal/tick
             - github.com/aqm/aqm/internal/units
         # These know the contract, and no discipline but their own.
@@ -90,7 +91,7 @@ linters:
             - {pkg: github.com/aqm/aqm/internal/catalog, desc: it is a higher layer}
         on-the-laws:
           files:
-            - ${base-path}/{adaptive,statistical,priority,predictor,fair,auto,admit,internal/catalog}/*.go
+            - ${base-path}/{adaptive,statistical,priority,predictor,fair,auto,cake,admit,internal/catalog}/*.go
             - ${base-path}/*.go
             - "!$test"
           list-mode: strict

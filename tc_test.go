@@ -64,7 +64,7 @@ func TestWholeLinesOfTC(t *testing.T) {
 		assert.Equal(t, want.Name(), line.Name())
 		assert.True(t, assert.ObjectsAreEqual(traceOf(t, want), traceOf(t, line)), "%s", line)
 	}
-	for _, line := range []string{"tc", "qdisc", "tc qdisc add dev eth0 root", "tc qdisc del dev eth0 root", "qdisc cake 1: root"} {
+	for _, line := range []string{"tc", "qdisc", "tc qdisc add dev eth0 root", "tc qdisc del dev eth0 root", "qdisc sfq 1: root"} {
 		assert.ErrorIs(t, new(Spec).Set(line), ErrSpec, line)
 	}
 }

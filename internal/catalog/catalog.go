@@ -22,6 +22,8 @@ const (
 func Entries() []Entry {
 	return []Entry{
 		{"auto", standard, "The default: flow queueing that finds the shortest queue that fills the link", defineAuto},
+		{"cake", standard, "CAKE: a shaper, classes by DSCP, and fairness between hosts and flows, with tc's options", defineCAKE},
+		{"cobalt", standard, "CAKE's law: CoDel for senders that slow down, and BLUE for those that do not", single(defineCOBALT)},
 		{"codel", standard, "Controlled Delay (RFC 8289): acts on the time that packets wait", single(defineCoDel)},
 		{"dualpi2", standard, "The L4S dual queue (RFC 9332): a wait of about 1 ms for senders that set ECT(1)", defineDualPI2},
 		{"fq", standard, "A queue and any law for each flow, sparse flows first; not Linux's fq", defineFQ},

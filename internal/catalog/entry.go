@@ -54,7 +54,7 @@ func (e Entry) declare() (*spec.Keys, planner) {
 func lookup(name string) (Entry, error) {
 	var names []string
 	for _, e := range Entries() {
-		if e.Name == name {
+		if e.Name == listedAs(name) {
 			return e, nil
 		}
 		names = append(names, e.Name)

@@ -3,6 +3,7 @@ package catalog
 import (
 	"fmt"
 
+	"github.com/aqm/aqm/cake"
 	"github.com/aqm/aqm/fair"
 	"github.com/aqm/aqm/queue"
 )
@@ -22,6 +23,8 @@ func Build[T any](p Plan) (queue.Qdisc[T], error) {
 		return fair.NewWFQ[T](c)
 	case fair.DualPI2Config:
 		return fair.NewDualPI2[T](c)
+	case cake.Config:
+		return cake.New[T](c)
 	default:
 		return nil, fmt.Errorf("no constructor takes a %T", p)
 	}

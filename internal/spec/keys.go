@@ -18,6 +18,8 @@ type Key struct {
 	set         func(text string) error
 	slips       func(text string) []string // explains a valid value that is unlikely to be meant
 
+	shorthands []shorthand
+
 	aliases []string
 	bare    bool // it is on when it stands alone, and off after "no"
 	zeroOK  bool // zero is a value, not a way to ask for the default
@@ -89,6 +91,10 @@ func (k *Keys) Given(name string) bool {
 func (k *Keys) Match(words []string) error {
 	for len(words) > 0 {
 		word, rest := words[0], words[1:]
+		if s, ok := k.expand(word); ok {
+			k.Settings, words = append(k.Settings, s), rest
+			continue
+		}
 		y, text := k.Find(word), "on"
 		if off := k.Find(strings.TrimPrefix(strings.TrimPrefix(word, "no"), "_")); y == nil && off != nil && off.bare {
 			y, text = off, "off"
@@ -120,7 +126,7 @@ func (k *Keys) Match(words []string) error {
 func (k *Keys) names() []string {
 	var names []string
 	for _, y := range k.All {
-		names = append(append(names, y.Name), y.aliases...)
+		names = slices.Concat(names, []string{y.Name}, y.aliases, y.words())
 		if y.Name == "ecn" {
 			names = append(names, "noecn")
 		}
