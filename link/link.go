@@ -27,6 +27,9 @@ type Config struct {
 	// Overhead is the bytes that each packet costs beyond its Size, such as 38
 	// for IP on Ethernet.
 	Overhead int
+	// Framing is for a line that pads packets or cuts them into cells, as DSL and
+	// cable do. Overhead is added to its own.
+	Framing queue.Framing
 	// CatchUp is how far a late receiver may fall behind Rate and still make it
 	// up, and so the longest burst. The default, 20 ms, rides out a busy
 	// scheduler. Time with nothing to send is never made up.
@@ -39,7 +42,7 @@ type Config struct {
 // A Link is a Qdisc that any number of goroutines may use at once.
 type Link[T any] struct {
 	origin       time.Time
-	overhead     uint64
+	framing      queue.Framing
 	catchUp      time.Duration
 	backpressure bool
 
@@ -74,6 +77,7 @@ func New[T any](q queue.Qdisc[T], c Config) (*Link[T], error) {
 	if err := check.All("link",
 		checkRate(c.Rate),
 		check.Range("Overhead", c.Overhead, 0, math.MaxUint16),
+		c.Framing.Check(),
 		check.Period("CatchUp", c.CatchUp),
 	); err != nil {
 		return nil, err
@@ -83,10 +87,11 @@ func New[T any](q queue.Qdisc[T], c Config) (*Link[T], error) {
 			return nil, err
 		}
 	}
+	c.Framing.Overhead += c.Overhead
 	single, _ := q.(*queue.Queue[T])
 	return &Link[T]{
 		origin:       time.Now(),
-		overhead:     uint64(c.Overhead),
+		framing:      c.Framing,
 		catchUp:      cmp.Or(c.CatchUp, defaultCatchUp),
 		backpressure: c.Backpressure,
 		qdisc:        q,

@@ -75,7 +75,7 @@ func (l *Link[T]) charge(item *queue.Item[T]) {
 		l.clock.Idle(item.Arrived)
 		l.held = 0
 	}
-	l.clock.Charge(uint64(item.Meta.Size) + l.overhead)
+	l.clock.Charge(uint64(l.framing.Size(int64(item.Meta.Size))))
 }
 
 // departed holds packets that have left the Qdisc and await a receiver.

@@ -39,10 +39,12 @@ func defineCAKE(k *spec.Keys) planner {
 	roundTripKey(k, &c.RTT)
 	k.TCTarget(&c.Target, "the standing wait to allow; a twentieth of rtt")
 	spec.Choice(k, "tins", &c.Tins, cake.Precedence,
-		"the classes by DSCP, as a word alone: diffserv3, diffserv4, diffserv8, besteffort or precedence").Word("diffserv", "diffserv4")
+		"the classes by DSCP, as a word alone: diffserv3, diffserv4, diffserv8, besteffort or precedence")
+	k.Word("diffserv", "tins", "diffserv4")
 	spec.Choice(k, "isolation", &c.Isolation, cake.FlowBlind,
 		"who gets a fair share, as a word alone: triple-isolate, dual-srchost, dual-dsthost, flows, hosts, srchost, dsthost or flowblind")
-	k.Flag("ingress", &c.Ingress, "charges dropped packets to the rate, for a queue behind the bottleneck").Word("egress", "off")
+	k.Flag("ingress", &c.Ingress, "charges dropped packets to the rate, for a queue behind the bottleneck")
+	k.Word("egress", "ingress", "off")
 	k.Flag("wash", &c.Wash, "clears the DSCP once it has been read").Repeats()
 	ackFilterKeys(k, &c.AckFilter)
 	frame := framingKeys(k, c)
@@ -68,7 +70,8 @@ func bandwidthKeys(k *spec.Keys, c *cake.Config) {
 			return 0, fmt.Errorf("%q is a share of a device's speed, and there is no device; give a rate, such as 20mbit", text)
 		}
 		return queue.ParseRate(text)
-	}).OrZero().Shows("unlimited").Words("unlimited").Slips(units.RateSlips)
+	}).OrZero().Shows("unlimited").Slips(units.RateSlips)
+	k.Words("bandwidth", "unlimited")
 	k.Flag("autorate-ingress", &c.AutoRate, "shapes to just under the rate at which packets arrive; put it after bandwidth").Repeats()
 }
 
@@ -91,20 +94,22 @@ func roundTripKey(k *spec.Keys, rtt *time.Duration) {
 		}
 		preset = text
 		return roundTrips[text], nil
-	}).OrZero().Words(slices.Sorted(maps.Keys(roundTrips))...).Slips(units.MicrosecondSlips)
+	}).OrZero().Slips(units.MicrosecondSlips)
+	k.Words("rtt", slices.Collect(maps.Keys(roundTrips))...)
 }
 
 func ackFilterKeys(k *spec.Keys, filter *cake.AckFilter) {
-	declare := func(kind cake.AckFilter, about string) *spec.Key {
+	declare := func(kind cake.AckFilter, about string) {
 		on := new(bool)
-		return k.Flag(kind.String(), on, about).Repeats().Then(func() {
+		k.Flag(kind.String(), on, about).Repeats().Then(func() {
 			if *filter = cake.KeepAcks; *on {
 				*filter = kind
 			}
 		})
 	}
-	declare(cake.FilterAcks, "drops queued TCP acknowledgements that a newer one repeats, but for one").Word(cake.KeepAcks.String(), "off")
+	declare(cake.FilterAcks, "drops queued TCP acknowledgements that a newer one repeats, but for one")
 	declare(cake.FilterAcksAggressively, "drops that one too")
+	k.Word(cake.KeepAcks.String(), cake.FilterAcks.String(), "off")
 }
 
 // framingKeys declares the keys that queue.ParseFraming reads, since their order
@@ -119,8 +124,8 @@ func framingKeys(k *spec.Keys, c *cake.Config) func() error {
 	}
 	k.Add("overhead", "the bytes that the line adds to each packet, -64 to 256", "0", collect("overhead ")).Repeats()
 	k.Add("mpu", "the least that a packet takes on the line, 0 to 256", "0", collect("mpu ")).Repeats()
-	k.Add("framing", "the kind of line, as words alone: atm, ptm, docsis, ethernet, pppoe-ptm and tc's others", "raw",
-		collect("")).Words(queue.FramingWords()...)
+	k.Add("framing", "the kind of line, as words alone: atm, ptm, docsis, ethernet, pppoe-ptm and tc's others", "raw", collect(""))
+	k.Words("framing", queue.FramingWords()...)
 	return func() (err error) {
 		c.Framing, err = queue.ParseFraming(strings.Join(words, " "))
 		c.FromIP = !slices.Contains(words, "raw") && (c.Framing.Overhead != 0 || slices.Contains(words, "overhead"))
@@ -132,7 +137,8 @@ func framingKeys(k *spec.Keys, c *cake.Config) func() error {
 func kernelOnlyKeys(k *spec.Keys) {
 	splits := true
 	k.Flag("nat", new(bool), "no effect: queue packets before translating them, or give them a Hosts method").Repeats()
-	k.Flag("split-gso", &splits, "no effect: a host splits super-packets before it queues them").Word("no-split-gso", "off")
+	k.Flag("split-gso", &splits, "no effect: a host splits super-packets before it queues them")
+	k.Word("no-split-gso", "split-gso", "off")
 	k.Add("fwmark", "no effect: choose a packet's tin with Meta.WithDSCP", "0", func(text string) error {
 		if _, err := strconv.ParseUint(text, 0, 32); err != nil {
 			return fmt.Errorf("%q is not a mask of 32 bits, such as 0xff00", text)

@@ -4,6 +4,7 @@ package spec
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -17,8 +18,6 @@ type Key struct {
 	Fallback    string // the default, as List shows it
 	set         func(text string) error
 	slips       func(text string) []string // explains a valid value that is unlikely to be meant
-
-	shorthands []shorthand
 
 	aliases []string
 	bare    bool // it is on when it stands alone, and off after "no"
@@ -56,6 +55,8 @@ type Keys struct {
 	All      []*Key
 	Settings []Setting
 
+	shorthands map[string]Setting // by the word that stands for each
+
 	// Limits is what the keys "limit" and "reserve" set. A discipline with
 	// another default changes it while it declares its keys.
 	Limits queue.Limits
@@ -91,7 +92,7 @@ func (k *Keys) Given(name string) bool {
 func (k *Keys) Match(words []string) error {
 	for len(words) > 0 {
 		word, rest := words[0], words[1:]
-		if s, ok := k.expand(word); ok {
+		if s, ok := k.shorthands[word]; ok {
 			k.Settings, words = append(k.Settings, s), rest
 			continue
 		}
@@ -126,12 +127,12 @@ func (k *Keys) Match(words []string) error {
 func (k *Keys) names() []string {
 	var names []string
 	for _, y := range k.All {
-		names = slices.Concat(names, []string{y.Name}, y.aliases, y.words())
+		names = append(append(names, y.Name), y.aliases...)
 		if y.Name == "ecn" {
 			names = append(names, "noecn")
 		}
 	}
-	return names
+	return append(names, slices.Sorted(maps.Keys(k.shorthands))...)
 }
 
 // Apply stores each setting in its fields.

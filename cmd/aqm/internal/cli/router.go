@@ -16,6 +16,7 @@ import (
 	"github.com/aqm/aqm/cmd/aqm/internal/router/forward"
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/priority"
+	"github.com/aqm/aqm/queue"
 )
 
 // A router holds the flags that link and relay share, and prints for both.
@@ -34,6 +35,10 @@ func (r *router) declare(flags *pflag.FlagSet) {
 	flags.Lookup("rate").DefValue = ""
 	flags.Var(timeFlag(&r.path.RTT), "rtt", "delay to add to the round trip, half each way")
 	flags.IntVar(&r.path.Overhead, "overhead", 0, "bytes to charge for each packet beyond its IP length, such as 38 for Ethernet")
+	flags.Func("framing", "the kind of line, in tc-cake's `words`, such as docsis or \"overhead 40 atm\"", func(text string) (err error) {
+		r.path.Framing, err = queue.ParseFraming(text)
+		return err
+	})
 	flags.StringVar(&r.byDSCP, "dscp-requirement", "", "the loss that each DSCP can bear, for the priority disciplines, as in ef=0.1%,af41=1%")
 	flags.Var(timeFlag(&r.every), "stats", "print the counters this often, as well as on SIGUSR1 and at the end")
 	flags.BoolVar(&r.asJSON, "json", false, "print the counters as one JSON object per direction")

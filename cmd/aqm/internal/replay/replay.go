@@ -3,7 +3,6 @@
 package replay
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -115,9 +114,7 @@ func (r *run) arrive(index int64, p trace.Packet) error {
 	if err := r.sendBefore(at); err != nil {
 		return err
 	}
-	if r.Survivors != nil {
-		p.Frame = bytes.Clone(p.Frame)
-	}
+	p.Frame = r.keep(p.Frame)
 	r.now, r.next = at, max(at, r.link.Next())
 	r.log.open()
 	r.Qdisc.Enqueue(at, Held{index, p}, p.Meta)

@@ -31,6 +31,7 @@ type Config struct {
 	Spec     aqm.Spec
 	Rate     queue.Rate    // zero for no limit
 	Overhead int           // as in link.Config
+	Framing  queue.Framing // likewise
 	Delay    time.Duration // after the queue
 	Warn     func(error)   // hears of faults that the lane survives; may be nil
 }
@@ -54,7 +55,7 @@ func NewLane[H any](c Config) (*Lane[H], error) {
 		return nil, err
 	}
 	l := &Lane[H]{config: c}
-	if l.link, err = link.New(q, link.Config{Rate: c.Rate, Overhead: c.Overhead}); err != nil {
+	if l.link, err = link.New(q, link.Config{Rate: c.Rate, Overhead: c.Overhead, Framing: c.Framing}); err != nil {
 		return nil, err
 	}
 	l.OnDrop(func(H) {})
@@ -140,7 +141,7 @@ func (l *Lane[H]) drain(ctx context.Context, next func([]*Buffer[H])) {
 			left := now
 			if l.config.Rate != 0 {
 				left = min(now, max(free, item.Arrived, now-oversleep))
-				free = left + l.config.Rate.Time(int64(item.Meta.Size)+int64(l.config.Overhead))
+				free = left + l.config.Rate.Time(l.config.Framing.Size(int64(item.Meta.Size)+int64(l.config.Overhead)))
 			}
 			batch[i] = item.Value
 			batch[i].Meta, batch[i].due = item.Meta, left+l.config.Delay

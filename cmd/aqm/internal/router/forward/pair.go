@@ -15,6 +15,7 @@ type Path struct {
 	Spec     aqm.Spec
 	Rate     queue.Rate
 	Overhead int
+	Framing  queue.Framing
 	RTT      time.Duration      // half in each lane
 	ByDSCP   priority.DSCPRanks // requirements for the packets that state none
 	Warn     func(error)
@@ -27,7 +28,7 @@ func (p Path) Check() error {
 
 // NewPair returns the lanes of a path between two named ends.
 func NewPair[H any](p Path, from, to string) (out, back *Lane[H], err error) {
-	c := Config{Name: from + " > " + to, Spec: p.Spec, Rate: p.Rate, Overhead: p.Overhead, Delay: p.RTT / 2, Warn: p.Warn}
+	c := Config{Name: from + " > " + to, Spec: p.Spec, Rate: p.Rate, Overhead: p.Overhead, Framing: p.Framing, Delay: p.RTT / 2, Warn: p.Warn}
 	if out, err = NewLane[H](c); err != nil {
 		return nil, nil, err
 	}
