@@ -47,11 +47,11 @@ func runLink(ctx context.Context, out streams, c bridge.Config, r *router) error
 	if err != nil {
 		return err
 	}
-	left, err := tun.Open(c.Left)
+	left, err := tun.Open(c.Left, c.WantsOffloads())
 	if err != nil {
 		return err
 	}
-	right, err := tun.Open(c.Right)
+	right, err := tun.Open(c.Right, c.WantsOffloads())
 	if err != nil {
 		left.Close()
 		return err

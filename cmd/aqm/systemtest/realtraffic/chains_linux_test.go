@@ -35,7 +35,7 @@ func linked(t testing.TB, aqm string, hops ...string) (*testbed.Chain, []*proces
 // write for each packet.
 func copied(t *testing.T) *testbed.Chain {
 	chain := newChain(t, 1)
-	left, right, err := chain.OpenHop(0)
+	left, right, err := chain.OpenHop(0, false)
 	require.NoError(t, err)
 	t.Cleanup(func() { left.Close(); right.Close() })
 	loop := func(from io.Reader, to io.Writer) {

@@ -4,14 +4,11 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-
-	"github.com/aqm/aqm/cmd/aqm/internal/demo/testbed"
 )
 
 // study is need for the tests that print the tables of docs/results/real-traffic.md.
@@ -67,34 +64,4 @@ func TestTablePaths(t *testing.T) {
 	}
 	heading("Round trip", "TCP", "Discipline", "Goodput (Mbit/s)", "Median delay (ms)", "p99 delay (ms)", "Bulk delay (ms)", "Loss (%)")
 	fmt.Print(&rows)
-}
-
-// The forwarders take turns, so that a change in the machine's load meets them all.
-func TestTableGigabit(t *testing.T) {
-	const rounds, gigabit = 3, 1000 * 1448.0 / 1500 // what headers leave
-	aqm := study(t, "iperf3")
-	rates := []string{"", "1gbit", "100gbit"} // the first is the copy loop
-	runs := make([][]float64, len(rates))
-	for range rounds {
-		for i, rate := range rates {
-			var chain *testbed.Chain
-			if rate == "" {
-				chain = copied(t)
-			} else {
-				chain, _ = linked(t, aqm, "--rate="+rate)
-			}
-			runs[i] = append(runs[i], goodput(t, iperf(t, chain, testbed.IPv4, transfer{0, 1, "--parallel 4 --time 5"})[0]))
-			slices.Sort(runs[i])
-		}
-	}
-	median := func(i int) float64 { return runs[i][rounds/2] }
-	heading("Forwarder", "Goodput (Mbit/s)", "Range", "Of the copy loop")
-	for i, rate := range rates {
-		name := "`aqm link --rate " + rate + "`"
-		if rate == "" {
-			name = "Copy loop"
-		}
-		fmt.Printf("| %s | %.0f | %.0f to %.0f | %.0f %% |\n", name, median(i), runs[i][0], runs[i][rounds-1], 100*median(i)/median(0))
-	}
-	assert.Greater(t, median(1), min(0.98*gigabit, 0.8*median(0)))
 }

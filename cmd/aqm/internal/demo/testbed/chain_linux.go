@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -56,12 +55,12 @@ func Left(hop int) string { return fmt.Sprint("left", hop) }
 func Right(hop int) string { return fmt.Sprint("right", hop) }
 
 // OpenHop creates a hop's two TUN devices in the node at its left end.
-func (c *Chain) OpenHop(hop int) (left, right *os.File, err error) {
+func (c *Chain) OpenHop(hop int, offloads bool) (left, right *tun.Device, err error) {
 	err = c.Nodes[hop].Do(func() (err error) {
-		if left, err = tun.Open(Left(hop)); err != nil {
+		if left, err = tun.Open(Left(hop), offloads); err != nil {
 			return err
 		}
-		if right, err = tun.Open(Right(hop)); err != nil {
+		if right, err = tun.Open(Right(hop), offloads); err != nil {
 			left.Close()
 		}
 		return err

@@ -71,11 +71,12 @@ func (n Network) build(ctx context.Context, t Trial) (*rig, error) {
 
 // join runs a bridge on a hop, and takes its queue for the bottleneck.
 func (r *rig) join(ctx context.Context, hop int, path forward.Path) error {
-	b, err := bridge.New(bridge.Config{Path: path, Left: Left(hop), Right: Right(hop)})
+	c := bridge.Config{Path: path, Left: Left(hop), Right: Right(hop)}
+	b, err := bridge.New(c)
 	if err != nil {
 		return err
 	}
-	left, right, err := r.OpenHop(hop)
+	left, right, err := r.OpenHop(hop, c.WantsOffloads())
 	if err != nil {
 		return err
 	}

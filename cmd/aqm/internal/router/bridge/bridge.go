@@ -5,11 +5,8 @@ package bridge
 import (
 	"context"
 	"errors"
-	"fmt"
 	"hash/maphash"
 	"io"
-	"os"
-	"syscall"
 
 	"golang.org/x/sync/errgroup"
 
@@ -35,12 +32,12 @@ type Bridge struct{ rightward, leftward *direction }
 
 // New returns a Bridge that is not yet running.
 func New(c Config) (*Bridge, error) {
-	out, back, err := forward.NewPair[packet.IP](c.Path, c.Left, c.Right)
+	out, back, err := forward.NewPair[header](c.Path, c.Left, c.Right)
 	if err != nil {
 		return nil, err
 	}
 	rightward := direction{
-		lane: out, classifier: packet.NewClassifier(0), seed: maphash.MakeSeed(),
+		lane: out, classifier: packet.NewClassifier(0), seed: maphash.MakeSeed(), clump: c.clump(),
 		edge: priority.Edge{ByDSCP: c.ByDSCP}, readLabels: c.ReadLabels, writeLabels: c.WriteLabels || c.Edge,
 	}
 	leftward := rightward
@@ -50,14 +47,18 @@ func New(c Config) (*Bridge, error) {
 }
 
 // Run forwards until ctx ends, and closes the devices. Each Read or Write of a
-// device is one packet. A device that is down or gone costs only its packets.
+// device is one packet, unless both have a method Offloads that returns true. A
+// device that is down or gone costs only its packets.
 func (b *Bridge) Run(ctx context.Context, left, right io.ReadWriteCloser) error {
+	if offloads(left) != offloads(right) {
+		left.Close()
+		right.Close()
+		return errors.New("only one of the devices has offloads")
+	}
 	group, ctx := errgroup.WithContext(ctx)
 	run := func(d *direction, from io.Reader, to io.Writer) {
 		group.Go(func() error { d.read(from); return nil })
-		group.Go(func() error {
-			return d.lane.Run(ctx, func(batch []*forward.Buffer[packet.IP]) { d.write(to, batch) })
-		})
+		group.Go(func() error { return d.lane.Run(ctx, d.writer(to)) })
 	}
 	run(b.rightward, left, right)
 	run(b.leftward, right, left)
@@ -72,35 +73,16 @@ func (b *Bridge) Stats() []forward.Stats {
 	return []forward.Stats{b.rightward.lane.Stats(), b.leftward.lane.Stats()}
 }
 
-// A direction is a lane and its way with headers. Each buffer keeps the view of
-// its IP header, which is zero if it has none that can be read.
+// A direction is a lane and its way with headers.
 type direction struct {
-	lane       *forward.Lane[packet.IP]
+	lane       *forward.Lane[header]
 	classifier *packet.Classifier
 	seed       maphash.Seed
 	toPeers    bool // the peers are the hosts on the left
+	clump      int  // see Config.clump
 
 	edge                    priority.Edge
 	readLabels, writeLabels bool
-}
-
-func (d *direction) read(device io.Reader) {
-	data, one := make([]byte, forward.MaxPacket), make([]queue.Item[*forward.Buffer[packet.IP]], 1)
-	for {
-		n, err := device.Read(data)
-		if err != nil {
-			// A TUN device fails a read only once it has been deleted.
-			if !errors.Is(err, os.ErrClosed) {
-				d.lane.Warn(fmt.Errorf("the device is gone: %w", err))
-			}
-			return
-		}
-		one[0] = d.lane.Copy(data[:n], packet.IP{}, queue.Meta{Size: uint32(n)})
-		if ip, err := packet.Parse(one[0].Value.Data); err == nil {
-			one[0].Value.Header, one[0].Meta = ip, d.describe(ip)
-		}
-		d.lane.Send(one)
-	}
 }
 
 func (d *direction) describe(ip packet.IP) queue.Meta {
@@ -115,24 +97,16 @@ func (d *direction) describe(ip packet.IP) queue.Meta {
 	return d.edge.Classify(m)
 }
 
-func (d *direction) write(device io.Writer, batch []*forward.Buffer[packet.IP]) {
-	for _, b := range batch {
-		if ip := b.Header; ip.Len() > 0 {
-			if b.Meta.ECN != ip.ECN() {
-				ip.SetECN(b.Meta.ECN)
-			}
-			if d.writeLabels {
-				ip.SetFlowLabel(priority.EncodeLabel(ip.FlowLabel(), b.Meta.Label()))
-			}
-		}
-		_, err := device.Write(b.Data)
-		if errors.Is(err, syscall.EIO) {
-			err = errDown
-		}
-		if err != nil && !errors.Is(err, os.ErrClosed) {
-			d.lane.Undelivered(err)
-		}
+// stamp writes a packet's mark and label into its header.
+func (d *direction) stamp(b *buffer) {
+	ip := &b.Header.IP
+	if ip.Len() == 0 {
+		return
+	}
+	if b.Meta.ECN != ip.ECN() {
+		ip.SetECN(b.Meta.ECN)
+	}
+	if d.writeLabels {
+		ip.SetFlowLabel(priority.EncodeLabel(ip.FlowLabel(), b.Meta.Label()))
 	}
 }
-
-var errDown = errors.New("the device is down; packets to it are lost until it is up")

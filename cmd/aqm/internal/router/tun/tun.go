@@ -3,8 +3,20 @@ package tun
 
 import (
 	"fmt"
+	"os"
 	"strings"
 )
+
+// A Device is an open TUN device. It follows the device to other namespaces, and
+// closing it removes a device that Open created.
+type Device struct {
+	*os.File
+	offloads bool
+}
+
+// Offloads reports whether reads and writes are those of package offload.
+// Otherwise each is one IP packet.
+func (d *Device) Offloads() bool { return d.offloads }
 
 // maxName is IFNAMSIZ, less the terminating zero.
 const maxName = 15

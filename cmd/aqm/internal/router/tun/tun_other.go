@@ -4,11 +4,10 @@ package tun
 
 import (
 	"fmt"
-	"os"
 	"runtime"
 )
 
 // Open fails: only Linux is supported.
-func Open(name string) (*os.File, error) {
+func Open(name string, _ bool) (*Device, error) {
 	return nil, fmt.Errorf("creating device %s: TUN devices need Linux, and this is %s", name, runtime.GOOS)
 }
