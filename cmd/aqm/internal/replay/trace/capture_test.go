@@ -168,6 +168,12 @@ func TestASnappedPacketCountsAtItsWireLength(t *testing.T) {
 	}
 }
 
+func TestAFrameSnappedWithinItsIPHeaderIsOpaque(t *testing.T) {
+	packets, err := readAll(pcapOf(t, layers.LinkTypePPP, unhex("0021"+capable[:20]), 1500))
+	require.NoError(t, err)
+	assert.True(t, packets[0].Opaque)
+}
+
 func TestATruncatedFileIsAnError(t *testing.T) {
 	pcap, pcapng := pcapOf(t, layers.LinkTypeRaw, unhex(capable), 20), pcapngOf(t, raw(layers.LinkTypeRaw))
 	for cut := 1; cut < 16+20; cut++ {

@@ -26,7 +26,7 @@ func (p Packet) SetECN(c ecn.Codepoint) {
 }
 
 func (p Packet) ip() (packet.IP, bool) {
-	if p.Opaque || p.Frame == nil {
+	if p.Opaque || p.ipAt >= len(p.Frame) {
 		return packet.IP{}, false
 	}
 	ip, err := packet.ParseCaptured(p.Frame[p.ipAt:], int(p.Meta.Size)-p.ipAt)
@@ -71,7 +71,7 @@ func (f *finder) find(link layers.LinkType, frame []byte, size int) (at int, ok 
 		return 0, false
 	}
 	at = bytes.Index(frame, f.ip[:iphdr.V4Size])
-	return at, at >= 0
+	return max(at, 0), at >= 0
 }
 
 func (f *finder) decode(link layers.LinkType) {
