@@ -1,6 +1,7 @@
 package studies_test
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -86,6 +87,8 @@ func TestClassesShareTheLink(t *testing.T) {
 // for L4S, or two packets' time if that is more, with no congestion loss and at
 // about the rate of a classic flow.
 func TestL4S(t *testing.T) {
+	t.Log("| Link | L4S + classic flows | Utilization | L4S wait, mean and p99 | Classic wait | An L4S flow's rate over a classic one's |")
+	t.Log("|---|---|---|---|---|---|")
 	for _, c := range []struct {
 		rate         queue.Rate
 		rtt          time.Duration
@@ -101,8 +104,7 @@ func TestL4S(t *testing.T) {
 		classes := []sim.Class{{Flows: c.l4s, CC: "dctcp", ECN: true}, {Flows: c.classic}}
 		r := shareLink(t, sim.Queue{Spec: "dualpi2"}, c.rate, c.rtt, classes[:1+min(c.classic, 1)]...)
 		l4s := r.Classes[0]
-		t.Logf("%v %v, %d+%d flows: use %.1f %%, L4S wait %.2f ms, p99 %.2f ms, lost %d", c.rate, c.rtt, c.l4s, c.classic,
-			r.Links[0].UtilizationPct, inMs(l4s.Delay.Mean()), inMs(l4s.Delay.Quantile(0.99)), l4s.Lost)
+		beside := " |"
 		twoPackets := c.rate.Time(3000)
 		assert.Greater(t, r.Links[0].UtilizationPct, 95.0)
 		assert.Less(t, l4s.Delay.Mean(), max(time.Millisecond, twoPackets))
@@ -117,12 +119,14 @@ func TestL4S(t *testing.T) {
 		if c.classic > 0 {
 			classic := r.Classes[1]
 			ratio := l4s.FlowGoodputMbps / classic.FlowGoodputMbps
-			t.Logf("    classic wait %.1f ms; rate of an L4S flow over a classic one %.2f", inMs(classic.Delay.Mean()), ratio)
+			beside = fmt.Sprintf("%.1f ms | %.2f", inMs(classic.Delay.Mean()), ratio)
 			assert.InDelta(t, 15, inMs(classic.Delay.Mean()), 5)
 			// Windows come out about equal, but the classic queue adds 15 ms.
 			windows := ratio * inMs(c.rtt+l4s.Delay.Mean()) / inMs(c.rtt+classic.Delay.Mean())
 			assert.True(t, windows > 0.5 && windows < 2, "ratio of windows %.2f", windows)
 		}
+		t.Logf("| %v, %v | %d + %d | %.1f %% | %.2f, %.2f ms | %s |", c.rate, c.rtt, c.l4s, c.classic,
+			r.Links[0].UtilizationPct, inMs(l4s.Delay.Mean()), inMs(l4s.Delay.Quantile(0.99)), beside)
 	}
 }
 
@@ -145,6 +149,8 @@ func (q coarseClock) DequeueBatch(now time.Duration, items []queue.Item[*sim.Pac
 }
 
 func TestL4SOnACoarseClock(t *testing.T) {
+	t.Log("| Tick of the clock | Utilization | Mean wait | 99th percentile |")
+	t.Log("|---|---|---|---|")
 	for _, grain := range []time.Duration{1, 100 * time.Microsecond, time.Millisecond, 4 * time.Millisecond, 10 * time.Millisecond} {
 		q := sim.Queue{Qdisc: func(uint64) (queue.Qdisc[*sim.Packet], error) {
 			dual, err := aqm.New[*sim.Packet]("dualpi2")
@@ -152,7 +158,7 @@ func TestL4SOnACoarseClock(t *testing.T) {
 		}}
 		r := shareLink(t, q, 40*queue.Mbit, 10*time.Millisecond, sim.Class{Flows: 4, CC: "dctcp", ECN: true})
 		wait := &r.Classes[0].Delay
-		t.Logf("grain %v: use %.1f %%, wait %.2f ms, p99 %.2f ms", grain, r.Links[0].UtilizationPct, inMs(wait.Mean()), inMs(wait.Quantile(0.99)))
+		t.Logf("| %v | %.1f %% | %.2f ms | %.2f ms |", grain, r.Links[0].UtilizationPct, inMs(wait.Mean()), inMs(wait.Quantile(0.99)))
 		assert.Greater(t, r.Links[0].UtilizationPct, 95.0)
 		assert.Less(t, r.Classes[0].Delay.Mean(), time.Millisecond+grain)
 	}
