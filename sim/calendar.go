@@ -41,8 +41,10 @@ const (
 	datagram role = iota
 	segment
 	syn
+	probe // of a host: seq is the bytes sent before it, and reported is when it left
 	ack
 	synAck
+	report // on a probe: echo is when that arrived, in microseconds
 )
 
 func (p *Packet) returning() bool { return p.role >= ack }

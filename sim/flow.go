@@ -24,6 +24,7 @@ type class struct {
 	net        *network
 	out, back  []*port // in the order that data, and acknowledgements, cross them
 	flows      []flow
+	host       *host // whose probes these are, if they are not the scenario's traffic
 	meta       queue.Meta
 	packetTime float64 // ns for one packet on the slowest link of the path, each at its peak
 

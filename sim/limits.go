@@ -14,6 +14,7 @@ import (
 const (
 	maxLinks    = 64
 	maxClasses  = 1000
+	maxHosts    = 64
 	maxFlows    = 200_000
 	maxChanges  = 100_000 // of one link
 	maxWindows  = 1000

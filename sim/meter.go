@@ -59,7 +59,7 @@ func (c portCounts) utilizationPct() float64 { return min(max(100*ratio(c.bytes,
 // A portTally holds what cannot be had by subtracting running totals.
 type portTally struct {
 	area, squares float64 // ∫ length dt and ∫ length² dt
-	delay         Histogram
+	delay, added  Histogram
 }
 
 // A meter measures one window. The run is cut wherever a window begins or ends,
@@ -72,8 +72,26 @@ type meter struct {
 	flows   [][]flowCounts // at the window's start
 }
 
-// ports returns the forward ports and then the reverse ones.
-func (n *network) ports() []*port { return slices.Concat(n.forward, n.reverse) }
+// ports returns the forward ports, the reverse ones, and then the first host of
+// each link that has any.
+func (n *network) ports() []*port {
+	ports := slices.Concat(n.forward, n.reverse)
+	for _, o := range n.forward {
+		if h := o.firstHost(); h != nil {
+			ports = append(ports, h.port)
+		}
+	}
+	return ports
+}
+
+func (o *port) firstHost() *host {
+	for i := 0; len(o.hosts) > 0; i++ {
+		if h := o.hosts[i]; h != nil {
+			return h
+		}
+	}
+	return nil
+}
 
 // cut ends a piece of the run, which no window's edge lies within.
 func (n *network) cut(meters []meter) {
@@ -95,6 +113,7 @@ func (n *network) cut(meters []meter) {
 	for _, o := range ports {
 		o.tally.area, o.tally.squares = 0, 0
 		o.tally.delay.reset()
+		o.tally.added.reset()
 	}
 	for _, c := range n.classes {
 		c.delay.reset()
@@ -126,6 +145,7 @@ func (m *meter) collect(n *network) {
 		t.area += o.tally.area
 		t.squares += o.tally.squares
 		t.delay.Merge(&o.tally.delay)
+		t.added.Merge(&o.tally.added)
 	}
 	for i, c := range n.classes {
 		m.Classes[i].Delay.Merge(&c.delay)
@@ -147,10 +167,19 @@ func (m *meter) finish(n *network) {
 			Arrived: c.arrived, Dropped: c.dropped, Marked: c.marked,
 			LossPct: percent(c.dropped, c.arrived), MarkPct: percent(c.marked, c.arrived),
 			QueueMean: mean, QueueStdDev: math.Sqrt(max(0, t.squares/float64(span)-mean*mean)),
-			Delay: t.delay,
+			Delay: t.delay, Added: t.added,
 		}
 	}
-	m.Links, m.Returns = slices.Clip(links[:len(n.forward)]), links[len(n.forward):]
+	count := len(n.forward)
+	m.Links, m.Returns, m.Buffers = slices.Clip(links[:count]), slices.Clip(links[count:2*count]), make([]LinkFigures, count)
+	hosts := links[2*count:]
+	for i, o := range n.forward {
+		if o.hosts != nil {
+			l, buffer := &m.Links[i], m.Links[i]
+			*l, hosts, m.Buffers[i] = hosts[0], hosts[1:], buffer
+			l.UtilizationPct, l.ThroughputMbps, l.Added = buffer.UtilizationPct, buffer.ThroughputMbps, buffer.Added
+		}
+	}
 
 	var all jain
 	for i, c := range n.classes {

@@ -39,8 +39,11 @@ func newNetwork(s Scenario) (*network, error) {
 			return nil, fmt.Errorf("sim: link %d: %w", i+1, err)
 		}
 	}
-	for _, c := range s.Classes {
+	for i, c := range s.Classes {
 		n.addClass(c, s.Links, rng.New(seeds.Uint64()|1))
+		if err := n.shape(n.classes[i], s.Links, &linkSeeds); err != nil {
+			return nil, fmt.Errorf("sim: %w", err)
+		}
 	}
 	return n, nil
 }
@@ -54,7 +57,13 @@ func (n *network) addLink(l Link, shared bool, seeds *rng.Source) error {
 	if l.ReturnRate != 0 {
 		back = n.newPort(l.ReturnRate, l.Delay, nil)
 	}
-	out.loss, out.random = l.Loss, rng.New(seeds.Uint64()|1)
+	out.loss, out.jitter, out.random = l.Loss, l.Jitter, rng.New(seeds.Uint64()|1)
+	if l.Capacity != nil {
+		out.follow(l.Capacity)
+	}
+	if l.Shaper != nil {
+		l.Queue, out.hosts = Queue{Spec: "fifo", Limit: l.Shaper.Buffer}, map[int]*host{}
+	}
 	n.forward, n.reverse = append(n.forward, out), append(n.reverse, back)
 	if err := out.install(l.Queue, seeds.Uint64()|1); err != nil {
 		return err
@@ -119,6 +128,9 @@ func (n *network) step() {
 		p.flow.class.out[p.hop].arrive(p)
 	case int(p.hop) < len(p.flow.class.back):
 		p.flow.class.back[p.hop].arrive(p)
+	case p.role == report:
+		p.flow.class.host.hear(p)
+		n.release(p)
 	default:
 		p.flow.sender.receive(p)
 		n.release(p)
@@ -131,10 +143,13 @@ func (n *network) step() {
 func (n *network) pass(p *Packet, at time.Duration) {
 	f := p.flow
 	if !p.returning() {
-		if int(p.hop) == len(f.class.out) {
-			f.deliver(p, at)
-		} else {
+		switch {
+		case int(p.hop) < len(f.class.out):
 			n.schedule(p, at)
+		case p.role == probe:
+			f.class.host.answer(p, at)
+		default:
+			f.deliver(p, at)
 		}
 		return
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/internal/rng"
+	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -22,8 +23,14 @@ type port struct {
 	steps    []Change   // the changes of rate still to come, in order
 	peak     queue.Rate // the highest rate of the whole run
 	delay    time.Duration
+	jitter   time.Duration
 	loss     float64
 	random   rng.Source
+
+	transmitter func()         // replaces the one that sends at rate
+	gate        *shaper.Window // if it is a host
+	trace       *tracer        // if the capacity follows one
+	hosts       map[int]*host  // by Class.Host, if the link has a Shaper
 
 	busy     bool
 	carry    float64       // the fraction of a nanosecond owed from earlier packets
@@ -105,6 +112,9 @@ func (o *port) change(rate queue.Rate, delay time.Duration) {
 
 // work returns the bytes sent so far, and the most that could have been.
 func (o *port) work() (sent, capacity float64) {
+	if o.trace != nil {
+		return o.sent, float64(o.trace.before(o.net.now))
+	}
 	sent = o.sent
 	if o.busy {
 		sent -= max(0, o.unsent-float64(o.net.now-o.unsentAt)/o.byteTime)
@@ -138,10 +148,14 @@ func (o *port) arrive(p *Packet) {
 	o.integrate()
 	o.length++
 	p.queued = o.net.now
+	size := p.meta.Size
 	if p.window > 0 && o.windows != nil {
 		o.windows.ObserveWindow(float64(p.window))
 	}
 	o.qdisc.Enqueue(p.queued, p, p.meta)
+	if o.gate != nil {
+		o.gate.Arrive(size)
+	}
 	if !o.busy {
 		o.transmit()
 	}
@@ -149,31 +163,53 @@ func (o *port) arrive(p *Packet) {
 
 // transmit starts on the next packet, if the qdisc has one to give.
 func (o *port) transmit() {
-	n := o.net
-	o.integrate()
-	p, meta, ok := o.qdisc.Dequeue(n.now)
-	if o.busy = ok; !ok {
-		o.due = max(o.qdisc.Ready(n.now), n.now+1)
+	if o.transmitter != nil {
+		o.transmitter()
 		return
 	}
-	o.length--
-	wait := n.now - p.queued
-	o.waited += wait
-	o.tally.delay.add(wait)
-	p.meta, p.waited = meta, p.waited+wait
-	p.hop++
-
-	exact := o.sendTime(n.now, float64(meta.Size)) + o.carry
+	p := o.dequeue()
+	if p == nil {
+		return
+	}
+	now, size := o.net.now, float64(p.meta.Size)
+	exact := o.sendTime(now, size) + o.carry
 	takes := time.Duration(exact)
 	o.carry = exact - float64(takes)
-	o.sent += float64(meta.Size)
-	o.unsent, o.unsentAt = float64(meta.Size), n.now
-	o.due = n.now + takes
+	o.unsent, o.unsentAt = size, now
+	o.due = now + takes
+	o.launch(p)
+}
 
+// dequeue returns the qdisc's next packet. If it has none, the port rests until
+// it may have.
+func (o *port) dequeue() *Packet {
+	now := o.net.now
+	o.integrate()
+	p, meta, ok := o.qdisc.Dequeue(now)
+	if o.busy = ok; !ok {
+		o.due = max(o.qdisc.Ready(now), now+1)
+		return nil
+	}
+	o.length--
+	wait := now - p.queued
+	o.waited += wait
+	o.tally.delay.add(wait)
+	o.sent += float64(meta.Size)
+	p.meta, p.waited = meta, p.waited+wait
+	p.hop++
+	return p
+}
+
+// launch puts on the wire a packet whose last byte leaves when the port is due.
+func (o *port) launch(p *Packet) {
 	if o.loss > 0 && o.random.Float64() < o.loss {
-		n.lose(p)
+		o.net.lose(p)
 		return
 	}
-	o.lastExit = max(o.lastExit, o.due+o.delay)
-	n.pass(p, o.lastExit)
+	exit := o.due + o.delay
+	if o.jitter > 0 {
+		exit += time.Duration(float64(o.jitter) * o.random.Float64())
+	}
+	o.lastExit = max(o.lastExit, exit)
+	o.net.pass(p, o.lastExit)
 }

@@ -22,6 +22,10 @@ type Figures struct {
 	Links []LinkFigures // in the forward direction
 	// Returns are the same links' ways back; zero where there is no queue.
 	Returns []LinkFigures
+	// Buffers are the FIFOs of links that have a Shaper; zero for other links.
+	// Links then describes the Queue of the lowest-numbered host, but with the
+	// link's own utilization and throughput.
+	Buffers []LinkFigures
 	Classes []ClassFigures
 	// Fairness is Jain's index of the goodput of all forward flows of kind TCP.
 	Fairness float64
@@ -39,6 +43,10 @@ type LinkFigures struct {
 	// being sent is not in the queue.
 	QueueMean, QueueStdDev float64
 	Delay                  Histogram // time in the queue, of the packets sent
+	// Added is what load adds to the delay of Probe traffic on a link with a
+	// Capacity: each packet's time in queues up to here, less what it would have
+	// waited for the trace with no other traffic.
+	Added Histogram
 }
 
 // Traffic describes what a flow or a class sent, not counting acknowledgements.
@@ -71,7 +79,9 @@ type TimeSeries struct {
 	// Links has, for each link's forward direction, "queue" (packets),
 	// "delay_ms", "utilization_pct", "loss_pct", "mark_pct", and every value
 	// that the qdisc reports, such as "average" and "probability". A reported
-	// name that is one of the five gets "qdisc_" before it.
+	// name that is one of the five gets "qdisc_" before it. A link with a
+	// Capacity or a Shaper adds "capacity_mbps" and "throughput_mbps". A Shaper
+	// adds "shaper_mbps" and "buffer_delay_ms".
 	Links []Series
 	// Classes has "goodput_mbps", "loss_pct" and "alert", the mean alert level
 	// on arrival.

@@ -17,7 +17,7 @@ type sampler struct {
 	total  int // samples in the whole run
 
 	// The running totals at the previous sample.
-	ports    []portCounts
+	ports    map[*port]portCounts
 	classes  []flowCounts
 	alerts   []uint64
 	payloads [][]uint64
@@ -26,7 +26,7 @@ type sampler struct {
 func newSampler(n *network, period, duration time.Duration) *sampler {
 	s := &sampler{
 		net: n, period: period, total: int(duration / period),
-		ports:   make([]portCounts, len(n.forward)),
+		ports:   map[*port]portCounts{},
 		classes: make([]flowCounts, len(n.classes)),
 		alerts:  make([]uint64, len(n.classes)),
 	}
@@ -69,13 +69,30 @@ func (s *sampler) sample() {
 	s.Times = append(s.Times, s.net.now)
 }
 
+// recent returns what a port has counted since the previous sample.
+func (s *sampler) recent(o *port) portCounts {
+	now, before := o.counts(), s.ports[o]
+	s.ports[o] = now
+	return now.since(before)
+}
+
+func (c portCounts) delayMs() float64 { return ratio(float64(c.waited), float64(c.sent)) / 1e6 }
+
 func (s *sampler) sampleLink(i int, o *port) {
-	into, now := s.Links[i], o.counts()
-	c := now.since(s.ports[i])
-	s.ports[i] = now
+	into, wire := s.Links[i], s.recent(o)
+	c := wire
+	if o.trace != nil || o.hosts != nil {
+		s.put(into, "capacity_mbps", mbps(wire.capacity, s.period))
+		s.put(into, "throughput_mbps", mbps(wire.bytes, s.period))
+	}
+	if h := o.firstHost(); h != nil {
+		s.put(into, "shaper_mbps", float64(h.clock.Rate())/1e6)
+		s.put(into, "buffer_delay_ms", wire.delayMs())
+		o, c = h.port, s.recent(h.port)
+	}
 	for j, value := range [...]float64{
-		float64(o.length), ratio(float64(c.waited), float64(c.sent)) / 1e6,
-		c.utilizationPct(), percent(c.dropped, c.arrived), percent(c.marked, c.arrived),
+		float64(o.length), c.delayMs(),
+		wire.utilizationPct(), percent(c.dropped, c.arrived), percent(c.marked, c.arrived),
 	} {
 		s.put(into, linkSeries[j], value)
 	}

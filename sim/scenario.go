@@ -39,8 +39,17 @@ type Link struct {
 	Queue Queue         // in the forward direction. It is not told the rate
 	// Loss is the share of packets, 0 to 1, lost at random on the wire in the
 	// forward direction.
-	Loss    float64
+	Loss float64
+	// Jitter adds a random time up to this to each packet's Delay, in the forward
+	// direction. Packets keep their order.
+	Jitter  time.Duration
 	Changes []Change
+
+	// Capacity replaces Rate with a trace, in the forward direction. The way back
+	// has the trace's highest rate.
+	Capacity *Capacity
+	// Shaper moves Queue to the senders' side of the link, which keeps a FIFO.
+	Shaper *Shaper
 
 	// ReturnRate is the rate of the way back, if that is not Rate.
 	ReturnRate queue.Rate
@@ -140,6 +149,11 @@ type Class struct {
 	// Paced spreads each window over the round trip, as QUIC does, and Linux under
 	// its fq qdisc. BBR always paces.
 	Paced bool
+
+	// Host numbers the machine that sends the class. Each has a copy of a link's
+	// Shaper and Queue. Unshaped flows are someone else's, and pass through neither.
+	Host     int
+	Unshaped bool
 
 	DSCP  uint8
 	Group uint32 // the peer or tenant, as in [queue.Meta]

@@ -35,8 +35,9 @@ func (s Scenario) resolve() (Scenario, error) {
 		err = cmp.Or(err, check.All(fmt.Sprintf("sim: window %d", i+1),
 			check.Range("From", w.From, 0, s.Duration-1), check.Range("To", w.To, w.From+1, s.Duration)))
 	}
-	for i, l := range s.Links {
-		err = cmp.Or(err, check.All(fmt.Sprintf("sim: link %d", i+1), l.check()))
+	s.Links = slices.Clone(s.Links)
+	for i := range s.Links {
+		err = cmp.Or(err, check.All(fmt.Sprintf("sim: link %d", i+1), s.Links[i].resolve()))
 	}
 	if err != nil {
 		return s, err
@@ -52,15 +53,31 @@ func (s Scenario) resolve() (Scenario, error) {
 			return s, fmt.Errorf("sim: two classes are named %q", c.Name)
 		}
 	}
+	for i, l := range s.Links {
+		shaped := func(c Class) bool { return c.From <= i && i < c.To && !c.Unshaped }
+		if l.Shaper != nil && !slices.ContainsFunc(s.Classes, shaped) {
+			return s, fmt.Errorf("sim: link %d has a Shaper that no class passes through", i+1)
+		}
+	}
 	return s, check.All("sim", s.checkCost())
 }
 
-func (l Link) check() error {
+func (l *Link) resolve() error {
+	if c := l.Capacity; c != nil {
+		if l.Rate != 0 || slices.ContainsFunc(l.Changes, func(c Change) bool { return c.Rate != 0 }) {
+			return errors.New("it follows a trace, so neither it nor a change may have a Rate")
+		}
+		if l.Rate = c.peak; l.Rate == 0 {
+			return errors.New("its trace is empty")
+		}
+	}
 	err := cmp.Or(
 		check.Range("Rate", l.Rate, queue.Bit, queue.MaxRate),
 		check.Optional("ReturnRate", l.ReturnRate, queue.Bit, queue.MaxRate),
 		check.Range("Delay", l.Delay, 0, maxDelay),
+		check.Range("Jitter", l.Jitter, 0, maxDelay),
 		check.Range("Loss", l.Loss, 0, 1),
+		check.All("Shaper", l.Shaper.check()),
 		check.Range("the number of changes", len(l.Changes), 0, maxChanges),
 		l.Queue.check(), check.All("Return", l.Return.check()))
 	for i, c := range l.Changes {
@@ -117,6 +134,7 @@ func (c *Class) resolve(links []Link) error {
 		check.Range("Interval", c.Interval, time.Microsecond, maxDuration),
 		check.Optional("MaxWindow", c.MaxWindow, 1, maxInFlight),
 		check.Optional("InitialWindow", c.InitialWindow, 1, maxInFlight),
+		check.Range("Host", c.Host, 0, maxHosts-1),
 		check.Range("DSCP", c.DSCP, 0, 63),
 		check.Range("Requirement", c.Requirement, 0, 1))
 }
