@@ -74,7 +74,7 @@ linters:
         # These know the contract, and no discipline but their own.
         on-the-contract:
           files:
-            - ${base-path}/{red,pi,codel,packet,link}/*.go
+            - ${base-path}/{red,pi,codel,packet,link,autorate}/*.go
             - ${base-path}/internal/**.go
             - "!${base-path}/internal/catalog/*.go"
             - "!$test"
