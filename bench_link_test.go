@@ -16,11 +16,11 @@ import (
 // full, every call reads the real clock, and the context can be cancelled.
 func BenchmarkLink(b *testing.B) {
 	b.Run("chan", func(b *testing.B) {
-		c, p := make(chan *buffer, queue.DefaultLimit), new(buffer)
+		c, items := make(chan []byte, queue.DefaultLimit), mixed()
 		b.ReportAllocs()
 		go func() {
-			for range b.N {
-				c <- p
+			for i := range b.N {
+				c <- items[i%script].Value
 			}
 		}()
 		for range b.N {
@@ -34,12 +34,12 @@ func BenchmarkLink(b *testing.B) {
 }
 
 type (
-	sendLoop func(context.Context, *link.Link[*buffer]) error
-	recvLoop func(context.Context, *link.Link[*buffer], int) error
+	sendLoop func(context.Context, *link.Link[[]byte]) error
+	recvLoop func(context.Context, *link.Link[[]byte], int) error
 )
 
 func benchLink(b *testing.B, spec aqm.Spec, send sendLoop, recv recvLoop) {
-	q, err := aqm.New[*buffer](spec + " limit=1000")
+	q, err := aqm.New[[]byte](spec + " limit=1000")
 	require.NoError(b, err)
 	l, err := link.New(q, link.Config{Backpressure: true})
 	require.NoError(b, err)
@@ -54,33 +54,29 @@ func benchLink(b *testing.B, spec aqm.Spec, send sendLoop, recv recvLoop) {
 	require.ErrorIs(b, <-ended, link.ErrClosed)
 }
 
-func sendEach(ctx context.Context, l *link.Link[*buffer]) (err error) {
-	for p := new(buffer); err == nil; {
-		_, err = l.Send(ctx, p, queue.Meta{Size: packetSize})
+func sendEach(ctx context.Context, l *link.Link[[]byte]) (err error) {
+	for i, items := 0, mixed(); err == nil; i = (i + 1) % script {
+		_, err = l.Send(ctx, items[i].Value, items[i].Meta)
 	}
 	return err
 }
 
-func recvEach(ctx context.Context, l *link.Link[*buffer], n int) (err error) {
+func recvEach(ctx context.Context, l *link.Link[[]byte], n int) (err error) {
 	for ; n > 0 && err == nil; n-- {
 		sink, _, err = l.Recv(ctx)
 	}
 	return err
 }
 
-func sendBatches(ctx context.Context, l *link.Link[*buffer]) (err error) {
-	items := make([]queue.Item[*buffer], round)
-	for i := range items {
-		items[i] = queue.Item[*buffer]{Value: new(buffer), Meta: queue.Meta{Size: packetSize}}
-	}
-	for err == nil {
-		_, err = l.SendBatch(ctx, items)
+func sendBatches(ctx context.Context, l *link.Link[[]byte]) (err error) {
+	for i, items := 0, mixed(); err == nil; i = (i + round) % script {
+		_, err = l.SendBatch(ctx, items[i:][:round])
 	}
 	return err
 }
 
-func recvBatches(ctx context.Context, l *link.Link[*buffer], n int) (err error) {
-	items := make([]queue.Item[*buffer], round)
+func recvBatches(ctx context.Context, l *link.Link[[]byte], n int) (err error) {
+	items := make([]queue.Item[[]byte], round)
 	for got := 0; n > 0 && err == nil; n -= got {
 		got, err = l.RecvBatch(ctx, items)
 	}

@@ -31,11 +31,11 @@ func (s *stopwatch) quantile(q float64) float64 {
 
 // BenchmarkTable prints the table of docs/results/performance.md. It runs the loads of
 // BenchmarkPair and BenchmarkBatch by turns, so that all meet the same noise. On a
-// shared machine the fast slices show the code, and the median shows the neighbours.
+// shared machine the fast slices show the code, and the slow ones the neighbours.
 func BenchmarkTable(b *testing.B) {
-	const fast, median = 0.01, 0.5
-	channel, p := make(chan *buffer, queue.DefaultLimit), new(buffer)
-	watches := []*stopwatch{{run: func(n int) { channelPairs(channel, p, n) }}}
+	const fast = 0.05
+	channel := make(chan []byte, queue.DefaultLimit)
+	watches := []*stopwatch{{run: func(n int) { channelPairs(channel, n) }}}
 	for _, d := range aqm.List() {
 		for _, run := range []func(*bench, int){(*bench).pairs, (*bench).batches} {
 			c := newBench(b, d.Name)
@@ -48,11 +48,11 @@ func BenchmarkTable(b *testing.B) {
 			w.lap()
 		}
 	}
-	base := watches[0]
-	fmt.Printf("| Discipline | Pair (ns) | Of a channel | At the median | Batch (ns) |\n|---|---|---|---|---|\n| channel | %.1f | 1 | 1 | |\n", base.quantile(fast))
+	base := watches[0].quantile(fast)
+	fmt.Print("\n| Discipline | Pair (ns) | Of a channel | Batch (ns) | Of a channel |\n|---|--:|--:|--:|--:|\n")
+	fmt.Printf("| A buffered channel | %.1f | 1 | | |\n", base)
 	for i, d := range aqm.List() {
-		pair, batch := watches[1+2*i], watches[2+2*i]
-		fmt.Printf("| `%s` | %.1f | %.2f | %.2f | %.1f |\n", d.Name, pair.quantile(fast),
-			pair.quantile(fast)/base.quantile(fast), pair.quantile(median)/base.quantile(median), batch.quantile(fast))
+		pair, batch := watches[1+2*i].quantile(fast), watches[2+2*i].quantile(fast)
+		fmt.Printf("| `%s` | %.1f | %.2f | %.1f | %.2f |\n", d.Name, pair, pair/base, batch, batch/base)
 	}
 }

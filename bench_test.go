@@ -2,6 +2,8 @@ package aqm_test
 
 import (
 	"fmt"
+	"math/rand/v2"
+	"sync"
 	"testing"
 	"time"
 
@@ -12,62 +14,69 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// The load of every benchmark here: 32 flows that never slow down offer a
-// 100 Mbit/s link 32 packets for each 31 that it takes. Each discipline, from
-// its name alone, therefore stands at the queue where it sheds 3 %. One
-// operation is one packet offered.
+// The mixed load: packets of 64 to 1500 bytes, from 24 flows in random order. The
+// flows never slow down, and offer 32 packets for each 31 that the link takes. Each
+// discipline, from its name alone, therefore stands at the queue where it sheds 3 %.
+// One operation is one packet offered.
 const (
+	flows      = 24
 	round      = 32
-	packetSize = 1000
-	packetTime = 80 * time.Microsecond
-	warmUp     = 3_000_000 // packets; four minutes of the link's time
+	script     = 1 << 13               // packets before the order repeats
+	packetTime = 64 * time.Microsecond // 100 Mbit/s
+	warmUp     = 3_000_000             // packets; three minutes of the link's time
 )
 
-type buffer [packetSize]byte
+var sink []byte
 
-var sink *buffer
+var mixed = sync.OnceValue(func() *[script]queue.Item[[]byte] {
+	var items [script]queue.Item[[]byte]
+	random, payload := rand.New(rand.NewPCG(1, 2)), make([]byte, 1500)
+	for i := range items {
+		flow := random.Uint32N(flows)
+		m := queue.Meta{Size: 64 + random.Uint32N(1500-64+1), Flow: flow}
+		if flow%10 == 9 { // two of the flows ask for 1 % loss, in class AF11
+			m = m.WithLabel(queue.Label(0).WithRequirement(5)).WithDSCP(10)
+		}
+		items[i] = queue.Item[[]byte]{Value: payload[:m.Size], Meta: m}
+	}
+	return &items
+})
 
 // A bench is a discipline under that load.
 type bench struct {
-	q     queue.Qdisc[*buffer]
+	q     queue.Qdisc[[]byte]
 	now   time.Duration
-	items [round]queue.Item[*buffer]
-	out   [round - 1]queue.Item[*buffer]
+	next  uint
+	items *[script]queue.Item[[]byte]
+	out   [round - 1]queue.Item[[]byte]
 }
 
 func newBench(tb testing.TB, spec string) *bench {
-	q, err := aqm.New[*buffer](aqm.Spec(spec + " seed=1 reserve"))
+	q, err := aqm.New[[]byte](aqm.Spec(spec + " seed=1 reserve"))
 	require.NoError(tb, err)
-	q.OnDrop(func(p *buffer, _ queue.Meta, _ queue.Reason) { sink = p })
-	c := &bench{q: q}
-	for i := range c.items {
-		m := queue.Meta{Size: packetSize, Flow: uint32(i)}
-		if i%10 == 9 { // a tenth of the flows ask for 1 % loss, in class AF11
-			m = m.WithLabel(queue.Label(0).WithRequirement(5)).WithDSCP(10)
-		}
-		c.items[i] = queue.Item[*buffer]{Value: new(buffer), Meta: m}
-	}
-	return c
+	q.OnDrop(func(p []byte, _ queue.Meta, _ queue.Reason) { sink = p })
+	return &bench{q: q, items: mixed()}
 }
 
 func (c *bench) pairs(n int) {
-	q, now := c.q, c.now
-	for i := range uint(n) {
-		item := &c.items[i%round]
+	q, now, items, end := c.q, c.now, c.items, c.next+uint(n)
+	for i := c.next; i < end; i++ {
+		item := &items[i%script]
 		q.Enqueue(now, item.Value, item.Meta)
 		if i%round != 0 {
 			now += packetTime
 			sink, _, _ = q.Dequeue(now)
 		}
 	}
-	c.now = now
+	c.now, c.next = now, end
 }
 
 func (c *bench) batches(n int) {
 	for ; n > 0; n -= round {
-		c.q.EnqueueBatch(c.now, c.items[:])
+		c.q.EnqueueBatch(c.now, c.items[c.next%script:][:round])
 		c.now += (round - 1) * packetTime
 		c.q.DequeueBatch(c.now, c.out[:])
+		c.next += round
 	}
 }
 
@@ -107,8 +116,10 @@ func benchDisciplines(b *testing.B, run func(*bench, int)) {
 }
 
 // channelPairs puts the same load on the drop-tail channel that a discipline replaces.
-func channelPairs(c chan *buffer, p *buffer, n int) {
+func channelPairs(c chan []byte, n int) {
+	items := mixed()
 	for i := range uint(n) {
+		p := items[i%script].Value
 		select {
 		case c <- p:
 		default:
@@ -122,16 +133,36 @@ func channelPairs(c chan *buffer, p *buffer, n int) {
 
 func BenchmarkPair(b *testing.B) {
 	b.Run("chan", func(b *testing.B) {
-		c, p := make(chan *buffer, queue.DefaultLimit), new(buffer)
+		c := make(chan []byte, queue.DefaultLimit)
 		b.ReportAllocs()
 		b.ResetTimer()
-		channelPairs(c, p, b.N)
+		channelPairs(c, b.N)
 		b.ReportMetric(float64(len(c)), "queued")
 	})
 	benchDisciplines(b, (*bench).pairs)
 }
 
 func BenchmarkBatch(b *testing.B) { benchDisciplines(b, (*bench).batches) }
+
+// BenchmarkPlainRED is the work that DPDK's RED is usually timed on: pointers, in
+// batches, with a queue that stands between thresholds of 20 and 60 packets.
+func BenchmarkPlainRED(b *testing.B) {
+	q, err := aqm.New[*int]("red min=20 max=60 maxp=0.1 wq=0.002 seed=1 reserve")
+	require.NoError(b, err)
+	var (
+		in, out [round]queue.Item[*int]
+		now     time.Duration
+	)
+	for i := range in {
+		in[i] = queue.Item[*int]{Value: new(int), Meta: queue.Meta{Size: 1000}}
+	}
+	q.EnqueueBatch(now, in[:24]) // with half a batch, a mean of 40
+	b.ResetTimer()
+	for n := 0; n < b.N; n += round {
+		now += round * packetTime
+		q.DequeueBatch(now, out[:q.EnqueueBatch(now, in[:])])
+	}
+}
 
 // BenchmarkDepth shows how cost depends on the number of packets queued. The
 // queue stands at its limit or at a target of half that.
@@ -167,7 +198,7 @@ func TestLawsActInBenchmarks(t *testing.T) {
 		c.pairs(warmUp)
 		queued, signalled := c.operatingPoint((*bench).pairs)
 		if d.Name == "sred" { // its rule tops out at 0.15·(flows/256)², and the limit drops the rest
-			assert.InEpsilon(t, 100*0.15*round*round/(256*256), signalled, 0.25)
+			assert.InEpsilon(t, 100*0.15*flows*flows/(256*256), signalled, 0.25)
 			continue
 		}
 		assert.True(t, signalled >= 1 && signalled <= 10, "%s signals %.2f %%", d.Name, signalled)

@@ -16,7 +16,7 @@ import (
 // number of packets, a second apart.
 func idleSize(t *testing.T, spec aqm.Spec, packets int) int {
 	const copies = 1000
-	all := make([]queue.Qdisc[*buffer], copies)
+	all := make([]queue.Qdisc[*byte], copies)
 	heap := func() int {
 		var m runtime.MemStats
 		runtime.GC()
@@ -26,11 +26,11 @@ func idleSize(t *testing.T, spec aqm.Spec, packets int) int {
 	}
 	before := heap()
 	for i := range all {
-		q, err := aqm.New[*buffer](spec)
+		q, err := aqm.New[*byte](spec)
 		require.NoError(t, err)
 		for n := range packets {
 			now := time.Duration(n) * time.Second
-			q.Enqueue(now, nil, queue.Meta{Size: packetSize})
+			q.Enqueue(now, nil, queue.Meta{Size: 1000})
 			q.Dequeue(now)
 		}
 		all[i] = q
