@@ -18,18 +18,23 @@ type Conn struct {
 	seat     *seat
 	in       readHalf
 	out      half
-	messages bool // a Write or Read must not be split
+	pacer    *pacer // nil without Config.Auto
+	messages bool   // a Write or Read must not be split
 }
 
 // Conn wraps one connection, which must not be read or written directly afterwards.
 // The datagrams of a connected UDP socket stay whole.
 func (l *Limiter) Conn(inner net.Conn) *Conn {
-	name := l.Config().Client
+	config := l.Config()
+	name := config.Client
 	if name == nil {
 		name = remoteHost
 	}
 	c := &Conn{inner: inner, messages: keepsMessages(inner)}
 	c.seat = seatFor(l, c, name(inner), c.flows())
+	if config.Auto {
+		c.pacer = newPacer(&l.paths, inner)
+	}
 	return c
 }
 
@@ -71,36 +76,49 @@ func (c *Conn) Read(p []byte) (n int, err error) {
 	} else {
 		n, err = c.in.read(c.way(reading), c.inner, p)
 	}
-	return n, c.explain("read", err)
+	return n, explain(c, "read", err)
 }
 
 // Write implements net.Conn.
 func (c *Conn) Write(p []byte) (n int, err error) {
-	if c.messages {
+	switch {
+	case c.messages:
 		n, err = c.out.writeMessage(c.way(writing), c.inner, p)
-	} else {
+	case c.pacer != nil:
+		n, err = c.out.write(c.way(writing), c.pacer, p)
+	default:
 		n, err = c.out.write(c.way(writing), c.inner, p)
 	}
-	return n, c.explain("write", err)
+	return n, explain(c, "write", err)
 }
 
 // Close implements net.Conn.
 func (c *Conn) Close() error {
 	c.way(reading).Close(&c.in.flow)
-	c.way(writing).Close(&c.out.flow)
+	c.endWrites()
+	c.pacer.leave()
 	c.seat.giveUp()
 	return c.inner.Close()
 }
 
 // CloseWrite ends the writing half, as on a *net.TCPConn. The error is
 // errors.ErrUnsupported if the inner connection has no such method.
-func (c *Conn) CloseWrite() error {
-	inner, ok := c.inner.(interface{ CloseWrite() error })
+func (c *Conn) CloseWrite() error { return closeWrite(c.inner, c.endWrites) }
+
+func closeWrite(c net.Conn, endWrites func()) error {
+	inner, ok := c.(interface{ CloseWrite() error })
 	if !ok {
-		return c.opError("close", errors.ErrUnsupported)
+		return opError(c, "close", errors.ErrUnsupported)
 	}
-	c.way(writing).Close(&c.out.flow)
+	endWrites()
 	return inner.CloseWrite()
+}
+
+func (c *Conn) endWrites() {
+	c.way(writing).Close(&c.out.flow)
+	if c.pacer.paces() {
+		c.pacer.path.turns.Close(&c.pacer.flow)
+	}
 }
 
 // CloseRead ends the reading half, as on a *net.TCPConn. The error is
@@ -108,7 +126,7 @@ func (c *Conn) CloseWrite() error {
 func (c *Conn) CloseRead() error {
 	inner, ok := c.inner.(interface{ CloseRead() error })
 	if !ok {
-		return c.opError("close", errors.ErrUnsupported)
+		return opError(c, "close", errors.ErrUnsupported)
 	}
 	return inner.CloseRead()
 }
@@ -122,7 +140,7 @@ func (c *Conn) RemoteAddr() net.Addr { return c.inner.RemoteAddr() }
 // SetDeadline implements net.Conn.
 func (c *Conn) SetDeadline(t time.Time) error {
 	c.way(reading).SetDeadline(&c.in.flow, t)
-	c.way(writing).SetDeadline(&c.out.flow, t)
+	c.limitWrites(t)
 	return c.inner.SetDeadline(t)
 }
 
@@ -134,8 +152,15 @@ func (c *Conn) SetReadDeadline(t time.Time) error {
 
 // SetWriteDeadline implements net.Conn.
 func (c *Conn) SetWriteDeadline(t time.Time) error {
-	c.way(writing).SetDeadline(&c.out.flow, t)
+	c.limitWrites(t)
 	return c.inner.SetWriteDeadline(t)
+}
+
+func (c *Conn) limitWrites(t time.Time) {
+	c.way(writing).SetDeadline(&c.out.flow, t)
+	if c.pacer.paces() {
+		c.pacer.path.turns.SetDeadline(&c.pacer.flow, t)
+	}
 }
 
 func (c *Conn) way(way int) *share.Scheduler { return c.seat.limiter.ways[way] }
@@ -145,14 +170,14 @@ func (c *Conn) flows() [2]*share.Flow {
 }
 
 // explain words the Scheduler's errors as package net would.
-func (c *Conn) explain(op string, err error) error {
+func explain(c net.Conn, op string, err error) error {
 	if r, ok := err.(refusal); ok { //nolint:errorlint // one that an inner Conn has wrapped is explained already
-		return c.opError(op, r.error)
+		return opError(c, op, r.error)
 	}
 	return err
 }
 
-func (c *Conn) opError(op string, err error) error {
+func opError(c net.Conn, op string, err error) error {
 	e := &net.OpError{Op: op, Source: c.LocalAddr(), Addr: c.RemoteAddr(), Err: err}
 	if e.Source != nil {
 		e.Net = e.Source.Network()

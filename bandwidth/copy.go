@@ -16,7 +16,7 @@ func (c *Conn) ReadFrom(r io.Reader) (n int64, err error) {
 	if !ok {
 		limited = &io.LimitedReader{R: r, N: math.MaxInt64}
 	}
-	if dst, ok := c.inner.(*net.TCPConn); ok {
+	if dst, ok := c.inner.(*net.TCPConn); ok && c.pacer == nil {
 		if ready := readiness(limited.R); ready != nil {
 			var done bool
 			if n, done, err = c.sendFrom(dst, limited, ready); done || err != nil {
@@ -42,10 +42,10 @@ func (c *Conn) sendFrom(dst *net.TCPConn, src *io.LimitedReader, ready func() (i
 			return sent, false, err // a plain Read has the last word
 		}
 		c.out.mu.Lock()
-		n, err := c.out.turn(c.way(writing), int(min(int64(want), src.N)), move)
+		n, err := turn(c.way(writing), &c.out.flow, int(min(int64(want), src.N)), move)
 		c.out.mu.Unlock()
 		if sent, src.N = sent+int64(n), src.N-int64(n); n == 0 || err != nil {
-			return sent, false, c.explain("write", err)
+			return sent, false, explain(c, "write", err)
 		}
 	}
 	return sent, true, nil
@@ -79,16 +79,16 @@ func (c *Conn) receiveTo(dst io.ReaderFrom, src *net.TCPConn, ready func() (int,
 		if want == 0 {
 			return received, err
 		}
-		n, err := c.in.turn(c.way(reading), want, move)
+		n, err := turn(c.way(reading), &c.in.flow, want, move)
 		if received += int64(n); n == 0 || err != nil {
-			return received, c.explain("read", err)
+			return received, explain(c, "read", err)
 		}
 	}
 	return received, nil
 }
 
 func splices(w io.Writer) bool {
-	if c, ok := w.(*Conn); ok {
+	if c, ok := w.(*Conn); ok && c.pacer == nil {
 		w = c.inner
 	}
 	_, ok := w.(*net.TCPConn)

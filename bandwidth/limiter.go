@@ -24,6 +24,11 @@ type Config struct {
 	// address. It runs inside Accept, so it should be quick; for a name that is
 	// known only after authentication, use [Conn.SetClient].
 	Client func(net.Conn) string
+	// Auto also paces what is written to each remote host at the rate that the path
+	// to it can carry, which it finds from the kernel's own measurements of TCP. The
+	// queue then stays out of the network, and out of the kernel. It needs Linux:
+	// macOS gets only the short queue in the kernel, and other systems nothing.
+	Auto bool
 }
 
 func (c Config) check() error {
@@ -49,6 +54,8 @@ type Limiter struct {
 	clients map[string]*client
 	gone    departed
 	conns   int
+
+	paths paths
 }
 
 // New returns a Limiter.

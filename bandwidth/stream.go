@@ -29,7 +29,7 @@ func (h *half) write(s *share.Scheduler, dst io.Writer, p []byte) (sent int, err
 	defer h.mu.Unlock()
 	for sent < len(p) && err == nil {
 		var n int
-		n, err = h.turn(s, len(p)-sent, func(granted int) (int, error) {
+		n, err = turn(s, &h.flow, len(p)-sent, func(granted int) (int, error) {
 			n, err := dst.Write(p[sent : sent+granted])
 			if n < granted {
 				err = cmp.Or(err, io.ErrShortWrite)
@@ -42,14 +42,14 @@ func (h *half) write(s *share.Scheduler, dst io.Writer, p []byte) (sent int, err
 }
 
 // turn waits for a grant of at most want bytes, and has move use it.
-func (h *half) turn(s *share.Scheduler, want int, move func(granted int) (int, error)) (int, error) {
-	granted, err := s.Acquire(&h.flow, want)
+func turn(s *share.Scheduler, f *share.Flow, want int, move func(granted int) (int, error)) (int, error) {
+	granted, err := s.Acquire(f, want)
 	if err != nil {
 		return 0, refusal{err}
 	}
 	n, err := move(granted)
 	if n < granted {
-		s.Return(&h.flow, granted-n)
+		s.Return(f, granted-n)
 	}
 	return n, err
 }

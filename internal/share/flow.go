@@ -59,7 +59,11 @@ func (f *Flow) Chunk() int { return int(f.chunk.Load()) }
 
 // resize brings f's chunk up to date, and returns it.
 func (s *Scheduler) resize(f *Flow) int {
-	chunk := chunkFor(s.rate(f.client))
+	rate := s.rate(f.client)
+	chunk := chunkFor(rate)
+	if s.paced && rate >= pairRate {
+		chunk = max(chunk, 2*packetChunk)
+	}
 	if chunk != f.Chunk() {
 		f.chunk.Store(int32(chunk))
 	}

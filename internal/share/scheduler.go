@@ -30,6 +30,8 @@ type Scheduler struct {
 	held     ranking[*Client] // by when the cap opens
 	promised ranking[*Client] // by when the guarantee is next owed
 	slip     time.Duration    // how much of the guarantees' time the link could not serve
+	paced    bool
+	quota    int64 // see Pace
 	timer    *time.Timer
 	alarm    time.Duration // when the timer fires; queue.Never if it is not set
 	usage    Usage
@@ -37,7 +39,7 @@ type Scheduler struct {
 
 // New returns a Scheduler of the given rate, or of none for zero.
 func New(rate queue.Rate) *Scheduler {
-	s := &Scheduler{origin: time.Now(), seen: longAgo, alarm: queue.Never}
+	s := &Scheduler{origin: time.Now(), seen: longAgo, alarm: queue.Never, quota: noQuota}
 	s.waiters.New = func() any { return &waiter{woken: make(chan struct{}, 1)} }
 	s.SetRate(rate)
 	return s
@@ -47,6 +49,10 @@ func New(rate queue.Rate) *Scheduler {
 func (s *Scheduler) SetRate(rate queue.Rate) {
 	now := s.lock()
 	defer s.mu.Unlock()
+	s.setRate(now, rate)
+}
+
+func (s *Scheduler) setRate(now time.Duration, rate queue.Rate) {
 	if s.link.setRate(now, rate) {
 		s.clients.even()
 		for _, p := range slices.Concat(s.clients.line, s.held) {
@@ -94,7 +100,7 @@ func (s *Scheduler) passes(now time.Duration, f *Flow, n int) bool {
 	if c.suspends {
 		return false
 	}
-	if s.clients.Len()+c.flows.Len() == 0 && s.link.allows(now, 0) && c.cap.allows(now, 0) {
+	if s.clients.Len()+c.flows.Len() == 0 && s.open(now, 0) && c.cap.allows(now, 0) {
 		s.clients.Serve(&c.member, n)
 		c.flows.Serve(&f.member, n)
 		s.pay(now, f, n, 0)
@@ -138,13 +144,13 @@ func (s *Scheduler) owedByItsOwn(now time.Duration, f *Flow) bool {
 	return c.flows.lead(&f.member) < 0 &&
 		(c.flows.Len() == 0 || f.member.key <= c.flows.First().member.key) &&
 		s.clients.lead(&c.member) <= s.portion(c, overdraft) &&
-		s.link.allows(now, overdraft) && c.cap.allows(now, overdraft)
+		s.open(now, overdraft) && c.cap.allows(now, overdraft)
 }
 
 // pay charges the rates and the counters for a grant.
 func (s *Scheduler) pay(now time.Duration, f *Flow, n int, waited time.Duration) {
 	c := f.client
-	s.link.take(now, n)
+	s.spend(now, n)
 	c.cap.take(now, n)
 	s.seen, c.seen, f.seen = now, now, now
 	c.bytes += uint64(n)
@@ -159,7 +165,7 @@ func (s *Scheduler) dispatch(now time.Duration) {
 		s.list(now, s.held[0].owner)
 	}
 	next := queue.Never
-	for s.clients.Len() > 0 {
+	for s.clients.Len() > 0 && s.quota > 0 {
 		c, debt := s.clients.First(), time.Duration(0)
 		owed, due := s.promiseDue(now)
 		promised := due <= now

@@ -1,0 +1,52 @@
+package share
+
+import (
+	"math"
+	"time"
+
+	"github.com/aqm/aqm/queue"
+)
+
+const (
+	noQuota = math.MaxInt64
+	// pacedCatchUp is catchUp for a paced rate, whose bursts would stand in the path.
+	pacedCatchUp = 4 * time.Millisecond
+	// From pairRate up a paced grant holds at least two packets. TCP acknowledges a
+	// pair at once, and a single packet only after a delay that looks like a queue.
+	pairRate = 400 * queue.Kbit
+)
+
+// Pace is SetRate for a host that follows a path. Once quota more bytes have been
+// granted, only small requests of quiet flows are, until the next call.
+func (s *Scheduler) Pace(rate queue.Rate, quota int64) {
+	now := s.lock()
+	defer s.mu.Unlock()
+	s.paced, s.quota = true, quota
+	s.setRate(now, rate)
+}
+
+// Borrow charges the rate for a few bytes that go without a grant, such as the
+// header of a frame whose payload had one. It reports false if the rate is too far
+// overdrawn.
+func (s *Scheduler) Borrow(bytes int) bool {
+	now := s.lock()
+	defer s.mu.Unlock()
+	if !s.link.allows(now, 2*overdraft+s.link.Rate().Time(4*packetChunk)) {
+		return false
+	}
+	s.spend(now, bytes)
+	return true
+}
+
+// open reports whether the link may be drawn on, if it owes no more than debt.
+func (s *Scheduler) open(now, debt time.Duration) bool {
+	return s.quota > 0 && s.link.allows(now, debt)
+}
+
+func (s *Scheduler) spend(now time.Duration, bytes int) {
+	if s.paced {
+		s.quota -= int64(bytes)
+		s.link.Idle(now - pacedCatchUp)
+	}
+	s.link.take(now, bytes)
+}
