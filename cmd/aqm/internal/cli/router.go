@@ -44,12 +44,20 @@ func (r *router) declare(flags *pflag.FlagSet) {
 	flags.BoolVar(&r.asJSON, "json", false, "print the counters as one JSON object per direction")
 }
 
+// demand returns an error unless every one of the flags was given.
+func demand(flags *pflag.FlagSet, names ...string) error {
+	for _, name := range names {
+		if !flags.Changed(name) {
+			return usagef("--%s is required\nRun \"%s --help\" for the flags", name, flags.Name())
+		}
+	}
+	return nil
+}
+
 // read checks the flags and returns the path that they describe.
 func (r *router) read(flags *pflag.FlagSet, stderr io.Writer, required ...string) (path forward.Path, err error) {
-	for _, name := range append(required, "rate") {
-		if !flags.Changed(name) {
-			return path, usagef("--%s is required\nRun \"%s --help\" for the flags", name, flags.Name())
-		}
+	if err := demand(flags, append(required, "rate")...); err != nil {
+		return path, err
 	}
 	path, r.wantsPriority = r.path, r.byDSCP != ""
 	if path.ByDSCP, err = priority.ParseDSCPRanks(r.byDSCP, priority.Scale{}); err != nil {
