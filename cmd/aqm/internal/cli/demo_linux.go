@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/aqm/aqm/cmd/aqm/internal/demo/netns"
 	"github.com/aqm/aqm/cmd/aqm/internal/demo/testbed"
+	"github.com/aqm/aqm/internal/netns"
 )
 
 // runAsRoot runs the demo again in a user namespace, if why is a lack of

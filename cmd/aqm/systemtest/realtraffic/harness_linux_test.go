@@ -18,8 +18,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	_ "github.com/aqm/aqm/cmd/aqm/internal/cli" // so that a change to the command voids cached results
-	"github.com/aqm/aqm/cmd/aqm/internal/demo/netns"
 	"github.com/aqm/aqm/cmd/aqm/internal/demo/testbed"
+	"github.com/aqm/aqm/internal/netns"
 	"github.com/aqm/aqm/queue"
 )
 

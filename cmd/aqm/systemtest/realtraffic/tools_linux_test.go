@@ -11,8 +11,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/aqm/aqm/cmd/aqm/internal/demo/netns"
 	"github.com/aqm/aqm/cmd/aqm/internal/demo/testbed"
+	"github.com/aqm/aqm/internal/netns"
 )
 
 // A transfer is an iperf3 test with CUBIC flows, from one node of a chain to another.

@@ -14,8 +14,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/net/ipv4"
 
-	"github.com/aqm/aqm/cmd/aqm/internal/demo/netns"
 	"github.com/aqm/aqm/cmd/aqm/internal/demo/testbed"
+	"github.com/aqm/aqm/internal/netns"
 )
 
 var (

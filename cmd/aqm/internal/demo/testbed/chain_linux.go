@@ -8,8 +8,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/aqm/aqm/cmd/aqm/internal/demo/netns"
 	"github.com/aqm/aqm/cmd/aqm/internal/router/tun"
+	"github.com/aqm/aqm/internal/netns"
 )
 
 // A Chain is a row of private network namespaces: a sender, any routers, and a

@@ -7,7 +7,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/aqm/aqm/cmd/aqm/internal/demo/netns"
+	"github.com/aqm/aqm/internal/netns"
 	"github.com/aqm/aqm/queue"
 )
 

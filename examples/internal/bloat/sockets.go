@@ -1,0 +1,29 @@
+package bloat
+
+import (
+	"context"
+	"net"
+	"net/netip"
+)
+
+// Dial connects from the client's namespace to a TCP address.
+func (n *Network) Dial(ctx context.Context, to net.Addr) (conn net.Conn, err error) {
+	err = n.Client(func() (err error) {
+		conn, err = new(net.Dialer).DialContext(ctx, "tcp4", to.String())
+		return err
+	})
+	return conn, err
+}
+
+// ListenUDP opens a socket at ServerAddr or ClientAddr.
+func (n *Network) ListenUDP(at netip.Addr) (socket *net.UDPConn, err error) {
+	inside := n.Client
+	if at == ServerAddr {
+		inside = n.Server
+	}
+	err = inside(func() (err error) {
+		socket, err = net.ListenUDP("udp4", net.UDPAddrFromAddrPort(netip.AddrPortFrom(at, 0)))
+		return err
+	})
+	return socket, err
+}
