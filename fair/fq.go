@@ -26,6 +26,7 @@ type FQ[T any] struct {
 	limit     queue.Size // of each flow
 	peerLimit queue.Size
 	plain     bool // an arrival that passes and fits need only be stored
+	crowdWait time.Duration
 
 	laws laws
 }
@@ -46,6 +47,7 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 		quantum: int64(cmp.Or(c.Quantum, DefaultQuantum)),
 		limit:   c.FlowLimit,
 	}
+	q.flows.Remembers, q.crowdWait = c.LimitNewFlows || c.NewFlowWait > 0, c.NewFlowWait
 	if c.Peers != nil {
 		q.peers = sched.NewPeers(c.Peers.Rate, q.quantum, random.Uint64())
 		q.peerLimit = c.Peers.Limit

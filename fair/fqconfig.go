@@ -2,6 +2,7 @@ package fair
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/sched"
@@ -46,6 +47,15 @@ type FQConfig struct {
 	// Quantum is how many bytes a flow sends in its turn; DefaultQuantum if zero.
 	Quantum int
 
+	// LimitNewFlows keeps a crowd of new flows from starving the rest, as it can
+	// under RFC 8290. Flows that have sent nothing for two seconds still go first,
+	// but together get only half of the link while other flows want it. At the
+	// Limits they count as one flow.
+	LimitNewFlows bool
+	// NewFlowWait, if set, implies LimitNewFlows. Once such a crowd has stood for
+	// a second, its packets that have waited longer than this are dropped.
+	NewFlowWait time.Duration
+
 	// Peers, if not nil, shares the link equally between the values of
 	// Meta.Group first, and then each share between that peer's flows.
 	Peers *PeerConfig
@@ -71,6 +81,7 @@ func (c FQConfig) check() error {
 	return check.All("fair",
 		check.Optional("Buckets", c.Buckets, 1, maxBuckets),
 		check.Optional("Quantum", c.Quantum, 1, maxQuantum),
+		check.Period("NewFlowWait", c.NewFlowWait),
 		checkShare("FlowLimit", c.FlowLimit),
 		checkShare("Peers.Limit", peerLimit))
 }

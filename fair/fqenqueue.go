@@ -48,7 +48,11 @@ func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 		rivals = &p.Peer.Flows
 	}
 	rivals.Grew(f)
-	if !f.Listed() {
+	switch {
+	case f.Listed():
+	case q.flows.Remembers:
+		q.join(now, f, rivals)
+	default:
 		rivals.Join(f)
 	}
 	return verdict

@@ -30,6 +30,7 @@ func (q *FQ[T]) flowBounds(n int) (keep, most int) {
 // openFlow finds a queue for a key that has none.
 func (q *FQ[T]) openFlow(now time.Duration, key uint64) *sched.Queue {
 	keep, most := q.flowBounds(q.Len())
+	known := q.flows.Recalls(now, key)
 	f := q.flows.Reuse(now, key, keep, most)
 	switch {
 	case f == nil:
@@ -39,6 +40,9 @@ func (q *FQ[T]) openFlow(now time.Duration, key uint64) *sched.Queue {
 		f.Unlist()
 	case f.Parent != nil:
 		f.Parent.Peer.Disown(f)
+	}
+	if f.Unknown = !known; known {
+		f.Backlog.IdleSince = now
 	}
 	return f
 }

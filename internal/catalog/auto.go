@@ -14,7 +14,7 @@ func defineAuto(k *spec.Keys) planner {
 	k.TCDuration("ceiling", &c.Ceiling, "the highest target").Shows(auto.DefaultCeiling.String())
 	k.LinkRate(&c.Rate)
 	k.ECN(&c.ECN)
-	var flows fair.FQConfig
+	flows := fair.FQConfig{NewFlowWait: newFlowWait}
 	planFlows := flowKeys(k, &flows)
 	return func() (Plan, error) {
 		law, err := auto.New(c)

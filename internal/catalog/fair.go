@@ -32,9 +32,19 @@ func defineFQPIE(k *spec.Keys) planner {
 	})
 }
 
+// newFlowWait is how long a crowd of new flows may wait in fq and auto.
+const newFlowWait = codel.DefaultInterval
+
 func defineFQ(k *spec.Keys) planner {
 	inner := innerKeys(k, "the law of each flow")
-	return flowKeys(k, &fair.FQConfig{NewLaw: func(seed uint64) (queue.Law, error) { return inner.build(inner.law, seed) }})
+	c := &fair.FQConfig{NewLaw: func(seed uint64) (queue.Law, error) { return inner.build(inner.law, seed) }, LimitNewFlows: true}
+	planFlows := flowKeys(k, c)
+	return func() (Plan, error) {
+		if law, err := c.NewLaw(1); err == nil && law != nil { // with no law, only a full queue drops
+			c.NewFlowWait = newFlowWait
+		}
+		return planFlows()
+	}
 }
 
 // flowKeys declares the keys of flow queueing, and returns the planner for c.

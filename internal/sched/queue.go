@@ -15,6 +15,9 @@ type Queue struct {
 	prev, next *Queue
 	Deficit    int64 // bytes left of this turn
 	Quantum    int64 // bytes for each turn
+	probation  uint8 // turns left that count as the strangers'
+	Unknown    bool  // its key is new, and it has yet to join a Round
+	Regular    bool  // it is no stranger, and so its Table keeps it for Memory
 
 	Packets FIFO      // of a flow
 	Law     queue.Law // of a flow; may be nil
@@ -43,10 +46,14 @@ func Cost(m queue.Meta) int64 { return int64(max(m.Size, 1)) }
 func (q *Queue) Bulk() int64 { return q.Backlog.Bytes + int64(q.Backlog.Packets) }
 
 // A list is a circle of queues.
-type list struct{ head *Queue }
+type list struct {
+	head *Queue
+	len  int
+}
 
 func (c *list) pushBack(q *Queue) {
 	q.list = c
+	c.len++
 	if c.head == nil {
 		c.head, q.prev, q.next = q, q, q
 		return
@@ -69,5 +76,6 @@ func (q *Queue) Unlist() {
 	case c.head == q:
 		c.head = q.next
 	}
+	c.len--
 	q.prev.next, q.next.prev, q.list = q.next, q.prev, nil
 }

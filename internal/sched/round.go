@@ -4,11 +4,14 @@ import "math"
 
 // A Round is the scheduler of RFC 8290 §4.2: deficit round robin in which a queue
 // that has just become active goes before the others, for one turn.
-type Round struct{ new, old list }
+type Round struct {
+	new, old  list
+	strangers strangers
+}
 
 // Join enters a queue that is in no round.
 func (r *Round) Join(q *Queue) {
-	q.Deficit = q.Quantum
+	q.Deficit, q.probation = q.Quantum, 0
 	r.new.pushBack(q)
 }
 
@@ -26,10 +29,25 @@ func (q *Queue) Sends() bool { return q != nil && q.Deficit > 0 && q.Backlog.Pac
 
 // Next returns the queue whose turn it is, or nil if none has a packet.
 func (r *Round) Next() *Queue {
+	for {
+		if q := r.nextNew(); q != nil {
+			return q
+		}
+		if !r.strangers.due() {
+			if q := r.nextOld(); q != nil || r.strangers.head == nil {
+				return q
+			}
+		}
+		r.admit()
+	}
+}
+
+func (r *Round) nextNew() *Queue {
 	for q := r.new.head; q != nil; q = r.new.head {
 		if q.Sends() {
 			return q
 		}
+		r.strangers.spent(q, q.Quantum-q.Deficit)
 		if q.Deficit <= 0 {
 			q.Deficit += q.Quantum
 		}
@@ -38,6 +56,11 @@ func (r *Round) Next() *Queue {
 		q.Unlist()
 		r.old.pushBack(q)
 	}
+	return nil
+}
+
+// nextOld returns nil if no old queue has a packet, or once a stranger is due.
+func (r *Round) nextOld() *Queue {
 	var debtor *Queue // the first queue that one quantum left without a positive deficit
 	for q := r.old.head; q != nil; q = r.old.head {
 		switch {
@@ -51,11 +74,15 @@ func (r *Round) Next() *Queue {
 		default:
 			q.Deficit += q.Quantum
 			r.old.head = q.next
+			if r.strangers.spent(q, q.Quantum); r.strangers.due() {
+				return nil
+			}
 			if debtor == nil && q.Deficit <= 0 {
 				debtor = q
 			}
 		}
 	}
+	r.strangers.debt = 0 // they have kept nobody waiting
 	return nil
 }
 

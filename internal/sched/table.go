@@ -29,6 +29,9 @@ type Table struct {
 	Queues []*Queue // all that have a key
 	hand   int      // the last of them that was tried for reuse
 	Spare  []*Queue // made ahead of need
+
+	Remembers bool    // it keeps what Recalls needs
+	ghosts    *ghosts // nil until there is one
 }
 
 // MostQueues bounds a table for a backlog of n packets, leaving half its queues empty.
@@ -66,8 +69,9 @@ func (t *Table) Reuse(now time.Duration, key uint64, keep, most int) *Queue {
 			t.hand = 0
 		}
 		q := t.Queues[t.hand]
-		rested := now >= tick.Add(q.Backlog.IdleSince, patience)
+		rested := now >= tick.Add(q.keptFrom(), patience)
 		if q.Backlog.Packets == 0 && (rested || try >= probes) {
+			t.evict(now, q)
 			t.unfile(q)
 			t.file(q, key)
 			return q
@@ -97,6 +101,9 @@ func (t *Table) Reserve(n int, build func() *Queue) {
 	}
 	if n > cap(t.Queues) {
 		t.Queues = append(make([]*Queue, 0, n), t.Queues...)
+	}
+	if t.Remembers && t.ghosts == nil {
+		t.ghosts = new(ghosts)
 	}
 	t.fit(n)
 }

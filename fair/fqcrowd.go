@@ -1,0 +1,39 @@
+package fair
+
+import (
+	"time"
+
+	"github.com/aqm/aqm/internal/sched"
+	"github.com/aqm/aqm/internal/tick"
+	"github.com/aqm/aqm/queue"
+)
+
+// crowdBurst is how long new flows may stand in line before any is dropped for it.
+const crowdBurst = time.Second
+
+// join enters a flow that was idle into its round, under LimitNewFlows.
+func (q *FQ[T]) join(now time.Duration, f *sched.Queue, rivals *sched.Level) {
+	if f.Regular = !f.Unknown && now <= tick.Add(f.Backlog.IdleSince, sched.Memory); f.Regular {
+		rivals.Join(f)
+		return
+	}
+	f.Unknown = false
+	rivals.JoinStranger(now, f)
+	if q.crowdWait > 0 {
+		q.thin(now, rivals)
+	}
+}
+
+// thin does for a crowd what no flow's law can, since each sees only a packet or
+// two. It drops two flows for the one that has come, so the line shortens.
+func (q *FQ[T]) thin(now time.Duration, rivals *sched.Level) {
+	for range 2 {
+		f, stood := rivals.Crowd(now)
+		if f == nil || stood < crowdBurst {
+			return
+		}
+		for f.Backlog.Packets > 0 && q.pool.Sojourn(&f.Packets, now) > q.crowdWait {
+			q.discard(now, f, queue.Congestion)
+		}
+	}
+}

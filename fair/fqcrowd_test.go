@@ -1,0 +1,117 @@
+package fair_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/queue"
+)
+
+// A crowd is traffic whose every flow is new, on a link that takes 1000 bytes in
+// each step. Beside it are a flow that always has a backlog, and from halfway a
+// light one.
+type crowd struct {
+	step   time.Duration
+	load   float64 // of the link
+	burst  int     // packets of each flow
+	config fair.FQConfig
+}
+
+// An outcome covers the second half of a run.
+type outcome struct {
+	bulkShare, lightLoss, crowdLoss float64
+	lightWait, crowdWait            time.Duration // the longest
+}
+
+const bulkFlow, lightFlow = 1, 2
+
+func (c crowd) run(t *testing.T) (o outcome) {
+	const duration, lightGap = 6 * time.Second, 50 * ms
+	q := newFQ(t, c.config)
+	var offered, lost [3]float64 // by flow, with the crowd at 0
+	kind := func(m queue.Meta) uint32 { return map[uint32]uint32{bulkFlow: bulkFlow, lightFlow: lightFlow}[m.Flow] }
+	var now time.Duration
+	queued, owed, id := 0, 0.0, uint32(lightFlow)
+	q.OnDrop(func(_ int, m queue.Meta, _ queue.Reason) {
+		if m.Flow == bulkFlow {
+			queued--
+		}
+		if now >= duration/2 {
+			lost[kind(m)]++
+		}
+	})
+	for ; now < duration; now += c.step {
+		measured := now >= duration/2
+		if queued < 3 {
+			queued++
+			q.offer(now, 1, flow(bulkFlow, 1000))
+		}
+		for owed += c.load; owed >= float64(c.burst); owed -= float64(c.burst) {
+			id++
+			if q.offer(now, c.burst, flow(id, 1000)); measured {
+				offered[0] += float64(c.burst)
+			}
+		}
+		if measured && now%lightGap == 0 {
+			offered[lightFlow]++
+			q.offer(now, 1, flow(lightFlow, 1000))
+		}
+		switch item := q.take(now, 1)[0]; {
+		case item.Meta.Flow == bulkFlow:
+			if queued--; measured {
+				o.bulkShare += float64(c.step) / float64(duration/2)
+			}
+		case item.Meta.Flow == lightFlow && now > duration/2+time.Second:
+			o.lightWait = max(o.lightWait, now-item.Arrived)
+		case item.Meta.Flow != lightFlow && measured:
+			o.crowdWait = max(o.crowdWait, now-item.Arrived)
+		}
+	}
+	o.lightLoss, o.crowdLoss = lost[lightFlow]/offered[lightFlow], lost[0]/offered[0]
+	return o
+}
+
+func TestACrowdOfNewFlowsGetsHalfTheLink(t *testing.T) {
+	thinned := fair.FQConfig{NewFlowWait: 100 * ms, Limits: limit(10_000)}
+	for name, c := range map[string]crowd{
+		"thinned":         {ms, 1.5, 1, thinned},
+		"a fast link":     {20 * time.Microsecond, 1.5, 1, thinned},
+		"ten times":       {ms, 10, 1, thinned},
+		"pairs":           {ms, 1.5, 2, thinned},
+		"initial windows": {ms, 1.5, 10, thinned},
+		"at the limit":    {ms, 1.5, 1, fair.FQConfig{LimitNewFlows: true, Limits: limit(100)}},
+		"within one peer": {ms, 1.5, 1, fair.FQConfig{NewFlowWait: 100 * ms, Peers: &fair.PeerConfig{}}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			o := c.run(t)
+			assert.InDelta(t, 0.5, o.bulkShare, 0.1)
+			assert.Less(t, o.lightLoss, 0.05)
+			assert.LessOrEqual(t, o.lightWait, 4*c.step)
+			assert.Less(t, o.crowdWait, 250*ms)
+		})
+	}
+}
+
+func TestNewFlowsWithinTheirShareGoFirst(t *testing.T) {
+	o := crowd{ms, 1.0 / 3, 1, fair.FQConfig{NewFlowWait: 100 * ms}}.run(t)
+	assert.Zero(t, o.crowdLoss)
+	assert.LessOrEqual(t, o.crowdWait, ms)
+}
+
+func TestRFC8290LetsNewFlowsStarveTheRest(t *testing.T) {
+	assert.Zero(t, crowd{ms, 1.5, 1, fair.FQConfig{}}.run(t).bulkShare)
+}
+
+func TestABurstOfNewFlowsLosesNothing(t *testing.T) {
+	q := newFQ(t, fair.FQConfig{NewFlowWait: 10 * ms})
+	for id := range uint32(900) {
+		q.offer(0, 1, flow(id, 1000))
+	}
+	for now := time.Duration(0); q.Len() > 0; now += 10 * ms {
+		q.take(now, 1)
+	}
+	assert.Empty(t, q.dropped)
+}
