@@ -148,3 +148,10 @@ func TestADeviceThatIsDownCostsOnlyItsPackets(t *testing.T) {
 	require.Len(t, warnings, 1)
 	assert.ErrorIs(t, <-warnings, errDown)
 }
+
+func TestADisciplineCanReadAndWashPackets(t *testing.T) {
+	withBridge(t, Config{Path: forward.Path{Spec: "cake wash"}}, func(_ *Bridge, left, right *device) {
+		left.in <- ipv6(0x6ba00001, 1, 2)
+		assert.Equal(t, ipv6(0x60200001, 1, 2), <-right.out)
+	})
+}

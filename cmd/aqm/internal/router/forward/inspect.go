@@ -1,13 +1,15 @@
 package forward
 
 import (
+	"net/netip"
+
 	"github.com/aqm/aqm/cake"
-	"github.com/aqm/aqm/packet"
 )
 
-// IPPacket implements [cake.Packet]. Data is an IP packet if the Header is a view of one.
+// IPPacket implements [cake.Packet]. Data is an IP packet if the Header has a
+// packet.IP in it.
 func (b *Buffer[H]) IPPacket() []byte {
-	if _, ok := any(&b.Header).(*packet.IP); ok {
+	if _, ok := any(&b.Header).(interface{ Source() netip.Addr }); ok {
 		return b.Data
 	}
 	return nil
