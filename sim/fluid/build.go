@@ -158,14 +158,15 @@ func headerSize(k sim.Kind) int {
 }
 
 func newLink(c sim.Link, size int, seed uint64) (link, error) {
-	err := cmp.Or(check.Range("Rate", c.Rate, queue.Bit, queue.MaxRate), refuse(
+	err := cmp.Or(refuse(
 		feature{"random loss", c.Loss != 0},
 		feature{"jitter", c.Jitter != 0},
 		feature{"capacity trace", c.Capacity != nil},
 		feature{"shaper", c.Shaper != nil},
 		feature{"queue on the way back", c.ReturnRate != 0 || c.Return.Spec != "" || c.Return.Limit != 0 ||
 			c.Return.Law != nil || c.Return.Qdisc != nil},
-		feature{"qdisc but a law over one queue", c.Queue.Qdisc != nil}))
+		feature{"qdisc but a law over one queue", c.Queue.Qdisc != nil}),
+		check.Range("Rate", c.Rate, queue.Bit, queue.MaxRate))
 	for _, change := range c.Changes {
 		err = cmp.Or(err, refuse(feature{"changes of delay", change.Delay != 0}),
 			check.Optional("a change's Rate", change.Rate, queue.Bit, queue.MaxRate))

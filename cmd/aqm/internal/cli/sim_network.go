@@ -20,11 +20,13 @@ const maxRTT = time.Minute
 // networkFlags are the flags of aqm sim that say what to simulate.
 type networkFlags struct {
 	sim.Dumbbell
-	qdiscs specList
-	seeds  int
-	sample time.Duration
-	fluid  bool
-	flags  *pflag.FlagSet
+	qdiscs   specList
+	seeds    int
+	sample   time.Duration
+	fluid    bool
+	trace    string
+	autorate bool
+	flags    *pflag.FlagSet
 }
 
 // positiveFlag is a flag that refuses zero.
@@ -52,6 +54,8 @@ func declareNetwork(flags *pflag.FlagSet) *networkFlags {
 	flags.Uint64Var(&n.Seed, "seed", 1, "decides all chance in the run")
 	flags.Var(positiveFlag(&n.seeds, "count", scenario.Count), "seeds", "runs of each discipline, for 95 % confidence intervals")
 	flags.Var(positiveFlag(&n.sample, "time", units.Time), "sample", "spacing of the time series (default 1/2000 of the duration)")
+	flags.StringVar(&n.trace, "trace", "", "take the bottleneck's capacity from this `file`, in Mahimahi's format, and add a light flow")
+	flags.BoolVar(&n.autorate, "autorate", false, "make the bottleneck a 1000-packet FIFO, and put the discipline before it at a rate that it finds")
 	flags.BoolVar(&n.fluid, "fluid", false, "solve the delay equations instead of simulating packets; for any number of flows")
 	flags.Lookup("warmup").DefValue, flags.Lookup("sample").DefValue = "", ""
 	return n
@@ -116,8 +120,29 @@ func (n *networkFlags) base(args []string) (*scenario.File, error) {
 		return nil, usagef("--priority is %d, but there are only %d flows", n.Priority, n.Flows)
 	case n.flags.Changed("requirement") && !n.flags.Changed("priority"):
 		return nil, usagef("--requirement needs --priority, the number of flows that state it")
+	case n.flags.Changed("trace") && n.trace == "":
+		return nil, usagef("--trace needs the name of a file")
+	case n.trace != "" && n.flags.Changed("rate"):
+		return nil, usagef("--trace and --rate both give the bottleneck's capacity")
 	}
-	return &scenario.File{Scenario: n.Scenario(), Seeds: 1, Fluid: n.fluid}, nil
+	f := &scenario.File{Scenario: n.Scenario(), Seeds: 1, Fluid: n.fluid}
+	return f, n.hideRate(&f.Scenario)
+}
+
+// hideRate applies --trace and --autorate to the dumbbell.
+func (n *networkFlags) hideRate(s *sim.Scenario) (err error) {
+	l := &s.Links[0]
+	if n.autorate {
+		l.Shaper = new(sim.Shaper)
+	}
+	if n.trace != "" {
+		l.Rate = 0
+		l.Capacity, err = scenario.LoadCapacity(n.trace)
+	}
+	if n.autorate || n.trace != "" {
+		s.Classes = append(s.Classes, sim.Class{Name: "probe", Kind: sim.Probe, RTT: n.RTT})
+	}
+	return err
 }
 
 func (n *networkFlags) load(name string) (*scenario.File, error) {
@@ -132,7 +157,7 @@ func (n *networkFlags) load(name string) (*scenario.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, flag := range []string{"flows", "rate", "rtt", "size", "priority", "requirement"} {
+	for _, flag := range []string{"flows", "rate", "rtt", "size", "priority", "requirement", "trace", "autorate"} {
 		if n.flags.Changed(flag) {
 			return nil, usagef("--%s describes the dumbbell; with a scenario file, set it in the file", flag)
 		}

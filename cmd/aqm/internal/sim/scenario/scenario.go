@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"time"
@@ -39,6 +40,8 @@ type File struct {
 	Seeds    int        // runs of each
 	Fluid    bool       // solve it with package fluid, whose limits then apply
 	Slips    []string   // explain values that are valid but unlikely to be what was meant
+
+	folder string // of the file
 }
 
 // Load reads the named file.
@@ -53,7 +56,7 @@ func load(name string, fluid bool) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	f, err := parse(text, fluid)
+	f, err := parse(text, fluid, filepath.Dir(name))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
@@ -69,12 +72,12 @@ func Parse(data []byte) (*File, error) {
 	if len(text) > maxText {
 		return nil, fmt.Errorf("a scenario may have at most %d bytes", maxText)
 	}
-	return parse(text, false)
+	return parse(text, false, "")
 }
 
-func parse(text []byte, fluid bool) (*File, error) {
+func parse(text []byte, fluid bool, folder string) (*File, error) {
 	const unset = -1
-	f := &File{Seeds: 1, Fluid: fluid, Scenario: sim.Scenario{Duration: 200 * time.Second, Warmup: unset, Seed: 1}}
+	f := &File{Seeds: 1, Fluid: fluid, folder: folder, Scenario: sim.Scenario{Duration: 200 * time.Second, Warmup: unset, Seed: 1}}
 	versioned := false
 	top := f.keys()
 	top["version"] = key{set: func(text string) error {
@@ -95,7 +98,7 @@ func parse(text []byte, fluid bool) (*File, error) {
 	case len(f.Scenario.Classes) == 0:
 		return nil, errors.New("there is no [[class]] of traffic")
 	}
-	f.Slips = r.slips
+	f.Slips, f.folder = r.slips, ""
 	if f.Scenario.Warmup == unset {
 		f.Scenario.Warmup = f.Scenario.Duration / 2
 	}
@@ -184,7 +187,7 @@ func (f *File) keys() keys {
 		"seed":     value(&s.Seed, seed),
 		"seeds":    value(&f.Seeds, Positive(Count)),
 		"window":   tables(&s.Windows, windowKeys),
-		"link":     tables(&s.Links, linkKeys),
+		"link":     tables(&s.Links, func(l *sim.Link) keys { return f.unknownRateKeys(l, linkKeys(l)) }),
 		"class":    tables(&s.Classes, classKeys),
 		"qdiscs": {list: true, set: func(text string) error {
 			if len(f.Qdiscs) == MaxQdiscs {
@@ -248,6 +251,8 @@ func classKeys(c *sim.Class) keys {
 		"max_window":     value(&c.MaxWindow, Positive(Packets)),
 		"initial_window": value(&c.InitialWindow, Positive(Packets)),
 		"paced":          value(&c.Paced, boolean),
+		"host":           value(&c.Host, Count),
+		"unshaped":       value(&c.Unshaped, boolean),
 		"dscp":           value(&c.DSCP, units.DSCP),
 		"group":          value(&c.Group, group),
 		"requirement":    value(&c.Requirement, Requirement),

@@ -64,7 +64,7 @@ func (c *Comparison) windowObject(o Outcome, w int) Object {
 	if c.Priority {
 		headline = append(headline, c.priorityView()...)
 	}
-	object := o.object(w, headline)
+	object := o.object(w, append(headline, c.lightView()...))
 
 	var links, returns, classes []Object
 	for i := range c.File.Scenario.Links {

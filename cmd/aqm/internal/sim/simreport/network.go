@@ -29,10 +29,20 @@ func describe[T any](parts []T, one func(T) string, separator string) string {
 }
 
 func describeLink(l sim.Link) string {
-	if len(l.Changes) > 0 {
-		return l.Rate.String() + " at first"
+	text := l.Rate.String()
+	if c := l.Capacity; c != nil {
+		text = fmt.Sprintf("a trace of %v with a mean of %.2fMbit", c.Period(), float64(c.Mean())/1e6)
+	} else if len(l.Changes) > 0 {
+		text += " at first"
 	}
-	return l.Rate.String()
+	switch s := l.Shaper; {
+	case s == nil:
+		return text
+	case s.Rate == 0:
+		return text + ", behind autorate"
+	default:
+		return fmt.Sprint(text, ", behind a shaper at ", s.Rate)
+	}
 }
 
 func describeClass(c sim.Class) string {

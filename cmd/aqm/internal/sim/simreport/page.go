@@ -103,7 +103,7 @@ func (c *Comparison) insides(o Outcome) []report.Block {
 			lengths.Series = append(lengths.Series, o.line(name, series[name]))
 		}
 	}
-	plots := []report.Block{lengths}
+	plots := append(o.capacityPlots(series), lengths)
 	for _, name := range []string{"queue", "average", "target", "delay_ms", "utilization_pct", "loss_pct", "mark_pct"} {
 		delete(series, name)
 	}

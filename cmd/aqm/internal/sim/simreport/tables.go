@@ -56,9 +56,13 @@ func (c *Comparison) tables() []*table {
 	headline := newTable("Measured over " + caption + ". Queues are in packets; delay is time in the queue")
 	windows, links := newTable("By window", "window"), newTable("By link", "link")
 	classes, web := newTable("By class", "class"), newTable("Web transfers", "class")
+	light := newTable("Delay at a link of unknown rate")
 	flows := newTable("By flow", "class", "flow")
 	for _, o := range c.Outcomes {
 		headline.add(o, measured, c.headline())
+		if v := c.lightView(); v != nil {
+			light.add(o, measured, v)
+		}
 		for w := range s.Windows {
 			windows.add(o, w, c.headline(), span(s.Windows[w]))
 		}
@@ -82,7 +86,7 @@ func (c *Comparison) tables() []*table {
 			}
 		}
 	}
-	all := []*table{headline, windows, links, classes, web, flows}
+	all := []*table{headline, light, windows, links, classes, web, flows}
 	return slices.DeleteFunc(all, func(t *table) bool { return len(t.Rows) == 0 })
 }
 

@@ -1,0 +1,98 @@
+package scenario_test
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
+	"github.com/aqm/aqm/queue"
+	"github.com/aqm/aqm/sim"
+)
+
+// Three packets of 1500 bytes in 4 ms are 9 Mbit/s.
+func TestATraceIsReadHoweverItWasSaved(t *testing.T) {
+	for _, text := range []string{
+		"2\n2\n4\n", "2\r\n2\r\n4", "\ufeff2\r2\r4\r", "# a comment\n#\n 2\t\n\n2 # again\n4\n\n",
+		"\"2\",,\n2;\n4,\n", "2.0\n2E+00\n04\n", "\xff\xfe2\x00\n\x002\x00\n\x004\x00",
+	} {
+		c, err := scenario.ReadCapacity(strings.NewReader(text))
+		require.NoError(t, err, "%q", text)
+		assert.Equal(t, 4*time.Millisecond, c.Period(), "%q", text)
+		assert.Equal(t, 9*queue.Mbit, c.Mean(), "%q", text)
+	}
+}
+
+func TestABadTraceNamesItsLine(t *testing.T) {
+	for text, want := range map[string]string{
+		"1\n\n5\n4\n":            "line 4: the time 4ms is before the previous one, 5ms",
+		"ms\n1\n":                `line 1: "ms" is not a time`,
+		"1\n-2\n":                `line 2: "-2" is not a time`,
+		"1\n1.5\n":               `line 2: "1.5" is not a time`,
+		"1\n1,500\n":             `line 2: "1,500" is not a time`,
+		"1\n2 1500\n":            `line 2: "2 1500" is not a time`,
+		"1\n#N/A\n":              `line 2: "#N/A" is not a time`,
+		"1\nNaN\n":               `line 2: "NaN" is not a time`,
+		"1\n1703361234567\n":     "line 2: \"1703361234567\" is not a time; each line must be one whole number of milliseconds from the start",
+		"1\n4000000000\n":        "line 2: the time 1111h6m40s is out of range",
+		"1\n2\n3\n4\n5\n6\x00\n": "line 6: it holds a NUL",
+		"":                       "no time above zero",
+		"0\n0\n":                 "no time above zero",
+	} {
+		_, err := scenario.ReadCapacity(strings.NewReader(text))
+		assert.ErrorContains(t, err, want, "%q", text)
+	}
+}
+
+func FuzzReadCapacity(f *testing.F) {
+	f.Add("0\n2\n2\n40\n")
+	f.Add("# c\r\n\"1\",\r\n2e9")
+	f.Fuzz(func(t *testing.T, text string) {
+		c, err := scenario.ReadCapacity(strings.NewReader(text))
+		if err != nil {
+			return
+		}
+		r, err := sim.Run(t.Context(), sim.Scenario{
+			Links:   []sim.Link{{Capacity: c, Shaper: &sim.Shaper{}, Delay: time.Millisecond}},
+			Classes: []sim.Class{{}, {Kind: sim.Probe}}, Duration: 100 * time.Millisecond,
+		})
+		require.NoError(t, err)
+		require.InDelta(t, 50, r.Links[0].UtilizationPct, 50)
+	})
+}
+
+func TestKeysForAnUnknownRate(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "good.trace"), []byte("1\n"), 0o600))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "bad.trace"), []byte("1\nx\n"), 0o600))
+	load := func(link string) (*scenario.File, error) {
+		name := filepath.Join(dir, "s.toml")
+		text := "version = 1\n[[link]]\n" + link + "\n[[class]]\nhost = 1\n[[class]]\nunshaped = true\n"
+		require.NoError(t, os.WriteFile(name, []byte(text), 0o600))
+		return scenario.Load(name)
+	}
+	f, err := load(`trace = "good.trace"` + "\njitter = '3ms'\nautorate = true\nshaper = {buffer = 50, floor = '1mbit', ceiling = '9mbit', target = '20ms'}")
+	require.NoError(t, err)
+	l := f.Scenario.Links[0]
+	assert.Equal(t, 12*queue.Mbit, l.Capacity.Mean())
+	assert.Equal(t, 3*time.Millisecond, l.Jitter)
+	assert.Equal(t, &sim.Shaper{Buffer: 50, Autorate: autorate.Config{Floor: queue.Mbit, Ceiling: 9 * queue.Mbit, Target: 20 * time.Millisecond}}, l.Shaper)
+	assert.Equal(t, 1, f.Scenario.Classes[0].Host)
+	assert.True(t, f.Scenario.Classes[1].Unshaped)
+
+	for link, want := range map[string]string{
+		`trace = "bad.trace"`:                                        "line 3: trace: " + filepath.Join(dir, "bad.trace") + ": line 2:",
+		"trace = 'good.trace'\nrate = '1mbit'":                       "it follows a trace",
+		"rate = '1mbit'\nautorate = true\nshaper.rate = '1mbit'":     "either a rate or autorate",
+		"rate = '1mbit'\nshaper = {floor = '2mbit', ceiling = '5kbit'}": "floor is 2Mbit",
+	} {
+		_, err := load(link)
+		assert.ErrorContains(t, err, want)
+	}
+}

@@ -1,0 +1,54 @@
+package scenario
+
+import (
+	"cmp"
+	"errors"
+	"path/filepath"
+
+	"github.com/aqm/aqm/internal/units"
+	"github.com/aqm/aqm/sim"
+)
+
+// unknownRateKeys adds the keys for a link that we do not control, or whose
+// capacity is a trace.
+func (f *File) unknownRateKeys(l *sim.Link, k keys) keys {
+	var autorate, refused bool
+	settle := func() error {
+		if s := l.Shaper; s != nil && (autorate && s.Rate != 0 || refused && s.Rate == 0) {
+			return errors.New("a shaper has either a rate or autorate")
+		}
+		return nil
+	}
+	k["jitter"] = value(&l.Jitter, units.Time)
+	k["trace"] = value(&l.Capacity, f.capacity)
+	k["autorate"] = key{set: func(text string) (err error) {
+		if autorate, err = boolean(text); autorate {
+			l.Shaper = cmp.Or(l.Shaper, new(sim.Shaper))
+		}
+		refused = !autorate
+		return cmp.Or(err, settle())
+	}}
+	k["shaper"] = key{open: func() keys {
+		l.Shaper = cmp.Or(l.Shaper, new(sim.Shaper))
+		s, fixed := l.Shaper, value(&l.Shaper.Rate, rate)
+		return keys{
+			"rate":    {set: func(text string) error { return cmp.Or(fixed.set(text), settle()) }},
+			"buffer":  value(&s.Buffer, Positive(Packets)),
+			"floor":   value(&s.Autorate.Floor, rate),
+			"ceiling": value(&s.Autorate.Ceiling, rate),
+			"target":  value(&s.Autorate.Target, Positive(units.Time)),
+		}
+	}}
+	return k
+}
+
+// capacity reads a trace whose name counts from the scenario's folder.
+func (f *File) capacity(name string) (*sim.Capacity, error) {
+	if f.folder == "" {
+		return nil, errors.New("only a scenario that is read from a file may name another")
+	}
+	if !filepath.IsAbs(name) {
+		name = filepath.Join(f.folder, name)
+	}
+	return LoadCapacity(name)
+}
