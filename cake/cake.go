@@ -27,6 +27,8 @@ type Qdisc[T any] struct {
 	round        sched.Round // of the tins
 	flows, hosts sched.Table
 	crowd        sched.Level // finds the fattest flow of all the tins
+	busy         int         // flows that have packets
+	lingering    int         // flows that have none, and still count for their hosts
 
 	inspector inspector[T]
 	seeds     rng.Source
@@ -112,14 +114,10 @@ func (q *Qdisc[T]) Stats() queue.Stats { return q.books.Stats() }
 // flow's law; and each tin's settings and counters, as in "voice_target_ms". The
 // tins are best_effort, bulk, video and voice, or tin0 to tin7.
 func (q *Qdisc[T]) Report(emit func(name string, value float64)) {
-	busy := 0
-	for i := range q.tins {
-		busy += q.tins[i].busy
-	}
-	emit("flows", float64(busy))
+	emit("flows", float64(q.busy))
 	emit("rate_bps", float64(q.rate))
 	law := &cobalt{timing: &q.tins[q.layout.byDSCP[0]].timing}
-	if busy > 0 {
+	if q.busy > 0 {
 		law = &flowOf(q.crowd.Fattest(nil, 0)).law
 	}
 	law.report(emit)

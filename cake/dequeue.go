@@ -17,7 +17,7 @@ func (q *Qdisc[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 	}
 	due := q.pacer.next()
 	t := q.nextTin(now)
-	f := t.next()
+	f := q.nextFlow(now, t)
 	v, m := q.survivor(now, f)
 
 	size := q.size(v, m)
@@ -25,8 +25,8 @@ func (q *Qdisc[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 	q.spend(now, t, size)
 	t.charge(f, max(size, 1))
 	if f.Backlog.Packets == 0 {
-		q.retire(now, f)
-	} else {
+		q.drained(now, f)
+	} else if f.Deficit <= 0 {
 		t.yield(f)
 	}
 	t.Backlog.Sent.Add(m)
@@ -50,7 +50,7 @@ func (q *Qdisc[T]) survivor(now time.Duration, f *flow) (T, queue.Meta) {
 		q.removed(now, f, m)
 		late := t.timing.late(now - arrived)
 		if late && q.config.Ingress { // a drop costs the link a packet, so leave each flow two
-			late = (now-arrived)/time.Duration(2*t.busy) > t.timing.mtuTime
+			late = (now-arrived)/time.Duration(2*t.members) > t.timing.mtuTime
 		}
 		switch f.law.judge(now, m, late, f.Backlog.Packets == 0) {
 		case queue.Drop:
@@ -98,7 +98,7 @@ func (q *Qdisc[T]) removed(now time.Duration, f *flow, m queue.Meta) {
 func (q *Qdisc[T]) discard(now time.Duration, f *flow, at sched.Cursor, why queue.Reason) {
 	v, m := q.pool.Remove(&f.Packets, at)
 	if q.removed(now, f, m); f.Backlog.Packets == 0 {
-		q.retire(now, f)
+		q.drained(now, f)
 	}
 	q.drop(now, f, v, m, why)
 }

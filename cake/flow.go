@@ -16,7 +16,7 @@ type flow struct {
 	tin   *tin
 	turn  sched.HeapNode
 	start int64    // the virtual time of its next packet
-	hosts [2]*host // while it has packets, those of its ends that share fairly
+	hosts [2]*host // while it counts as busy, those of its ends that share fairly
 	law   cobalt
 }
 
@@ -88,45 +88,11 @@ func (q *Qdisc[T]) findFlow(now time.Duration, c *class) *flow {
 	entry, fresh := open(&q.flows, now, c.flowKey(), q.Len(), newFlow)
 	f := flowOf(entry)
 	if fresh {
-		f.tin, f.start = &q.tins[c.tin], 0
+		if f.tin != nil && f.tin.has(f) {
+			q.retire(now, f)
+		}
+		f.tin = &q.tins[c.tin]
 		f.law = newCobalt(&f.tin.timing, !q.config.NoECN, rng.New(q.seeds.Uint64()|1))
 	}
 	return f
-}
-
-// wake gives a turn to a flow that had no packets.
-func (q *Qdisc[T]) wake(now time.Duration, f *flow, c *class, cost int64) {
-	t := f.tin
-	for end, hash := range c.hosts {
-		if hash != 0 && q.config.Isolation.byFlow() {
-			entry, fresh := open(&q.hosts, now, c.hostKey(end), 2*q.Len()+1, newHost)
-			h := (*host)(entry)
-			if fresh {
-				h.setSparseUntil(0)
-			}
-			h.Backlog.Add(queue.Meta{})
-			f.hosts[end] = h
-		}
-	}
-	if f.start <= t.virtual { // its turn came, and it had nothing to send
-		f.law.rested(f.Backlog.IdleSince, now)
-	}
-	if t.busy == 0 {
-		t.due = max(t.due, now)
-		if !t.Listed() {
-			q.round.Join(t.Queue)
-		}
-	}
-	t.join(f, cost)
-}
-
-// retire is for a flow that has lost its last packet.
-func (q *Qdisc[T]) retire(now time.Duration, f *flow) {
-	f.tin.leave(f)
-	for _, h := range f.hosts {
-		if h != nil {
-			h.Backlog.Remove(now, queue.Meta{})
-		}
-	}
-	f.hosts = [2]*host{}
 }

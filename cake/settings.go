@@ -92,7 +92,7 @@ func (q *Qdisc[T]) memory() int64 {
 }
 
 // mostHosts bounds the table of hosts for a backlog of n packets.
-func mostHosts(n int) int { return sched.MostQueues(2*n + 1) }
+func mostHosts(n int) int { return sched.MostQueues(busyHosts(n)) }
 
 func footprint(n int) int64 {
 	return sched.PacketsOnly(n) + int64(sched.MostQueues(n)+mostHosts(n))*sched.QueueBytes

@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	// sparseKey is above the heap key of every flow that is not sparse.
+	// sparseKey, less its start, is a sparse flow's key in the heap. Other keys are negative.
 	sparseKey = math.MaxInt64
 	// sparseBurst is how far, in bytes, the sparse flows of one host may get ahead of
 	// that host's share.
@@ -22,32 +22,37 @@ const (
 // shares, and start-time fair queueing (Goyal, Vin and Cheng) serves such costs in
 // logarithmic time.
 //
-// A flow that has sent less than its share is sparse, and goes first for one turn.
+// A flow that runs out of packets keeps its place until its turn comes. If it has
+// none then, it has sent less than its share and leaves. With its next packet it is
+// sparse, and goes first for one turn.
 type turns struct {
 	waiting sched.Heap // sparse flows in order of arrival, then the others by start
-	busy    int        // how many flows have packets
+	members int        // how many flows have a place
 	quantum int64
 
 	// Virtual time counts the bytes that a host with one busy flow has been offered.
 	virtual int64
-	horizon int64 // the latest virtual time that any flow or host has used up
-	sparse  int64 // how many sparse turns there have been
+	horizon int64 // the latest virtual time that any host has had sparse turns up to
 }
 
-// join enters a flow that has got a packet of the given cost, and had none.
+// has reports whether the flow has a place.
+func (t *turns) has(f *flow) bool { return t.waiting.Holds(&f.turn) }
+
+// join gives a place to a flow that has got a packet of the given cost.
 func (t *turns) join(f *flow, cost int64) {
-	t.busy++
-	f.Deficit = t.quantum
-	if f.start <= t.virtual {
-		if f.start = t.virtual; t.admitSparse(f, max(cost, t.quantum)) {
-			t.sparse++
-			t.waiting.Raise(&f.turn, sparseKey-t.sparse)
-			return
-		}
-		f.start += cost * f.load()
+	t.members++
+	t.virtual++ // so that no two flows tie, and they keep their order from round to round
+	f.start, f.Deficit = t.virtual, t.quantum
+	if t.admitSparse(f, max(cost, t.quantum)) {
+		t.waiting.Raise(&f.turn, sparseKey-f.start)
+		return
 	}
+	f.start += cost * f.load()
 	t.waiting.Raise(&f.turn, -f.start)
 }
+
+// sparse reports whether a flow with a place is in its first turn.
+func (f *flow) sparse() bool { return f.turn.Key > 0 }
 
 // admitSparse charges a sparse turn to the flow's hosts, if they can afford it.
 // Otherwise a host could take the whole link by opening a flow for each packet.
@@ -66,13 +71,13 @@ func (t *turns) admitSparse(f *flow, cost int64) bool {
 	return true
 }
 
-// next returns the flow whose turn it is. There must be a busy one.
+// next returns the flow whose turn it is, which may have no packets. There must be one.
 func (t *turns) next() *flow {
-	top := t.waiting.Top
-	if top.Key <= 0 {
-		t.virtual = max(t.virtual, -top.Key)
+	f := flowOf(t.waiting.Top.Queue)
+	if !f.sparse() {
+		t.virtual = max(t.virtual, -f.turn.Key)
 	}
-	return flowOf(top.Queue)
+	return f
 }
 
 // charge takes a packet's cost from a flow's turn.
@@ -81,21 +86,17 @@ func (t *turns) charge(f *flow, cost int64) {
 	f.start += cost * f.load()
 }
 
-// yield ends the flow's turn if that is used up. The flow must have packets.
+// yield ends a flow's turn.
 func (t *turns) yield(f *flow) {
-	if f.Deficit <= 0 {
-		f.Deficit = t.quantum
-		t.waiting.Remove(&f.turn)
-		t.waiting.Raise(&f.turn, -f.start)
-	}
+	f.Deficit = t.quantum
+	t.waiting.Remove(&f.turn)
+	t.waiting.Raise(&f.turn, -f.start)
 }
 
-// leave takes out a flow that has no more packets. Once none has any, all debts
-// are forgiven.
+// leave takes a flow's place away. Once no flow has one, all debts are forgiven.
 func (t *turns) leave(f *flow) {
 	t.waiting.Remove(&f.turn)
-	t.horizon = max(t.horizon, f.start)
-	if t.busy--; t.busy == 0 {
-		t.virtual = t.horizon
+	if t.members--; t.members == 0 {
+		t.virtual = max(t.virtual, t.horizon)
 	}
 }

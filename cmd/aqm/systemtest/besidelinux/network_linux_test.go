@@ -12,7 +12,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/aqm/aqm/cmd/aqm/internal/demo/netns"
+	"github.com/aqm/aqm/internal/netns"
 )
 
 const roundTrip = 40 * time.Millisecond
