@@ -86,6 +86,7 @@ linters:
             - golang.org/x/sys
             - github.com/aqm/aqm/ecn
             - github.com/aqm/aqm/internal/
+            - github.com/aqm/aqm/packet$
             - github.com/aqm/aqm/queue$
           deny:
             - {pkg: github.com/aqm/aqm/internal/catalog, desc: it is a higher layer}

@@ -1,10 +1,10 @@
 package link
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"hash/maphash"
 	"net"
 	"net/netip"
 	"os"
@@ -21,8 +21,11 @@ import (
 // instead of marking, and control messages pass through unread.
 const CarriesECN = udp.CarriesECN
 
-// ConnConfig describes a Conn. It needs Out, In or both. The Conn takes their
-// drop callbacks over and closes them; keep them for Stats and Reconfigure.
+// ConnConfig describes a Conn. It needs Out, In or both. The Conn takes their drop
+// callbacks over; keep them for Stats and Reconfigure.
+//
+// Any number of Conns may share a Link, and so its rate. Each datagram keeps to its
+// own socket, and the last Conn to close closes the Link.
 type ConnConfig struct {
 	// Out queues what is written. If nil, writes go straight to the socket.
 	Out *Link[*Datagram]
@@ -30,42 +33,44 @@ type ConnConfig struct {
 	In *Link[*Datagram]
 	// Classify may change a datagram's Meta, to set its group or to tell flows to
 	// one peer apart. It must not keep payload, and may be called concurrently.
-	// It is given the size with IP and UDP headers, a flow for each peer, and the
-	// DSCP and ECN.
+	// It is given the size with IP and UDP headers, a flow for each peer's address
+	// and port, a group for each peer's address, and the DSCP and ECN.
 	Classify func(payload []byte, peer netip.AddrPort, m queue.Meta) queue.Meta
-	// OnError hears of the socket errors that no call can return, because a queue
-	// stands between: an unreachable peer, a datagram above the path's MTU. The
-	// Conn carries on. It may be called concurrently, and must not call Close.
+	// OnError hears of the socket errors that no call was there to return, because
+	// a queue stands between. The Conn carries on. It may be called concurrently,
+	// and must not call Close. If it is nil, an error that concerns the whole socket,
+	// such as a refusal on a connected one, is returned by the next read or write.
 	OnError func(error)
+	// KeepOpen leaves the Links open when the last Conn closes, for sockets that
+	// come and go.
+	KeepOpen bool
 }
 
 // A Conn is a UDP socket with a queue on the way out, on the way in, or both.
 // Every datagram keeps its own DSCP and ECN codepoint, or gets the queue's CE.
 //
-// It is a net.PacketConn, a net.Conn, and what quic-go calls an
-// OOBCapablePacketConn. Any number of goroutines may use it.
+// It has the methods, errors and deadlines of a *net.UDPConn, except that it never
+// gives an address in IPv4-mapped form. It is a net.PacketConn, a net.Conn, and what
+// quic-go calls an OOBCapablePacketConn. Any number of goroutines may use it.
+//
+// Do not read or write through ipv4.NewPacketConn(conn), or ipv6's: they go past the
+// Conn to its socket. Use them for options, and the Conn's own ReadBatch and WriteBatch.
 type Conn struct {
-	conn   *net.UDPConn
-	socket *udp.Socket
-	config ConnConfig
-	seed   maphash.Seed
-
-	readDeadline, writeDeadline deadline
-	reader                      reader
-
-	pumps   sync.WaitGroup
-	drained chan struct{} // closed when Out has nothing more for the socket
+	conn    *net.UDPConn
+	socket  *udp.Socket
+	network string
+	port    port
+	warning sync.Once
 }
 
-// NewConn takes conn over and starts a goroutine for each queue, which Close ends.
+// NewConn takes conn over, and clears its deadlines. Close ends the goroutine that
+// each queue needs.
 func NewConn(conn *net.UDPConn, c ConnConfig) (*Conn, error) {
-	switch {
-	case conn == nil:
+	if conn == nil {
 		return nil, errors.New("link: the UDPConn is nil")
-	case c.Out == nil && c.In == nil:
-		return nil, errors.New("link: Out and In are both nil; at least one must be a Link")
-	case c.Out == c.In:
-		return nil, errors.New("link: Out and In are the same Link; each direction needs its own")
+	}
+	if err := c.check(); err != nil {
+		return nil, err
 	}
 	socket, err := udp.New(conn)
 	if err == nil {
@@ -74,48 +79,27 @@ func NewConn(conn *net.UDPConn, c ConnConfig) (*Conn, error) {
 	if err != nil {
 		return nil, fmt.Errorf("link: %w", err)
 	}
-	w := &Conn{conn: conn, socket: socket, config: c, seed: maphash.MakeSeed(), drained: make(chan struct{})}
-	if c.Out != nil {
-		c.Out.OnDrop(recycleDropped)
-		w.pumps.Go(w.pumpOut)
-	} else {
-		close(w.drained)
-	}
-	if c.In != nil {
-		c.In.OnDrop(recycleDropped)
-		w.pumps.Go(w.pumpIn)
-	}
+	w := &Conn{conn: conn, socket: socket, network: networkOf(conn)}
+	w.port.open(udpSocket{w}, c)
 	return w, nil
 }
 
-// Close closes the socket and the queues, dropping what they hold, and waits for
-// the Conn's goroutines.
-func (c *Conn) Close() error {
-	for _, l := range []*Link[*Datagram]{c.config.Out, c.config.In} {
-		if l != nil {
-			l.Close()
-		}
+// networkOf returns the name that conn was opened with, which only its errors show.
+func networkOf(conn *net.UDPConn) string {
+	_, err := conn.WriteTo(nil, nil)
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		return op.Net
 	}
-	err := c.conn.Close()
-	c.pumps.Wait()
-	c.readDeadline.set(time.Time{})
-	c.writeDeadline.set(time.Time{})
-	return err
+	return "udp"
 }
+
+// Close closes the socket, drops its queued datagrams, and waits for the Conn's
+// goroutines.
+func (c *Conn) Close() error { return c.port.close() }
 
 // Shutdown refuses further writes, waits until those that are queued have been
 // sent or the context ends, and then calls Close.
-func (c *Conn) Shutdown(ctx context.Context) error {
-	if c.config.Out != nil {
-		c.config.Out.CloseSend()
-	}
-	select {
-	case <-c.drained:
-		return c.Close()
-	case <-ctx.Done():
-		return errors.Join(ctx.Err(), c.Close())
-	}
-}
+func (c *Conn) Shutdown(ctx context.Context) error { return c.port.shutdown(ctx) }
 
 // LocalAddr returns the socket's address.
 func (c *Conn) LocalAddr() net.Addr { return c.conn.LocalAddr() }
@@ -125,25 +109,30 @@ func (c *Conn) RemoteAddr() net.Addr { return c.conn.RemoteAddr() }
 
 // SetDeadline sets the deadline of both reads and writes.
 func (c *Conn) SetDeadline(t time.Time) error {
-	return errors.Join(c.SetReadDeadline(t), c.SetWriteDeadline(t))
+	return cmp.Or(c.SetReadDeadline(t), c.SetWriteDeadline(t))
 }
 
 // SetReadDeadline sets the deadline of reads, also of those that are waiting.
 func (c *Conn) SetReadDeadline(t time.Time) error {
-	if c.config.In == nil {
+	if c.port.in == nil {
 		return c.conn.SetReadDeadline(t)
 	}
-	c.readDeadline.set(t)
-	return nil
+	return c.port.in.setDeadline(t, c.network, c.LocalAddr())
 }
 
 // SetWriteDeadline sets the deadline of writes, also of those that are waiting.
 // It does not touch datagrams that are queued already.
 func (c *Conn) SetWriteDeadline(t time.Time) error {
-	if c.config.Out == nil {
+	if c.port.out == nil {
 		return c.conn.SetWriteDeadline(t)
 	}
-	c.writeDeadline.set(t)
+	return c.port.out.setDeadline(t, c.network, c.LocalAddr())
+}
+
+func (t *tap) setDeadline(at time.Time, network string, local net.Addr) error {
+	if !t.gate.setDeadline(at) {
+		return &net.OpError{Op: "set", Net: network, Addr: local, Err: net.ErrClosed}
+	}
 	return nil
 }
 
@@ -153,17 +142,57 @@ func (c *Conn) SetReadBuffer(bytes int) error { return c.conn.SetReadBuffer(byte
 // SetWriteBuffer sets the size of the kernel's send buffer.
 func (c *Conn) SetWriteBuffer(bytes int) error { return c.conn.SetWriteBuffer(bytes) }
 
-// SyscallConn returns the socket, for setting options. What is read or written
-// through it bypasses the queues.
-func (c *Conn) SyscallConn() (syscall.RawConn, error) { return c.conn.SyscallConn() }
+// File returns a copy of the socket. What is read or written through it bypasses
+// the queues.
+func (c *Conn) File() (*os.File, error) { return c.conn.File() }
 
-// opError words an error as package net would.
-func (c *Conn) opError(op string, err error) error {
-	switch {
-	case errors.Is(err, ErrClosed):
-		err = net.ErrClosed
-	case errors.Is(err, context.Canceled):
-		err = os.ErrDeadlineExceeded
+// SyscallConn returns the socket, for setting options; the Conn heeds those that
+// its Control sets. Its Write bypasses an Out queue, and says so once to OnError.
+// Its Read fails if there is an In queue, which would take the datagrams first.
+func (c *Conn) SyscallConn() (syscall.RawConn, error) {
+	raw, err := c.conn.SyscallConn()
+	if err != nil {
+		return nil, err
 	}
-	return &net.OpError{Op: op, Net: "udp", Source: c.LocalAddr(), Err: err}
+	return rawConn{c, raw}, nil
 }
+
+var (
+	errRawRead  = errors.New("link: the In queue takes what arrives, so SyscallConn and ipv4.NewPacketConn cannot read; use the Conn's ReadBatch or ReadMsgUDP")
+	errRawWrite = errors.New("link: writes through SyscallConn or ipv4.NewPacketConn bypass the Out queue; use the Conn's WriteBatch or WriteMsgUDP")
+)
+
+type rawConn struct {
+	conn *Conn
+	raw  syscall.RawConn
+}
+
+func (r rawConn) Control(f func(fd uintptr)) error { return r.conn.socket.Control(f) }
+
+func (r rawConn) Read(f func(fd uintptr) bool) error {
+	if r.conn.port.in != nil && r.conn.port.life.Err() == nil {
+		return errRawRead
+	}
+	return r.raw.Read(f)
+}
+
+func (r rawConn) Write(f func(fd uintptr) bool) error {
+	if p := &r.conn.port; p.out != nil {
+		r.conn.warning.Do(func() { p.fail(errRawWrite, false) })
+	}
+	return r.raw.Write(f)
+}
+
+// opError words an error as package net would, had it made the given system call.
+func (c *Conn) opError(op, call string, peer net.Addr, err error) error {
+	err = udp.Cause(err)
+	if failed, ok := err.(*os.SyscallError); ok { //nolint:errorlint // What wraps one has more to say.
+		err = os.NewSyscallError(call, failed.Err)
+	}
+	return &net.OpError{Op: op, Net: c.network, Source: c.LocalAddr(), Addr: peer, Err: err}
+}
+
+// udpSocket is a Conn as its port sees it.
+type udpSocket struct{ *Conn }
+
+func (s udpSocket) Close() error { return s.conn.Close() }

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 	"unsafe"
@@ -49,14 +50,14 @@ func segmentMessage(size uint16) []byte {
 	return controlMessage(unix.IPPROTO_UDP, unix.UDP_SEGMENT, binary.NativeEndian.AppendUint16(nil, size))
 }
 
-func control(t *testing.T, socket *net.UDPConn, f func(fd int) error) {
+func control(t *testing.T, socket syscall.Conn, f func(fd int) error) {
 	raw, err := socket.SyscallConn()
 	require.NoError(t, err)
 	require.NoError(t, raw.Control(func(fd uintptr) { err = f(int(fd)) }))
 	require.NoError(t, err)
 }
 
-func setOption(t *testing.T, socket *net.UDPConn, level, option, value int) {
+func setOption(t *testing.T, socket syscall.Conn, level, option, value int) {
 	control(t, socket, func(fd int) error { return unix.SetsockoptInt(fd, level, option, value) })
 }
 

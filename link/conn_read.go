@@ -1,44 +1,59 @@
 package link
 
 import (
-	"context"
 	"net"
 	"net/netip"
 	"sync"
-	"time"
 
 	"golang.org/x/net/ipv4"
 
 	"github.com/aqm/aqm/internal/udp"
-	"github.com/aqm/aqm/queue"
 )
 
-const (
-	// readBatchSize datagrams of the largest size take half a megabyte.
-	readBatchSize = 8
-	controlSize   = 256
-)
+// readBatchSize datagrams of the largest size take half a megabyte.
+const readBatchSize = 8
 
-// reader is the memory that reads share.
-type reader struct {
-	sync.Mutex
-	items   [batchSize]queue.Item[*Datagram]
-	control []byte
-}
+// controls are buffers for what the kernel reports with a batch of datagrams.
+var controls = sync.Pool{New: func() any { return new([batchSize][udp.ControlSize]byte) }}
 
 // Read reads a datagram.
 func (c *Conn) Read(b []byte) (int, error) {
-	n, _, _, _, err := c.ReadMsgUDPAddrPort(b, nil)
+	if c.port.in == nil || len(b) == 0 && c.port.life.Err() != nil {
+		return c.conn.Read(b)
+	}
+	if len(b) == 0 { // as in package net, this takes no datagram
+		return 0, nil
+	}
+	n, _, _, _, err := c.readQueued("read", b, nil)
 	return n, err
 }
 
 // ReadFrom reads a datagram and returns its sender, as a *net.UDPAddr.
 func (c *Conn) ReadFrom(b []byte) (int, net.Addr, error) {
-	n, _, _, addr, err := c.ReadMsgUDP(b, nil)
+	n, addr, err := c.ReadFromUDP(b)
 	if err != nil {
 		return n, nil, err
 	}
 	return n, addr, nil
+}
+
+// ReadFromUDP is ReadFromUDPAddrPort for a *net.UDPAddr.
+func (c *Conn) ReadFromUDP(b []byte) (int, *net.UDPAddr, error) {
+	n, from, err := c.ReadFromUDPAddrPort(b)
+	if err != nil {
+		return n, nil, err
+	}
+	return n, net.UDPAddrFromAddrPort(from), nil
+}
+
+// ReadFromUDPAddrPort reads a datagram and returns its sender.
+func (c *Conn) ReadFromUDPAddrPort(b []byte) (n int, addr netip.AddrPort, err error) {
+	if c.port.in == nil {
+		n, addr, err = c.conn.ReadFromUDPAddrPort(b)
+		return n, udp.Unmap(addr), err
+	}
+	n, _, _, addr, err = c.readQueued("recvfrom", b, nil)
+	return n, addr, err
 }
 
 // ReadMsgUDP is ReadMsgUDPAddrPort for a *net.UDPAddr.
@@ -50,20 +65,49 @@ func (c *Conn) ReadMsgUDP(b, oob []byte) (n, oobn, flags int, addr *net.UDPAddr,
 	return n, oobn, flags, net.UDPAddrFromAddrPort(from), nil
 }
 
-// ReadMsgUDPAddrPort reads a datagram into b and its control messages into oob.
-// Among them is IP_TOS or IPV6_TCLASS, with CE if the In queue marked it.
+// ReadMsgUDPAddrPort reads a datagram into b, and into oob the control messages that
+// the socket was set to give. If there is room to spare, IP_TOS or IPV6_TCLASS
+// follows, and on a wildcard socket the packet information. The class has CE if the
+// In queue marked the datagram.
 func (c *Conn) ReadMsgUDPAddrPort(b, oob []byte) (n, oobn, flags int, addr netip.AddrPort, err error) {
-	if c.config.In == nil {
+	switch {
+	case c.port.in != nil:
+		return c.readQueued("recvmsg", b, oob)
+	case !c.socket.ReportsUnasked():
 		n, oobn, flags, addr, err = c.conn.ReadMsgUDPAddrPort(b, oob)
 		return n, oobn, flags, udp.Unmap(addr), err
 	}
-	c.reader.Lock()
-	defer c.reader.Unlock()
-	if _, err := c.receive(1); err != nil {
-		return 0, 0, 0, addr, err
+	control := controls.Get().(*[batchSize][udp.ControlSize]byte)
+	defer controls.Put(control)
+	n, oobn, flags, addr, err = c.conn.ReadMsgUDPAddrPort(b, control[0][:])
+	if err != nil {
+		return n, 0, flags, udp.Unmap(addr), err
 	}
-	n, oobn, flags, addr = c.reader.deliver(0, [][]byte{b}, oob)
-	return n, oobn, flags, addr, nil
+	oobn, cut := c.socket.Deliver(oob, control[0][:oobn])
+	return n, oobn, flags | cut, udp.Unmap(addr), nil
+}
+
+func (c *Conn) readQueued(call string, b, oob []byte) (n, oobn, flags int, addr netip.AddrPort, err error) {
+	_, err = c.port.read(1, func(_ int, d *Datagram) {
+		n, oobn, flags = c.copyOut(&d.wire, [][]byte{b}, oob)
+		addr = d.wire.Addr
+	})
+	if err != nil {
+		err = c.opError("read", call, c.RemoteAddr(), err)
+	}
+	return n, oobn, flags, addr, err
+}
+
+func (c *Conn) copyOut(d *udp.Datagram, buffers [][]byte, oob []byte) (n, oobn, flags int) {
+	d.StoreClass()
+	oobn, flags = c.socket.Deliver(oob, d.Control)
+	for _, b := range buffers {
+		n += copy(b, d.Data[n:])
+	}
+	if n < len(d.Data) {
+		flags |= udp.FlagTruncated
+	}
+	return n, oobn, flags
 }
 
 // ReadBatch waits for one datagram and reads as many as are due, as
@@ -73,80 +117,55 @@ func (c *Conn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
 	switch {
 	case len(messages) == 0:
 		return 0, nil
-	case c.config.In == nil:
-		return c.socket.ReadMessages(messages, flags)
+	case c.port.in == nil:
+		return c.readBatchFromSocket(messages, flags)
 	case flags != 0:
-		return 0, c.opError("read", udp.ErrFlags)
+		return 0, c.opError("read", "recvmmsg", nil, udp.ErrFlags)
 	}
-	c.reader.Lock()
-	defer c.reader.Unlock()
-	n, err := c.receive(min(len(messages), batchSize))
-	for i := range n {
+	n, err := c.port.read(len(messages), func(i int, d *Datagram) {
 		m := &messages[i]
-		var from netip.AddrPort
-		m.N, m.NN, m.Flags, from = c.reader.deliver(i, m.Buffers, m.OOB)
-		m.Addr = net.UDPAddrFromAddrPort(from)
+		m.N, m.NN, m.Flags = c.copyOut(&d.wire, m.Buffers, m.OOB)
+		m.Addr = net.UDPAddrFromAddrPort(d.wire.Addr)
+	})
+	if err != nil {
+		err = c.opError("read", "recvmmsg", nil, err)
 	}
 	return n, err
 }
 
-// receive takes up to n datagrams from the In queue into the reader.
-func (c *Conn) receive(n int) (int, error) {
-	n, err := c.config.In.RecvBatch(c.readDeadline.context(), c.reader.items[:n])
-	if err != nil {
-		return 0, c.opError("read", err)
+func (c *Conn) readBatchFromSocket(messages []ipv4.Message, flags int) (int, error) {
+	if !c.socket.ReportsUnasked() {
+		return c.socket.ReadMessages(messages, flags)
 	}
-	return n, nil
-}
-
-// deliver copies out the i'th datagram that was received, and recycles it.
-func (r *reader) deliver(i int, buffers [][]byte, oob []byte) (n, oobn, flags int, from netip.AddrPort) {
-	item := r.items[i]
-	r.items[i].Value = nil
-	defer item.Value.recycle()
-	d := &item.Value.wire
-	d.SetECN(item.Meta.ECN)
-	for _, b := range buffers {
-		n += copy(b, d.Data[n:])
+	control := controls.Get().(*[batchSize][udp.ControlSize]byte)
+	defer controls.Put(control)
+	var callers [batchSize][]byte
+	messages = messages[:min(len(messages), batchSize)]
+	for i := range messages {
+		callers[i], messages[i].OOB = messages[i].OOB, control[i][:]
 	}
-	if n < len(d.Data) {
-		flags |= udp.FlagTruncated
-	}
-	r.control = udp.AppendClass(r.control[:0], d.Addr.Addr(), d.Class)
-	for _, part := range [...][]byte{r.control, d.Control} {
-		if len(part) > len(oob)-oobn {
-			flags |= udp.FlagControlTruncated
-			break
+	n, err := c.socket.ReadMessages(messages, flags)
+	for i := range messages {
+		m := &messages[i]
+		if m.OOB = callers[i]; i < n {
+			var cut int
+			m.NN, cut = c.socket.Deliver(m.OOB, control[i][:m.NN])
+			m.Flags |= cut
 		}
-		oobn += copy(oob[oobn:], part)
 	}
-	return n, oobn, flags, d.Addr
+	return n, err
 }
 
-// pumpIn moves what the socket receives to the In queue.
-func (c *Conn) pumpIn() {
+func (s udpSocket) reader() func(*bundle) error {
 	batch := make([]udp.Datagram, readBatchSize)
 	for i := range batch {
-		batch[i] = udp.Datagram{Data: make([]byte, udp.MaxPayload), Control: make([]byte, controlSize)}
+		batch[i] = udp.Datagram{Data: make([]byte, udp.MaxPayload), Control: make([]byte, udp.ControlSize)}
 	}
-	var arrivals bundle
-	for failures := 0; ; {
-		n, err := c.socket.ReadBatch(batch)
-		if err != nil {
-			if !c.survive(c.config.In, err) {
-				return
-			}
-			if failures++; failures > batchSize {
-				time.Sleep(time.Millisecond) // an error that does not pass must not take a core
-			}
-			continue
-		}
-		failures = 0
+	return func(b *bundle) error {
+		n, err := s.socket.ReadBatch(batch)
 		for i := range n {
-			c.add(&arrivals, &batch[i])
+			s.port.split(b, &batch[i], nil, 0)
 		}
-		if _, err := arrivals.send(context.Background(), c.config.In); err != nil {
-			return
-		}
+		return err
 	}
 }

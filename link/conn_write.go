@@ -1,127 +1,226 @@
 package link
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"net/netip"
+	"slices"
+	"sync"
+	"syscall"
+
+	"golang.org/x/net/ipv4"
 
 	"github.com/aqm/aqm/internal/udp"
-	"github.com/aqm/aqm/queue"
 )
 
-// maxSegments is the most datagrams in one write, as in Linux.
-const maxSegments = 128
+// Each write leaves a call that package net would refuse to the socket, which words
+// the error and sends nothing.
 
-var errNoAddress = errors.New("missing address")
-
-// Write queues a datagram for the peer of a connected socket.
+// Write writes a datagram to the peer of a connected socket.
 func (c *Conn) Write(b []byte) (int, error) {
-	n, _, err := c.WriteMsgUDPAddrPort(b, nil, netip.AddrPort{})
-	return n, err
+	if c.port.out == nil {
+		return c.conn.Write(b)
+	}
+	if !c.socket.Peer().IsValid() {
+		n, err := c.conn.Write(b)
+		if err != nil && !errors.Is(err, net.ErrClosed) {
+			err = fmt.Errorf("%w (missing address)", udp.Cause(err))
+		}
+		return n, c.writeError("write", nil, err)
+	}
+	n, err := c.write(b, nil, c.socket.Peer())
+	return n, c.writeError("write", c.RemoteAddr(), err)
 }
 
-// WriteTo queues a datagram for addr, which must be a *net.UDPAddr.
+// WriteTo is WriteToUDP for a net.Addr, which must be a *net.UDPAddr.
 func (c *Conn) WriteTo(b []byte, addr net.Addr) (int, error) {
 	to, ok := addr.(*net.UDPAddr)
 	if !ok {
-		return 0, c.opError("write", fmt.Errorf("the address is a %T; it must be a *net.UDPAddr", addr))
+		return 0, c.writeError("sendto", addr, fmt.Errorf("%w (the address is a %T; it must be a *net.UDPAddr)", syscall.EINVAL, addr))
 	}
-	n, _, err := c.WriteMsgUDP(b, nil, to)
+	return c.WriteToUDP(b, to)
+}
+
+// WriteToUDP is WriteToUDPAddrPort for a *net.UDPAddr.
+func (c *Conn) WriteToUDP(b []byte, addr *net.UDPAddr) (int, error) {
+	to := c.addrPort(addr)
+	if !c.queuesFor(to) {
+		return c.conn.WriteToUDP(b, addr)
+	}
+	n, err := c.write(b, nil, to)
+	return n, c.writeError("sendto", addr, err)
+}
+
+// WriteToUDPAddrPort writes a datagram to addr.
+func (c *Conn) WriteToUDPAddrPort(b []byte, addr netip.AddrPort) (int, error) {
+	if !c.queuesFor(addr) {
+		return c.conn.WriteToUDPAddrPort(b, addr)
+	}
+	n, err := c.write(b, nil, addr)
+	if err != nil {
+		err = c.writeError("sendto", net.UDPAddrFromAddrPort(addr), err)
+	}
 	return n, err
 }
 
 // WriteMsgUDP is WriteMsgUDPAddrPort for a *net.UDPAddr.
 func (c *Conn) WriteMsgUDP(b, oob []byte, addr *net.UDPAddr) (n, oobn int, err error) {
-	to := addr.AddrPort()
-	if addr != nil && len(addr.IP) == 0 { // as in package net, this machine
-		to = netip.AddrPortFrom(netip.IPv4Unspecified(), to.Port())
+	to, named := c.addrPort(addr), net.Addr(addr)
+	if addr == nil && c.port.out != nil && c.socket.Peer().IsValid() {
+		to, named = c.socket.Peer(), nil
+	} else if !c.queuesFor(to) {
+		return c.conn.WriteMsgUDP(b, oob, addr)
 	}
-	return c.WriteMsgUDPAddrPort(b, oob, to)
+	if n, err = c.write(b, oob, to); err != nil {
+		return n, 0, c.writeError("sendmsg", named, err)
+	}
+	return n, len(oob), nil
 }
 
-// WriteMsgUDPAddrPort queues a copy of b, with the control messages in oob.
-// IP_TOS or IPV6_TCLASS gives its DSCP and ECN, and with UDP_SEGMENT each
-// segment is queued by itself. Other messages go to the kernel unchanged.
+// WriteMsgUDPAddrPort writes b with the control messages in oob. IP_TOS or
+// IPV6_TCLASS gives its DSCP and ECN, and with UDP_SEGMENT each segment is judged
+// by itself. Other messages go to the kernel unchanged.
 //
-// As on any network, a datagram that the queue drops was written successfully.
+// If nothing is queued and the rate allows, it writes to the socket at once.
+// Otherwise it queues a copy, though on Linux it still returns the errors of the
+// route and its MTU. As on any network, a datagram that the queue drops was written
+// successfully.
 func (c *Conn) WriteMsgUDPAddrPort(b, oob []byte, addr netip.AddrPort) (n, oobn int, err error) {
-	if c.config.Out == nil {
+	to := addr
+	if !addr.IsValid() && c.port.out != nil && c.socket.Peer().IsValid() {
+		to = c.socket.Peer()
+	} else if !c.queuesFor(to) {
 		return c.conn.WriteMsgUDPAddrPort(b, oob, addr)
 	}
-	bundle := bundlePool.Get().(*bundle)
-	defer bundlePool.Put(bundle)
-	from := &bundle.from
-	defer func() { from.Data = nil }()
-	if err := c.address(from, b, oob, addr); err != nil {
-		return 0, 0, c.opError("write", err)
+	if n, err = c.write(b, oob, to); err != nil {
+		return n, 0, c.writeError("sendmsg", addrPortAddr{addr}, err)
 	}
-	c.add(bundle, from)
-	if left, err := bundle.send(c.writeDeadline.context(), c.config.Out); err != nil {
-		return len(b) - left, 0, c.opError("write", err)
-	}
-	return len(b), len(oob), nil
+	return n, len(oob), nil
 }
 
-// address fills in d for a write, and refuses now what the kernel would refuse
-// when nobody is left to tell.
-func (c *Conn) address(d *udp.Datagram, b, oob []byte, addr netip.AddrPort) error {
-	switch peer := c.socket.Peer(); {
-	case peer.IsValid() && addr.IsValid():
-		return net.ErrWriteToConnected
-	case peer.IsValid():
-		addr = peer
-	case !addr.IsValid():
-		return errNoAddress
+// addrPortAddr is an address in an error, as package net shows it.
+type addrPortAddr struct{ netip.AddrPort }
+
+func (addrPortAddr) Network() string { return "udp" }
+
+// WriteBatch writes the messages in turn, as [ipv4.PacketConn.WriteBatch] does, for
+// either family. It returns how many it wrote, and the error of the next. flags
+// must be zero.
+func (c *Conn) WriteBatch(messages []ipv4.Message, flags int) (int, error) {
+	if flags != 0 {
+		return 0, c.writeError("sendmmsg", nil, udp.ErrFlags)
 	}
-	addr = udp.Unmap(addr)
-	*d = udp.Datagram{Data: b, Addr: addr, Class: c.socket.Class(addr.Addr()), Control: d.Control[:0]}
-	if err := d.ParseControl(oob); err != nil {
-		return err
+	for i := range messages {
+		m := &messages[i]
+		to, ok := m.Addr.(*net.UDPAddr)
+		if !ok && m.Addr != nil {
+			_, err := c.WriteTo(nil, m.Addr)
+			return i, err
+		}
+		if to != nil && udp.Unmap(to.AddrPort()) == c.socket.Peer() {
+			to = nil
+		}
+		var whole []byte
+		if len(m.Buffers) == 1 {
+			whole = m.Buffers[0]
+		} else {
+			whole = bytes.Join(m.Buffers, nil)
+		}
+		var err error
+		if m.N, m.NN, err = c.WriteMsgUDP(whole, m.OOB, to); err != nil {
+			return i, err
+		}
 	}
-	if len(b) > udp.MaxPayloadTo(addr.Addr()) || d.Segment > 0 && len(b) > maxSegments*d.Segment {
-		return udp.ErrTooLong
-	}
-	return nil
+	return len(messages), nil
 }
 
-// pumpOut writes what leaves the Out queue to the socket.
-func (c *Conn) pumpOut() {
-	defer close(c.drained)
-	items := make([]queue.Item[*Datagram], batchSize)
-	batch := make([]udp.Datagram, batchSize)
-	for {
-		n, err := c.config.Out.RecvBatch(context.Background(), items)
-		if err != nil {
-			return
-		}
-		for i, item := range items[:n] {
-			batch[i] = item.Value.wire
-			batch[i].SetECN(item.Meta.ECN)
-		}
-		for rest := batch[:n]; len(rest) > 0; {
-			written, err := c.socket.WriteBatch(rest)
-			if err == nil || !c.survive(c.config.Out, err) {
-				break
-			}
-			rest = rest[written+1:]
-		}
-		for _, item := range items[:n] {
-			item.Value.recycle()
-		}
+// addrPort reads addr as package net does. It returns zero if net would refuse it.
+func (c *Conn) addrPort(addr *net.UDPAddr) netip.AddrPort {
+	if addr == nil || addr.Port < 0 || addr.Port > math.MaxUint16 {
+		return netip.AddrPort{}
+	}
+	switch to := addr.AddrPort(); {
+	case len(addr.IP) > 0 && !addr.IP.Equal(net.IPv4zero):
+		return to
+	case c.socket.IsIPv4():
+		return netip.AddrPortFrom(netip.IPv4Unspecified(), to.Port())
+	default:
+		return netip.AddrPortFrom(netip.IPv6Unspecified(), to.Port())
 	}
 }
 
-// survive reports whether the socket is still usable after an error. If not, it
-// closes the queue that feeds it or is fed by it.
-func (c *Conn) survive(l *Link[*Datagram], err error) bool {
-	if errors.Is(err, net.ErrClosed) {
-		l.Close()
-		return false
+// queuesFor reports whether a write that names addr is for the Out queue.
+func (c *Conn) queuesFor(addr netip.AddrPort) bool {
+	return c.port.out != nil && !c.socket.Peer().IsValid() && addr.IsValid() &&
+		(!c.socket.IsIPv4() || addr.Addr().Unmap().Is4())
+}
+
+func (c *Conn) writeError(call string, to net.Addr, err error) error {
+	if err == nil {
+		return nil
 	}
-	if c.config.OnError != nil {
-		c.config.OnError(err)
+	return c.opError("write", call, to, err)
+}
+
+func (c *Conn) write(data, oob []byte, to netip.AddrPort) (int, error) {
+	p := &c.port
+	ctx := p.out.gate.context()
+	if ctx.Err() != nil {
+		return 0, context.Cause(ctx)
 	}
-	return true
+	b := bundles.Get().(*bundle)
+	defer bundles.Put(b)
+	defer b.reset()
+	b.tap = p.out
+	whole := &b.write[0]
+	if err := c.socket.Describe(whole, data, oob, udp.Unmap(to)); err != nil {
+		return 0, err
+	}
+	if err := p.takeLate(); err != nil {
+		return 0, err
+	}
+	p.split(b, whole, nil, c.socket.ExtraHeaders(whole.Addr.Addr()))
+
+	if b.bypass() {
+		switch err := c.socket.TryWrite(&b.write); {
+		case errors.Is(err, udp.ErrFull): // the writes that follow will queue behind it
+			b.own()
+			b.taken = len(b.items)
+			p.stall(b.items)
+		case err != nil:
+			return 0, err
+		}
+		return len(data), nil
+	}
+	if err := c.socket.Check(whole); err != nil {
+		return 0, err
+	}
+	left, err := b.send(ctx)
+	if err != nil {
+		return len(data) - left, gateError(ctx, err)
+	}
+	return len(data), nil
+}
+
+// wires are batches in the form that a udp.Socket takes.
+var wires = sync.Pool{New: func() any { return new([]udp.Datagram) }}
+
+func (s udpSocket) send(batch []item, wait bool) int {
+	// A fair queue interleaves its flows, and only neighbours can be joined.
+	if slices.ContainsFunc(batch, func(it item) bool { return it.Value.wire.Segment > 0 }) {
+		for rest := batch; len(rest) > 0; {
+			rest = rest[gather(rest, func(a, b *Datagram) bool { return a.wire.Addr == b.wire.Addr }):]
+		}
+	}
+	wire := wires.Get().(*[]udp.Datagram)
+	defer wires.Put(wire)
+	*wire = (*wire)[:0]
+	for i := range batch {
+		*wire = append(*wire, batch[i].Value.wire)
+	}
+	return s.socket.Send(*wire, wait, s.port.fail)
 }

@@ -1,10 +1,11 @@
 package link
 
 import (
-	"context"
-	"hash/maphash"
+	"net"
+	"net/netip"
 	"sync"
 
+	"github.com/aqm/aqm/ecn"
 	"github.com/aqm/aqm/internal/udp"
 	"github.com/aqm/aqm/queue"
 )
@@ -12,80 +13,84 @@ import (
 // batchSize is how many datagrams go through a lock or a system call together.
 const batchSize = 32
 
-// A Datagram is what a [Conn] or a [TUN] queues. It is exported only so that
-// the type of their queues can be written: queue.Qdisc[*link.Datagram].
-type Datagram struct{ wire udp.Datagram }
+// A Datagram is what a [Conn] or a [TUN] queues. It is exported so that the type of
+// their queues can be written: queue.Qdisc[*link.Datagram]. Its methods are for a
+// discipline that looks into packets, such as CAKE.
+type Datagram struct {
+	wire udp.Datagram
+	tap  *tap     // whose it is
+	peer net.Addr // in place of wire.Addr, if it is not a UDP address
 
-// Buffers come in two classes, so that a queue of small datagrams does not hold
-// buffers that once served large ones.
+	// origin is set while the Datagram is borrowed. Its Data is then part of what
+	// the caller holds, and the rest of wire is to be found here.
+	origin *udp.Datagram
+
+	small []byte
+	large *[]byte
+}
+
+// smallDatagram is the longest buffer that stays with a Datagram, so that a queue
+// of small ones does not hold buffers that once served large ones.
 const smallDatagram = 2048
 
-var smallPool, largePool sync.Pool
+var (
+	datagrams    = sync.Pool{New: func() any { return new(Datagram) }}
+	largeBuffers = sync.Pool{New: func() any { return new([]byte) }}
+)
 
-func poolFor(size int) *sync.Pool {
-	if size <= smallDatagram {
-		return &smallPool
+// IPPacket returns the packet of a TUN, from its IP header on. It is nil for a Conn.
+func (d *Datagram) IPPacket() []byte {
+	if d.tap == nil || !d.tap.rawIP {
+		return nil
 	}
-	return &largePool
+	return d.wire.Data
 }
 
-// newDatagram returns a copy of from with the given payload.
-func newDatagram(from *udp.Datagram, payload []byte) *Datagram {
-	d, ok := poolFor(len(payload)).Get().(*Datagram)
-	if !ok {
-		d = new(Datagram)
-	}
-	d.wire = udp.Datagram{
-		Data:    append(d.wire.Data[:0], payload...),
-		Control: append(d.wire.Control[:0], from.Control...),
-		Addr:    from.Addr,
-		Class:   from.Class,
-	}
-	return d
+// Hosts returns the address of a Conn's peer twice. Both are zero for a TUN.
+func (d *Datagram) Hosts() (source, destination netip.Addr) {
+	peer := d.header().Addr.Addr()
+	return peer, peer
 }
 
-func (d *Datagram) recycle() { poolFor(len(d.wire.Data)).Put(d) }
+// Wash clears the DSCP of a Conn's datagram.
+func (d *Datagram) Wash() { d.header().Class &= uint8(ecn.CE) }
 
-func recycleDropped(d *Datagram, _ queue.Meta, _ queue.Reason) { d.recycle() }
-
-// A bundle is a batch of datagrams on its way into a queue.
-type bundle struct {
-	items []queue.Item[*Datagram]
-	from  udp.Datagram // of a write
+func (d *Datagram) header() *udp.Datagram {
+	if d.origin != nil {
+		return d.origin
+	}
+	return &d.wire
 }
 
-var bundlePool = sync.Pool{New: func() any { return new(bundle) }}
-
-// add copies a datagram into b. A super-packet becomes the datagrams that it is
-// on the wire, so that each is judged, marked and paced by itself.
-func (c *Conn) add(b *bundle, from *udp.Datagram) {
-	flow := uint32(maphash.Comparable(c.seed, from.Addr))
-	for rest := from.Data; ; {
-		size := len(rest)
-		if from.Segment > 0 {
-			size = min(size, from.Segment)
-		}
-		d := newDatagram(from, rest[:size])
-		m := d.wire.Meta()
-		m.Flow = flow
-		if c.config.Classify != nil {
-			m = c.config.Classify(d.wire.Data, from.Addr, m)
-		}
-		b.items = append(b.items, queue.Item[*Datagram]{Value: d, Meta: m})
-		if rest = rest[size:]; len(rest) == 0 {
-			return
-		}
+// own gives a borrowed Datagram copies of all that it refers to.
+func (d *Datagram) own() {
+	from, w := d.origin, &d.wire
+	buffer := &d.small
+	if len(w.Data) > smallDatagram {
+		d.large = largeBuffers.Get().(*[]byte)
+		buffer = d.large
 	}
+	*buffer = append((*buffer)[:0], w.Data...)
+	w.Data, w.Control = *buffer, append(w.Control[:0], from.Control...)
+	w.Addr, w.Class, w.Segment = from.Addr, from.Class, from.Segment
+	d.origin = nil
 }
 
-// send empties b into l. It returns the bytes of payload that l did not take.
-func (b *bundle) send(ctx context.Context, l *Link[*Datagram]) (left int, err error) {
-	n, err := l.SendBatch(ctx, b.items)
-	for _, item := range b.items[n:] {
-		left += len(item.Value.wire.Data)
-		item.Value.recycle()
+// recycle ends the life of a Datagram that is not borrowed. The caller goes on to
+// tell its tap.
+func (d *Datagram) recycle() {
+	if d.large != nil {
+		largeBuffers.Put(d.large)
 	}
-	clear(b.items)
-	b.items = b.items[:0]
-	return left, err
+	d.wire.Data, d.tap, d.peer, d.large = nil, nil, nil, nil
+	datagrams.Put(d)
+}
+
+// recycleDropped is the drop callback of every Link of Datagrams.
+func recycleDropped(d *Datagram, _ queue.Meta, _ queue.Reason) {
+	if d != nil && d.tap != nil && d.origin == nil {
+		t := d.tap
+		d.recycle()
+		t.settle(1)
+	}
 }

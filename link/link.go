@@ -65,6 +65,11 @@ type Link[T any] struct {
 	departed departed[T]
 	one      [1]queue.Item[T] // for calls on one packet; a field so that it does not escape
 
+	// These are for a Link that sockets or devices use.
+	hub    *hub
+	stale  func(T) bool  // the packet's socket or device has closed
+	rested time.Duration // its receiver takes nothing before then
+
 	onDrop  func(T, queue.Meta, queue.Reason)
 	flushed queue.Count // departed, but never received
 }
@@ -122,6 +127,9 @@ func (l *Link[T]) CloseSend() {
 }
 
 func (l *Link[T]) closeSend() {
+	if l.hub != nil && !l.closed {
+		close(l.hub.closed)
+	}
 	l.closed = true
 	l.senders.wakeAll()
 	l.receivers.wakeAll()
@@ -138,16 +146,27 @@ func (l *Link[T]) Close() error {
 	now := l.lock()
 	defer l.mu.Unlock()
 	l.closeSend()
+	l.dropAll(now)
+	return nil
+}
+
+// flush drops what is queued, and leaves the Link open.
+func (l *Link[T]) flush() { l.change(l.dropAll) }
+
+func (l *Link[T]) dropAll(now time.Duration) {
 	for l.departed.len() > 0 {
-		item := l.departed.pop()
-		l.flushed.Add(item.Meta)
-		if l.onDrop != nil {
-			l.onDrop(item.Value, item.Meta, queue.Flushed)
-		}
+		l.dropDeparted(l.departed.pop())
 	}
 	l.qdisc.Flush(now)
 	l.wakeReceiver()
-	return nil
+}
+
+// dropDeparted drops a packet that has left the Qdisc.
+func (l *Link[T]) dropDeparted(item queue.Item[T]) {
+	l.flushed.Add(item.Meta)
+	if l.onDrop != nil {
+		l.onDrop(item.Value, item.Meta, queue.Flushed)
+	}
 }
 
 // lock locks the Link and returns the time, read after any wait for the lock.

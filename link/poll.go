@@ -97,10 +97,7 @@ func (l *Link[T]) ring() {
 			b.timer.Stop()
 		}
 	case due <= l.now || due != queue.Never && due <= time.Since(l.origin):
-		select {
-		case b.ready <- struct{}{}:
-		default:
-		}
+		signal(b.ready)
 	default:
 		b.setAsleep(true, &l.asleep)
 		if due >= b.until {

@@ -44,7 +44,13 @@ func (l *Link[T]) RecvBatch(ctx context.Context, items []queue.Item[T]) (int, er
 
 func (l *Link[T]) receive(ctx context.Context, now time.Duration, items []queue.Item[T]) (int, error) {
 	for {
-		if n := l.takeDue(now, items); n > 0 {
+		n := 0
+		if now >= l.rested {
+			if n = l.takeDue(now, items); l.hub != nil && n < len(items) {
+				l.rest(now)
+			}
+		}
+		if n > 0 {
 			l.wakeReceiver()
 			return n, nil
 		}
@@ -125,9 +131,9 @@ func (l *Link[T]) awaitPacket(ctx context.Context, now time.Duration) {
 // due returns when there will be a packet to receive, if no other is sent.
 func (l *Link[T]) due() time.Duration {
 	if l.departed.len() > 0 {
-		return l.departed.since
+		return max(l.departed.since, l.rested)
 	}
-	return max(l.qdisc.Ready(l.now), l.clock.Next())
+	return max(l.qdisc.Ready(l.now), l.clock.Next(), l.rested)
 }
 
 // wakeReceiver wakes a receiver that would otherwise sleep too long. Whatever

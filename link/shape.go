@@ -54,6 +54,10 @@ func (l *Link[T]) depart(now time.Duration, into []queue.Item[T]) bool {
 		l.now = at
 		queued := l.qdisc.Len()
 		found := l.qdisc.DequeueBatch(at, into) == 1
+		if found && l.stale != nil && l.stale(into[0].Value) {
+			l.dropDeparted(into[0])
+			into[0], found = queue.Item[T]{}, false
+		}
 		if found {
 			l.record(at-into[0].Arrived, 1)
 			l.charge(&into[0])

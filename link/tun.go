@@ -7,10 +7,12 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/aqm/aqm/ecn"
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/udp"
+	"github.com/aqm/aqm/packet"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -34,33 +36,53 @@ type Device interface {
 
 // TUNConfig describes a TUN.
 type TUNConfig struct {
-	// Queue holds the packets. The TUN takes its drop callback over and closes it;
-	// keep it for Stats and Reconfigure.
+	// Queue holds the packets. The TUN takes its drop callback over; keep it for
+	// Stats and Reconfigure. TUNs and Conns may share it, and the last to close
+	// closes it.
 	Queue *Link[*Datagram]
-	// Classify describes a packet, usually through a packet.Classifier. It must not
-	// keep the bytes. If nil, packets have a size and an ECN codepoint only.
+	// Classify describes a packet. It must not keep the bytes. If nil, a
+	// packet.Classifier does, and each destination address is a group.
 	Classify func(packet []byte) queue.Meta
-	// Transient picks the device's errors after which reading goes on. Any other
-	// is what Read returns once the queue is empty.
+	// Transient picks the device's errors to ignore. Any other then ends the
+	// reading, and is what Read returns once the queue is empty. If it is nil, Read
+	// returns each error once and goes on, as the device would.
 	Transient func(error) bool
 }
 
 // A TUN is a Device whose packets come through a queue, with its CE marks written
 // into their headers. Any number of goroutines may use it.
+//
+// While nothing is queued, Read takes packets straight from the device into the
+// caller's buffers, and only counts them and pays for them.
 type TUN struct {
 	device Device
 	config TUNConfig
+	tap    *tap
 
-	closed  atomic.Bool
-	close   func() error
-	pump    sync.WaitGroup
-	failure atomic.Pointer[error] // what ended the pump
+	turn    atomic.Int32 // who reads the device
+	waiting atomic.Bool  // a Read is at the queue
+	trouble atomic.Pointer[trouble]
+
+	// Whoever has the turn has these.
+	bufs     [][]byte
+	sizes    []int
+	arrivals bundle
+	header   udp.Datagram // the packets have none beyond their own
+
+	alarm  *time.Timer // wakes the pump
+	armed  atomic.Bool
+	handed chan error      // by leaveToPump
+	life   context.Context // ends when Close begins
+	done   chan struct{}   // closed when the device is
+	pump   sync.WaitGroup
+
+	close, closeDevice func() error
 
 	reading sync.Mutex
-	items   []queue.Item[*Datagram]
+	items   []item
 }
 
-// NewTUN takes over the reading of device, in a goroutine that Close ends.
+// NewTUN takes over the reading of device, with a goroutine that Close ends.
 func NewTUN(device Device, c TUNConfig) (*TUN, error) {
 	switch {
 	case device == nil:
@@ -73,79 +95,159 @@ func NewTUN(device Device, c TUNConfig) (*TUN, error) {
 		return nil, err
 	}
 	if c.Classify == nil {
-		c.Classify = sizeAndECN
+		c.Classify = byFlowAndDestination(packet.NewClassifier(0))
 	}
-	t := &TUN{device: device, config: c, items: make([]queue.Item[*Datagram], max(batch, batchSize))}
+	t := &TUN{
+		device: device, config: c, closeDevice: sync.OnceValue(device.Close),
+		bufs: make([][]byte, batch), sizes: make([]int, batch), items: make([]item, max(batch, batchSize)),
+		alarm: time.NewTimer(queue.Never), handed: make(chan error, 1), done: make(chan struct{}),
+	}
+	for i := range t.bufs {
+		t.bufs[i] = make([]byte, headroom+maxIPPacket)
+	}
+	t.tap = (&tap{link: c.Queue, rawIP: true, emptied: t.announce}).open()
+	t.arrivals.tap = t.tap
+	life, end := context.WithCancel(context.Background())
+	t.life = life
 	t.close = sync.OnceValue(func() error {
-		t.closed.Store(true)
-		c.Queue.Close()
-		defer t.pump.Wait()
-		return device.Close()
+		wait := t.tap.close(false)
+		end()
+		t.alarm.Reset(0) // a device may need to be read before it can finish closing
+		err := t.closeDevice()
+		close(t.done)
+		t.pump.Wait()
+		wait()
+		return err
 	})
-	c.Queue.OnDrop(recycleDropped)
-	t.pump.Go(func() {
-		err := t.fill(batch)
-		t.failure.Store(&err)
-		c.Queue.CloseSend()
-	})
+	t.turn.Store(pumpsTurn)
+	t.pump.Go(t.run)
 	return t, nil
 }
 
-func sizeAndECN(packet []byte) queue.Meta {
-	codepoint, _ := ecn.Get(packet) // what is not IP is Not-ECT
-	return queue.Meta{Size: uint32(len(packet)), ECN: codepoint}
-}
-
-// fill moves packets into the queue until the device fails. It goes on reading
-// after the queue has closed, since a device may need that to finish closing.
-func (t *TUN) fill(batch int) error {
-	bufs, sizes := make([][]byte, batch), make([]int, batch)
-	for i := range bufs {
-		bufs[i] = make([]byte, headroom+maxIPPacket)
-	}
-	var b bundle
-	for {
-		n, err := t.device.Read(bufs, sizes, headroom)
-		for i := range n {
-			if sizes[i] > 0 {
-				d := newDatagram(&udp.Datagram{}, bufs[i][headroom:][:sizes[i]])
-				b.items = append(b.items, queue.Item[*Datagram]{Value: d, Meta: t.config.Classify(d.wire.Data)})
-			}
+func byFlowAndDestination(c *packet.Classifier) func([]byte) queue.Meta {
+	return func(raw []byte) queue.Meta {
+		ip, err := packet.Parse(raw)
+		if err != nil {
+			codepoint, _ := ecn.Get(raw) // what is not IP is Not-ECT
+			return queue.Meta{ECN: codepoint}
 		}
-		_, _ = b.send(context.Background(), t.config.Queue) // Read reports a closed queue
-		if err != nil && (t.closed.Load() || t.config.Transient == nil || !t.config.Transient(err)) {
-			return err
-		}
+		return c.Describe(ip).WithGroup(groupOf(ip.Destination()))
 	}
 }
 
 // Read implements [Device] with the packets that are due. One that is too long
 // for its buffer is cut short. After Close the error is os.ErrClosed.
 func (t *TUN) Read(bufs [][]byte, sizes []int, offset int) (int, error) {
-	bufs = bufs[:min(len(bufs), len(sizes), len(t.items))]
-	for _, buf := range bufs {
-		if offset < 0 || offset > len(buf) {
-			return 0, fmt.Errorf("link: offset %d is outside a buffer of %d bytes", offset, len(buf))
+	if bufs = bufs[:min(len(bufs), len(sizes), len(t.items))]; len(bufs) == 0 {
+		return 0, nil
+	}
+	roomy := t.roomy(bufs, offset)
+	if !roomy {
+		if err := checkOffset(bufs, offset); err != nil {
+			return 0, err
 		}
 	}
 	t.reading.Lock()
 	defer t.reading.Unlock()
-	n, err := t.config.Queue.RecvBatch(context.Background(), t.items[:len(bufs)])
-	if err != nil {
-		if failure := t.failure.Load(); failure != nil && !t.closed.Load() {
-			return 0, *failure
+	for {
+		ctx := t.tap.gate.context()
+		if t.tap.closed.Load() {
+			return 0, os.ErrClosed
 		}
-		return 0, os.ErrClosed
-	}
-	for i, item := range t.items[:n] {
-		if item.Meta.ECN == ecn.CE {
-			_, _ = ecn.Mark(item.Value.wire.Data) // only a sound packet is ECN-capable
+		if err := t.news(); err != nil {
+			return 0, err
 		}
-		sizes[i] = copy(bufs[i][offset:], item.Value.wire.Data)
-		item.Value.recycle()
+		if t.takeTurn() {
+			if n := t.readDirectly(bufs, sizes, offset, roomy); n > 0 {
+				return n, nil
+			}
+			continue
+		}
+		if err := checkOffset(bufs, offset); err != nil {
+			return 0, err
+		}
+		t.waiting.Store(true)
+		n, err := t.tap.receive(ctx, t.items[:len(bufs)])
+		t.waiting.Store(false)
+		if errors.Is(err, errInterrupted) {
+			continue
+		} else if err != nil {
+			return 0, os.ErrClosed
+		}
+		for i, it := range t.items[:n] {
+			if it.Meta.ECN == ecn.CE {
+				_, _ = ecn.Mark(it.Value.wire.Data) // only a sound packet is ECN-capable
+			}
+			sizes[i] = copy(bufs[i][offset:], it.Value.wire.Data)
+		}
+		t.tap.recycle(t.items[:n])
+		return n, nil
 	}
-	clear(t.items[:n])
-	return n, nil
+}
+
+func checkOffset(bufs [][]byte, offset int) error {
+	for _, buf := range bufs {
+		if offset < 0 || offset > len(buf) {
+			return fmt.Errorf("link: offset %d is outside a buffer of %d bytes", offset, len(buf))
+		}
+	}
+	return nil
+}
+
+// roomy reports whether the device can read into the caller's buffers.
+func (t *TUN) roomy(bufs [][]byte, offset int) bool {
+	if len(bufs) < len(t.bufs) || offset < headroom {
+		return false
+	}
+	for _, buf := range bufs[:len(t.bufs)] {
+		if len(buf)-offset < maxIPPacket-headroom { // what wireguard-go leaves
+			return false
+		}
+	}
+	return true
+}
+
+// readDirectly reads the device, and returns the packets if they need not wait.
+// Otherwise it leaves them to the pump. The caller has the turn, and loses it.
+func (t *TUN) readDirectly(bufs [][]byte, sizes []int, offset int, roomy bool) int {
+	from, at := t.bufs, headroom
+	if roomy {
+		from, at = bufs[:len(t.bufs)], offset
+	}
+	n, err := t.readDevice(from, at)
+	b := &t.arrivals
+	if n <= len(bufs) && !t.tap.closed.Load() && b.bypass() {
+		for i, it := range b.items {
+			sizes[i] = copy(bufs[i][offset:], it.Value.wire.Data) // free if it is there already
+		}
+		b.reset()
+		if t.note(n, err) {
+			t.turn.Store(nobodysTurn)
+			t.watch()
+		} else {
+			t.turn.Store(pumpsTurn) // for good
+		}
+		return n
+	}
+	b.own()
+	t.leaveToPump(err)
+	return 0
+}
+
+// readDevice reads into arrivals, and returns how many packets that holds.
+func (t *TUN) readDevice(bufs [][]byte, offset int) (int, error) {
+	n, err := t.device.Read(bufs, t.sizes, offset)
+	for i := range n {
+		if t.sizes[i] > 0 {
+			data := bufs[i][offset:][:t.sizes[i]]
+			m := t.config.Classify(data)
+			if m.Size == 0 {
+				m.Size = uint32(len(data))
+			}
+			t.arrivals.add(&t.header, data, nil, m)
+		}
+	}
+	return len(t.arrivals.items), err
 }
 
 // BatchSize returns the most packets that one Read gives. It takes fewer buffers too.

@@ -2,14 +2,15 @@ package udp
 
 import (
 	"encoding/binary"
-	"errors"
+	"fmt"
 	"math"
 	"net/netip"
+	"os"
 
 	"golang.org/x/sys/unix"
 )
 
-var errControl = errors.New("malformed control message")
+var errControl = fmt.Errorf("%w: malformed control message", os.NewSyscallError("sendmsg", unix.EINVAL))
 
 // A control message starts with its length as a size_t, then its level and its
 // type as ints. The bytes are not cast to a struct, as a caller's may be unaligned.
@@ -32,41 +33,56 @@ var (
 
 // ParseControl reads the control messages of a write to d.Addr. It sets Class and
 // Segment if they are among them, and appends the others to Control.
-func (d *Datagram) ParseControl(control []byte) error { return d.parse(control, false, true) }
-
-func (d *Datagram) parse(control []byte, received, keep bool) error {
+func (d *Datagram) ParseControl(control []byte) error {
 	for len(control) >= unix.SizeofCmsghdr {
 		k, body, rest, err := next(control)
 		if err != nil {
 			return err
 		}
 		control = rest
-		switch k {
-		case kindClass4, kindClass6:
-			class, ok := integer(body)
-			if !ok || class < -1 || class > math.MaxUint8 {
+		value, ok := integer(body)
+		switch ipv4 := d.Addr.Addr().Is4(); {
+		case k == kindGSO:
+			if len(body) != 2 {
 				return errControl
 			}
-			// The kernel heeds only the peer's family, and -1 asks for the default.
-			if (k == kindClass4) == d.Addr.Addr().Is4() && class >= 0 {
-				d.Class = uint8(class)
-			}
-		case kindGSO, kindGRO:
-			size, ok := integer(body)
-			if !ok || size < 0 {
-				return errControl
-			}
-			d.Segment = size
+			d.Segment = value
+		case k != kindClass4 && k != kindClass6:
+			d.Control = appendMessage(d.Control, k, body)
+		case ipv4 != (k == kindClass4): // the kernel heeds only the peer's family
+		case !ipv4 && len(body) == 4 && value == -1: // the socket's own
+		case !ok || len(body) == 2 || !ipv4 && len(body) != 4 || value < 0 || value > math.MaxUint8:
+			return errControl
 		default:
-			if received {
-				d.noteLocal(k, body)
-			}
-			if keep {
-				d.Control = appendMessage(d.Control, k, body)
-			}
+			d.Class = uint8(value)
 		}
 	}
 	return nil
+}
+
+// parseReceived reads the control messages of a read. If Control has a capacity it
+// appends them there, but for the segment size.
+func (d *Datagram) parseReceived(control []byte) {
+	keep := cap(d.Control) > 0
+	for len(control) >= unix.SizeofCmsghdr {
+		k, body, rest, err := next(control)
+		if err != nil {
+			return
+		}
+		control = rest
+		switch value, _ := integer(body); k {
+		case kindGRO:
+			d.Segment = max(value, 0)
+			continue
+		case kindClass4, kindClass6:
+			d.Class = uint8(value)
+		default:
+			d.noteLocal(k, body)
+		}
+		if keep {
+			d.Control = appendMessage(d.Control, k, body)
+		}
+	}
 }
 
 // noteLocal reads the address that a reply should come from. For a broadcast or
@@ -135,15 +151,27 @@ func appendLocal(control []byte, local netip.Addr) []byte {
 	}
 }
 
+func appendSegment(control []byte, size int) []byte {
+	var body [2]byte
+	binary.NativeEndian.PutUint16(body[:], uint16(size))
+	return appendMessage(control, kindGSO, body[:])
+}
+
 func appendMessage(control []byte, k kind, body []byte) []byte {
-	var padding [8]byte
-	length := unix.CmsgLen(len(body))
+	start := len(control)
+	control = append(control, make([]byte, unix.CmsgSpace(len(body)))...)
+	message := control[start:]
+	putLength(message, unix.CmsgLen(len(body)))
+	binary.NativeEndian.PutUint32(message[lengthSize:], k.level)
+	binary.NativeEndian.PutUint32(message[lengthSize+4:], k.typ)
+	copy(message[unix.SizeofCmsghdr:], body)
+	return control
+}
+
+func putLength(message []byte, length int) {
 	if lengthSize == 8 {
-		control = binary.NativeEndian.AppendUint64(control, uint64(length))
+		binary.NativeEndian.PutUint64(message, uint64(length))
 	} else {
-		control = binary.NativeEndian.AppendUint32(control, uint32(length))
+		binary.NativeEndian.PutUint32(message, uint32(length))
 	}
-	control = binary.NativeEndian.AppendUint32(control, k.level)
-	control = binary.NativeEndian.AppendUint32(control, k.typ)
-	return append(append(control, body...), padding[:unix.CmsgSpace(len(body))-length]...)
 }

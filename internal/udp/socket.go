@@ -10,86 +10,49 @@ import (
 	"net"
 	"net/netip"
 	"sync"
-
-	"github.com/aqm/aqm/ecn"
-	"github.com/aqm/aqm/queue"
+	"sync/atomic"
+	"syscall"
 )
 
-// MaxPayload is the most that a datagram can hold. A read into a buffer of this
-// size is never truncated.
-const MaxPayload = 65535 - udpHeader
-
-const (
-	udpHeader   = 8
-	ipv4Headers = 20 + udpHeader
-	ipv6Headers = 40 + udpHeader
-)
-
-// ErrFlags is the error for flags on a read that cannot honour them.
-var ErrFlags = errors.New("flags are not supported on this read")
-
-// A Datagram is one message, read or to be written.
-type Datagram struct {
-	// Data is the payload. ReadBatch fills it up to its capacity.
-	Data []byte
-	// Addr is the peer, never as an IPv4-mapped address. Leave it zero to write
-	// on a connected socket.
-	Addr netip.AddrPort
-	// Local is the address that a datagram came to, on a socket bound to all of
-	// them. A reply with the same Local leaves from that address.
-	Local netip.Addr
-	// Class is the IP header's DSCP and ECN byte.
-	Class uint8
-	// Control holds any other control messages. ReadBatch fills it only if it has
-	// a capacity, and grows it as needed.
-	Control []byte
-	// Segment, if not zero, says that Data is several datagrams of this size. It
-	// is read only from a socket with UDP_GRO set, and is not written.
-	Segment int
-	// Truncated says that the datagram that was read did not fit in Data.
-	Truncated bool
-}
-
-// SetECN replaces the ECN bits of Class.
-func (d *Datagram) SetECN(c ecn.Codepoint) { d.Class = d.Class&^uint8(ecn.CE) | uint8(c&ecn.CE) }
-
-// Meta returns the datagram's ECN, its DSCP, and its size with IP and UDP headers
-// for the family of Addr.
-func (d *Datagram) Meta() queue.Meta {
-	size := len(d.Data) + ipv6Headers
-	if d.Addr.Addr().Is4() {
-		size = len(d.Data) + ipv4Headers
-	}
-	return queue.Meta{Size: uint32(size), ECN: ecn.Codepoint(d.Class) & ecn.CE}.WithDSCP(d.Class >> 2)
-}
-
-// MaxPayloadTo returns the most that a datagram to addr can hold.
-func MaxPayloadTo(addr netip.Addr) int {
-	if addr.Is4() {
-		return 65535 - ipv4Headers
-	}
-	return MaxPayload
-}
-
-// Unmap returns addr with an IPv4-mapped address as plain IPv4.
-func Unmap(addr netip.AddrPort) netip.AddrPort {
-	return netip.AddrPortFrom(addr.Addr().Unmap(), addr.Port())
-}
+// ErrFlags is the error for flags on a call that cannot honour them.
+var ErrFlags = errors.New("flags are not supported on this call")
 
 // A Socket is a UDP socket that any number of goroutines may use. Closing and
 // deadlines are those of the net.UDPConn.
 type Socket struct {
-	conn           *net.UDPConn
-	peer           netip.AddrPort
-	class4, class6 uint8 // the socket's own
+	conn    *net.UDPConn
+	raw     syscall.RawConn
+	peer    netip.AddrPort
+	ipv4    bool // its family; a dual-stack socket's is IPv6
+	options atomic.Pointer[options]
 
-	reading, writing sync.Mutex
+	reading sync.Mutex
 	system
 }
 
+// options are the socket's settings that change what a read or a write means.
+type options struct {
+	class4, class6     uint8
+	headers4, headers6 int // bytes of IP options and extension headers
+	segment            int
+	corked             bool
+	unasked            reports // what the kernel reports only because the Socket wants it
+}
+
+// reports is a set of the control messages that a socket can be asked to give.
+type reports uint8
+
 // New asks the kernel for each datagram's class, and returns conn as a Socket.
 func New(conn *net.UDPConn) (*Socket, error) {
-	s := &Socket{conn: conn}
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	s := &Socket{conn: conn, raw: raw}
+	s.options.Store(new(options))
+	if local, ok := conn.LocalAddr().(*net.UDPAddr); ok {
+		s.ipv4 = local.AddrPort().Addr().Is4()
+	}
 	if peer, ok := conn.RemoteAddr().(*net.UDPAddr); ok {
 		s.peer = Unmap(peer.AddrPort())
 	}
@@ -102,14 +65,31 @@ func New(conn *net.UDPConn) (*Socket, error) {
 // Peer returns the address that the socket is connected to, or zero.
 func (s *Socket) Peer() netip.AddrPort { return s.peer }
 
-// Class returns the class that the socket was set to give datagrams to addr,
-// when New saw it.
-func (s *Socket) Class(addr netip.Addr) uint8 {
+// IsIPv4 reports whether the socket is for IPv4 alone.
+func (s *Socket) IsIPv4() bool { return s.ipv4 }
+
+// Class returns the class that the socket is set to give datagrams to addr.
+func (s *Socket) Class(addr netip.Addr) uint8 { return s.options.Load().class(addr) }
+
+func (o *options) class(addr netip.Addr) uint8 {
 	if addr.Is4() {
-		return s.class4
+		return o.class4
 	}
-	return s.class6
+	return o.class6
 }
+
+// ExtraHeaders returns the bytes of IP options or extension headers that the
+// socket is set to give datagrams to addr.
+func (s *Socket) ExtraHeaders(addr netip.Addr) int {
+	if addr.Is4() {
+		return s.options.Load().headers4
+	}
+	return s.options.Load().headers6
+}
+
+// ReportsUnasked says whether reads have control messages that the socket's owner
+// did not ask for, and so must go through Deliver.
+func (s *Socket) ReportsUnasked() bool { return s.options.Load().unasked != 0 }
 
 // ReadBatch waits for one datagram, reads as many as are there and fit in batch,
 // and returns how many. It returns either datagrams or an error. Any error but
@@ -121,23 +101,4 @@ func (s *Socket) ReadBatch(batch []Datagram) (int, error) {
 	s.reading.Lock()
 	defer s.reading.Unlock()
 	return s.read(batch)
-}
-
-// WriteBatch writes the datagrams in order and returns how many it wrote. An
-// error is about batch[n]; the caller may go on with batch[n+1:].
-func (s *Socket) WriteBatch(batch []Datagram) (n int, err error) {
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	for n < len(batch) {
-		written, err := s.write(batch[n:])
-		if err != nil {
-			// A connected socket fails one write to report an ICMP error about an
-			// earlier datagram. That is no reason to lose this one.
-			if written, _ = s.write(batch[n : n+1]); written == 0 {
-				return n, err
-			}
-		}
-		n += written
-	}
-	return n, nil
 }

@@ -70,7 +70,18 @@ func FuzzControl(f *testing.F) {
 	f.Add(appendMessage(appendLocal(nil, netip.IPv6Loopback()), kindGSO, []byte{1, 1}))
 	f.Fuzz(func(t *testing.T, control []byte) {
 		d := Datagram{Addr: peer}
-		if d.parse(control, true, true) != nil {
+		received := Datagram{Control: make([]byte, 0, 1)}
+		received.parseReceived(control)
+		received.StoreClass()
+		for _, unasked := range []reports{0, reportClass4 | reportLocal4 | reportLocal6} {
+			var s Socket
+			s.options.Store(&options{unasked: unasked})
+			oob := make([]byte, len(control)/2)
+			n, _ := s.Deliver(oob, received.Control)
+			_, err := unix.ParseSocketControlMessage(oob[:n])
+			require.NoError(t, err)
+		}
+		if d.ParseControl(control) != nil {
 			return
 		}
 		// What is kept is well formed, and holds no class or segment size.

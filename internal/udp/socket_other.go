@@ -13,14 +13,10 @@ import (
 // CarriesECN says whether Class is read and written on this system.
 const CarriesECN = false
 
-// The flags of a read that was cut short are not reported on this system.
-const (
-	FlagTruncated        = 0
-	FlagControlTruncated = 0
-)
+// FlagTruncated is zero: a read that was cut short is not reported on this system.
+const FlagTruncated = 0
 
-// ErrTooLong is the error for a write that no datagram can hold.
-var ErrTooLong = errors.New("message too long")
+var errTooLong = errors.New("message too long")
 
 type system struct{}
 
@@ -62,7 +58,7 @@ func (s *Socket) read(batch []Datagram) (int, error) {
 	return 1, nil
 }
 
-func (s *Socket) write(batch []Datagram) (int, error) {
+func (s *Socket) write(batch []Datagram, _ mode) (int, error) {
 	d := &batch[0]
 	to := d.Addr
 	if to == s.peer {
@@ -80,5 +76,33 @@ func (d *Datagram) ParseControl(control []byte) error {
 	return nil
 }
 
+func (d *Datagram) checkSize() error {
+	if len(d.Data) > MaxPayloadTo(d.Addr.Addr()) {
+		return errTooLong
+	}
+	return nil
+}
+
 // AppendClass returns control as it is.
 func AppendClass(control []byte, _ netip.Addr, _ uint8) []byte { return control }
+
+// StoreClass does nothing.
+func (*Datagram) StoreClass() {}
+
+// Deliver copies the control messages of a read to oob, if they fit.
+func (*Socket) Deliver(oob, control []byte) (n, flags int) {
+	if len(control) > len(oob) {
+		return 0, 0
+	}
+	return copy(oob, control), 0
+}
+
+// Control runs f on the socket.
+func (s *Socket) Control(f func(fd uintptr)) error { return s.raw.Control(f) }
+
+// Check finds no fault: on this system only a write can.
+func (*Socket) Check(*Datagram) error { return nil }
+
+func (*Socket) forgetChecks() {}
+
+func refusesJoin(error) bool { return false }

@@ -1,0 +1,71 @@
+package link
+
+import (
+	"context"
+	"net"
+	"slices"
+	"sync"
+
+	"github.com/aqm/aqm/internal/udp"
+	"github.com/aqm/aqm/queue"
+)
+
+type item = queue.Item[*Datagram]
+
+// A bundle is a batch of one tap's datagrams on its way into a queue. They are
+// borrowed at first, and are copied only if they have to wait.
+type bundle struct {
+	tap *tap
+	// Beyond its length, items keeps borrowed Datagrams for reuse.
+	items []item
+	owned bool
+	taken int // how many leading items the Link has already
+
+	write [1]udp.Datagram // what a caller is writing
+}
+
+var bundles = sync.Pool{New: func() any { return new(bundle) }}
+
+// add borrows data, which is all or part of from.
+func (b *bundle) add(from *udp.Datagram, data []byte, peer net.Addr, m queue.Meta) {
+	b.items = slices.Grow(b.items, 1)[:len(b.items)+1]
+	last := &b.items[len(b.items)-1]
+	if last.Value == nil {
+		last.Value = datagrams.Get().(*Datagram)
+	}
+	d := last.Value
+	d.origin, d.wire.Data, d.tap, d.peer, last.Meta = from, data, b.tap, peer, m
+}
+
+// own makes the datagrams fit to outlive the call that brought them.
+func (b *bundle) own() {
+	if b.owned {
+		return
+	}
+	b.owned = true
+	b.tap.pending.Add(int64(len(b.items)))
+	for i := range b.items {
+		b.items[i].Value.own()
+	}
+}
+
+// send empties b into the queue. It returns the bytes of payload that it did not take.
+func (b *bundle) send(ctx context.Context) (left int, err error) {
+	b.own()
+	n, err := b.tap.link.SendBatch(ctx, b.items[b.taken:])
+	b.taken += n
+	for _, it := range b.items[b.taken:] {
+		left += len(it.Value.wire.Data)
+	}
+	b.reset()
+	return left, err
+}
+
+// reset empties b, and discards what the Link has not taken.
+func (b *bundle) reset() {
+	if b.owned {
+		b.tap.recycle(b.items[b.taken:])
+		clear(b.items)
+	}
+	b.items, b.owned, b.taken = b.items[:0], false, 0
+}

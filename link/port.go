@@ -1,0 +1,229 @@
+package link
+
+import (
+	"context"
+	"errors"
+	"hash/maphash"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/aqm/aqm/internal/udp"
+)
+
+// A socket is what a port reads and writes.
+type socket interface {
+	// send writes datagrams, tells the port of any errors, and returns how many it
+	// has dealt with. Unless wait is set it stops where it would have to wait.
+	send(batch []item, wait bool) int
+	// reader returns a function that waits for datagrams and adds them to a bundle.
+	reader() func(*bundle) error
+	Close() error
+}
+
+// A port is a socket and its queues: all that a Conn and any other PacketConn have
+// in common.
+type port struct {
+	config  ConnConfig
+	socket  socket
+	in, out *tap // either may be nil
+	flows   maphash.Seed
+
+	late    atomic.Pointer[error] // for the next call to return
+	stalled stalled
+	drained chan struct{} // has a value after out's datagrams have all gone
+
+	life    context.Context
+	detach  func() (wait func())
+	filling sync.WaitGroup
+
+	reading sync.Mutex
+	items   []item
+}
+
+func (c ConnConfig) check() error {
+	switch {
+	case c.Out == nil && c.In == nil:
+		return errors.New("link: Out and In are both nil; at least one must be a Link")
+	case c.Out == c.In:
+		return errors.New("link: Out and In are the same Link; each direction needs its own")
+	default:
+		return nil
+	}
+}
+
+func (p *port) open(s socket, c ConnConfig) {
+	p.config, p.socket, p.flows = c, s, maphash.MakeSeed()
+	life, end := context.WithCancel(context.Background())
+	p.life = life
+	p.detach = sync.OnceValue(func() func() {
+		end()
+		var waits []func()
+		for _, t := range []*tap{p.out, p.in} {
+			if t != nil {
+				waits = append(waits, t.close(c.KeepOpen))
+			}
+		}
+		return func() {
+			for _, wait := range waits {
+				wait()
+			}
+		}
+	})
+	if c.Out != nil {
+		p.drained = make(chan struct{}, 1)
+		p.out = (&tap{link: c.Out, write: p.write, emptied: func() { signal(p.drained) }}).open()
+	}
+	if c.In != nil {
+		p.in, p.items = (&tap{link: c.In}).open(), make([]item, batchSize)
+		p.filling.Go(p.fill)
+	}
+}
+
+// signal gives c, which has room for one, a value.
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (p *port) close() error {
+	wait := p.detach()
+	err := p.socket.Close()
+	wait()
+	p.filling.Wait()
+	p.stalled.await(new(atomic.Bool))
+	return err
+}
+
+func (p *port) shutdown(ctx context.Context) error {
+	if p.out != nil {
+		p.out.gate.close()
+		for p.out.pending.Load() > 0 && p.life.Err() == nil {
+			select {
+			case <-p.drained:
+			case <-p.life.Done():
+			case <-ctx.Done():
+				return errors.Join(ctx.Err(), p.close())
+			}
+		}
+	}
+	return p.close()
+}
+
+// fail deals with an error that no call was there to return. One that concerns the
+// socket, and not only one of its peers, is kept for the next call.
+func (p *port) fail(err error, ofSocket bool) {
+	switch {
+	case errors.Is(err, net.ErrClosed):
+		p.detach()
+	case p.config.OnError != nil:
+		p.config.OnError(err)
+	case ofSocket:
+		cause := udp.Cause(err)
+		if p.late.Store(&cause); p.in != nil {
+			p.in.gate.interrupt()
+		}
+	}
+}
+
+// takeLate returns the error that fail kept, once.
+func (p *port) takeLate() error {
+	if p.late.Load() != nil {
+		if err := p.late.Swap(nil); err != nil {
+			return *err
+		}
+	}
+	return nil
+}
+
+// hosts salts the groups of IPv6 hosts, alike for every socket and device.
+var hosts = maphash.MakeSeed()
+
+// groupOf returns an IPv4 host's address. For an IPv6 host it returns a hash in
+// 240.0.0.0/4, where there are no hosts.
+func groupOf(host netip.Addr) uint32 {
+	if host.Is4() {
+		ip := host.As4()
+		return uint32(ip[0])<<24 | uint32(ip[1])<<16 | uint32(ip[2])<<8 | uint32(ip[3])
+	}
+	return uint32(maphash.Comparable(hosts, host)) | 0xf<<28
+}
+
+// split adds a datagram to b, with the given bytes of headers beyond the usual. A
+// super-packet becomes the datagrams that it is on the wire, so that each is judged,
+// marked and paced by itself. peer is nil unless it stands in for from.Addr.
+func (p *port) split(b *bundle, from *udp.Datagram, peer net.Addr, extra int) {
+	m := from.Meta()
+	if peer == nil {
+		m.Flow = uint32(maphash.Comparable(p.flows, from.Addr))
+		m = m.WithGroup(groupOf(from.Addr.Addr()))
+	} else {
+		name := peer.String()
+		m.Flow = uint32(maphash.String(p.flows, name))
+		m = m.WithGroup(uint32(maphash.String(hosts, name)) | 0xf<<28)
+	}
+	headers := int(m.Size) - len(from.Data) + extra
+	for rest := from.Data; ; {
+		data := rest
+		if from.Segment > 0 {
+			data = rest[:min(len(rest), from.Segment)]
+		}
+		m.Size = uint32(headers + len(data))
+		own := m
+		if p.config.Classify != nil {
+			if own = p.config.Classify(data, from.Addr, m); own.Size == 0 {
+				own.Size = m.Size
+			}
+		}
+		b.add(from, data, peer, own)
+		if rest = rest[len(data):]; len(rest) == 0 {
+			return
+		}
+	}
+}
+
+// fill moves what the socket receives to the In queue.
+func (p *port) fill() {
+	read, arrivals := p.socket.reader(), bundle{tap: p.in}
+	for failures := 0; p.life.Err() == nil; {
+		if err := read(&arrivals); err != nil {
+			p.fail(err, true)
+			if failures++; failures > batchSize {
+				time.Sleep(time.Millisecond) // an error that does not pass must not take a core
+			}
+			continue
+		}
+		failures = 0
+		if _, err := arrivals.send(p.life); err != nil {
+			return
+		}
+	}
+}
+
+// read waits for up to n datagrams from the In queue, and shows each to take.
+func (p *port) read(n int, take func(i int, d *Datagram)) (int, error) {
+	p.reading.Lock()
+	defer p.reading.Unlock()
+	for {
+		ctx := p.in.gate.context()
+		if ctx.Err() == nil {
+			if err := p.takeLate(); err != nil {
+				return 0, err
+			}
+		}
+		got, err := p.in.receive(ctx, p.items[:min(n, len(p.items))])
+		if errors.Is(err, errInterrupted) {
+			continue
+		}
+		for i, it := range p.items[:got] {
+			it.Value.wire.SetECN(it.Meta.ECN)
+			take(i, it.Value)
+		}
+		p.in.recycle(p.items[:got])
+		return got, err
+	}
+}

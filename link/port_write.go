@@ -1,0 +1,106 @@
+package link
+
+import (
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// patience is how long a shared Link waits for a socket that has no room.
+	patience = 10 * time.Millisecond
+	// maxStalled is how many datagrams may wait for one such socket.
+	maxStalled = 256
+)
+
+var errStalled = errors.New("link: the socket has had no room for a while, so datagrams were dropped")
+
+// stalled holds the datagrams that have left the queue and found the socket full.
+// A goroutine writes them, and ends when there are no more.
+type stalled struct {
+	mu    sync.Mutex
+	items []item
+	moved time.Time     // when the goroutine last got anywhere
+	done  chan struct{} // nil if there is no goroutine
+}
+
+// await reports whether all have been written. It waits for that, but not for long
+// once hurried is set.
+func (s *stalled) await(hurried *atomic.Bool) bool {
+	for {
+		s.mu.Lock()
+		done, moved := s.done, s.moved
+		s.mu.Unlock()
+		if done == nil {
+			return true
+		}
+		left := patience
+		if hurried.Load() {
+			if left -= time.Since(moved); left <= 0 {
+				return false
+			}
+		}
+		select {
+		case <-done:
+			return true
+		case <-time.After(left):
+		}
+	}
+}
+
+// write sends what has left the Out queue. A full socket holds the queue up, where
+// the law sees it; but one socket must not stop the others of a shared queue.
+func (p *port) write(batch []item) {
+	shared := &p.out.hub.shared
+	for i := range batch {
+		batch[i].Value.wire.SetECN(batch[i].Meta.ECN)
+	}
+	if p.stalled.await(shared) {
+		n := p.socket.send(batch, false)
+		p.out.recycle(batch[:n])
+		if batch = batch[n:]; len(batch) == 0 {
+			return
+		}
+	}
+	p.stall(batch)
+	p.stalled.await(shared)
+}
+
+// stall leaves datagrams to be written when the socket has room.
+func (p *port) stall(batch []item) {
+	s := &p.stalled
+	s.mu.Lock()
+	room := min(len(batch), maxStalled-len(s.items))
+	s.items = append(s.items, batch[:room]...)
+	if s.done == nil {
+		s.done, s.moved = make(chan struct{}), time.Now()
+		go p.writeStalled()
+	}
+	s.mu.Unlock()
+	if room < len(batch) {
+		p.out.recycle(batch[room:])
+		p.fail(errStalled, false)
+	}
+}
+
+func (p *port) writeStalled() {
+	s := &p.stalled
+	var batch []item
+	for {
+		s.mu.Lock()
+		batch, s.items, s.moved = s.items, batch[:0], time.Now()
+		if len(batch) == 0 {
+			s.items = nil
+			close(s.done)
+			s.done = nil
+			s.mu.Unlock()
+			return
+		}
+		s.mu.Unlock()
+		if !p.out.closed.Load() {
+			p.socket.send(batch, true)
+		}
+		p.out.recycle(batch)
+	}
+}
