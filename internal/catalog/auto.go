@@ -14,12 +14,21 @@ func defineAuto(k *spec.Keys) planner {
 	k.TCDuration("ceiling", &c.Ceiling, "the highest target").Shows(auto.DefaultCeiling.String())
 	k.LinkRate(&c.Rate)
 	k.ECN(&c.ECN)
+	// 32 MB is 250 ms of a gigabit, and the packets let thousands of peers queue a few each.
+	k.Limits = queue.Limits{Limit: queue.Packets(65536), ByteLimit: 32 << 20}
+	k.Bytes("memory_limit", &k.Limits.ByteLimit, "the most bytes that the queue holds; none if only limit is given")
 	flows := fair.FQConfig{NewFlowWait: newFlowWait}
 	planFlows := flowKeys(k, &flows)
 	return func() (Plan, error) {
 		law, err := auto.New(c)
 		if err != nil {
 			return nil, err
+		}
+		switch {
+		case k.Given("limit") && !k.Given("memory_limit"):
+			k.Limits.ByteLimit = 0
+		case k.Limits.Reserve && !k.Given("limit"): // or it would take tens of megabytes at once
+			k.Limits.Limit = queue.Packets(queue.DefaultLimit)
 		}
 		flows.Overall, flows.NewLaw = law, law.NewFlow
 		return planFlows()
