@@ -249,6 +249,18 @@ func TestWritesAsASocket(t *testing.T) {
 	})
 }
 
+// pion gives a relay its public address in this way.
+func TestLocalAddrMayBeOverwritten(t *testing.T) {
+	for _, public := range []net.IP{net.ParseIP("127.0.0.9"), {127, 0, 0, 9}, net.IPv6loopback} {
+		differ(t, func(r *trial) {
+			r.socket.LocalAddr().(*net.UDPAddr).IP = public
+			r.wrap()
+			r.writeAll([]byte{1}, net.UDPAddrFromAddrPort(r.to))
+			r.hear()
+		})
+	}
+}
+
 func TestRefusesAddressesAsASocket(t *testing.T) {
 	differ(t, func(r *trial) {
 		r.wrap()

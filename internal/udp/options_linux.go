@@ -1,7 +1,6 @@
 package udp
 
 import (
-	"net"
 	"os"
 	"unsafe"
 
@@ -28,10 +27,21 @@ var reportOptions = [...]struct {
 
 func (s *Socket) setOptions() error {
 	var failed error
-	if err := s.raw.Control(func(fd uintptr) { failed = s.adopt(int(fd)) }); err != nil {
+	if err := s.raw.Control(func(fd uintptr) { s.readName(int(fd)); failed = s.adopt(int(fd)) }); err != nil {
 		return err
 	}
 	return os.NewSyscallError("setsockopt", failed)
+}
+
+// readName asks the kernel what the socket is bound to. LocalAddr may not say: pion
+// writes a relay's public address over it.
+func (s *Socket) readName(fd int) {
+	switch name, _ := unix.Getsockname(fd); name := name.(type) {
+	case *unix.SockaddrInet4:
+		s.ipv4, s.wildcard = true, name.Addr == [4]byte{}
+	case *unix.SockaddrInet6:
+		s.ipv4, s.wildcard = false, name.Addr == [16]byte{}
+	}
 }
 
 // Control runs f on the socket as its owner left it, and then heeds whatever
@@ -82,7 +92,7 @@ func (s *Socket) adopt(fd int) (failed error) {
 			o.headers6 += optionLength(fd, unix.IPPROTO_IPV6, header)
 		}
 	}
-	if local, _ := s.conn.LocalAddr().(*net.UDPAddr); local == nil || !local.IP.IsUnspecified() {
+	if !s.wildcard {
 		needed &^= reportLocal4 | reportLocal6
 	}
 	for _, r := range reportOptions {

@@ -51,7 +51,7 @@ func New(conn *net.UDPConn) (*Socket, error) {
 	s := &Socket{conn: conn, raw: raw}
 	s.options.Store(new(options))
 	if local, ok := conn.LocalAddr().(*net.UDPAddr); ok {
-		s.ipv4 = local.AddrPort().Addr().Is4()
+		s.ipv4 = local.IP.To4() != nil
 	}
 	if peer, ok := conn.RemoteAddr().(*net.UDPAddr); ok {
 		s.peer = Unmap(peer.AddrPort())

@@ -22,6 +22,8 @@ type system struct {
 	batcher  *ipv4.PacketConn
 	messages []ipv4.Message // for read; it grows to the largest batch used
 
+	wildcard bool // it is bound to every address
+
 	lending sync.Mutex
 	lent    int // calls of Control under way
 
