@@ -1,0 +1,40 @@
+package bandwidth
+
+import (
+	"net"
+
+	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/link"
+	"github.com/aqm/aqm/queue"
+)
+
+// PacketConn returns a socket whose remote hosts share rate in each direction, and
+// whose queues stay short: the default discipline drops datagrams, or marks them
+// with ECN, to tell a sender to slow down. The rate counts IP and UDP headers.
+// With a rate of zero only writes are queued, and only while the socket is full.
+//
+// It takes inner over, and closing the result closes inner. For a *net.UDPConn the
+// result is a [*link.Conn], on which quic-go keeps ECN and segmentation offload. Do
+// not read or write that through ipv4.NewPacketConn, which goes past the queues.
+//
+// For counters, a rate that changes or one rate for many sockets, use
+// [link.NewPacketConn].
+func PacketConn(inner net.PacketConn, rate queue.Rate) (net.PacketConn, error) {
+	var c link.ConnConfig
+	var err error
+	if c.Out, err = packetLink(rate); err == nil && rate != 0 {
+		c.In, err = packetLink(rate)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return link.NewPacketConn(inner, c)
+}
+
+func packetLink(rate queue.Rate) (*link.Link[*link.Datagram], error) {
+	q, err := aqm.New[*link.Datagram]("auto peers")
+	if err != nil {
+		return nil, err
+	}
+	return link.New(q, link.Config{Rate: rate})
+}
