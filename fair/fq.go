@@ -18,7 +18,7 @@ import (
 type FQ[T any] struct {
 	base[T]
 	flows sched.Table
-	top   sched.Level  // the flows, or the peers if there are any
+	top   sched.Level  // the flows, unless there are peers
 	peers *sched.Peers // nil if there are none
 
 	buckets   uint64
@@ -26,9 +26,11 @@ type FQ[T any] struct {
 	limit     queue.Size // of each flow
 	peerLimit queue.Size
 	plain     bool // an arrival that passes and fits need only be stored
-	crowdWait time.Duration
+	floodWait time.Duration
 
 	laws laws
+	planner
+	onDrop func(T, queue.Meta, queue.Reason)
 }
 
 var _ queue.Qdisc[int] = (*FQ[int])(nil)
@@ -46,11 +48,11 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 		buckets: uint64(c.Buckets),
 		quantum: int64(cmp.Or(c.Quantum, DefaultQuantum)),
 		limit:   c.FlowLimit,
+		planner: planner{sched.Root()},
 	}
-	q.flows.Remembers, q.crowdWait = c.LimitNewFlows || c.NewFlowWait > 0, c.NewFlowWait
+	q.flows.Remembers, q.floodWait = c.LimitNewFlows || c.NewFlowWait > 0, c.NewFlowWait
 	if c.Peers != nil {
-		q.peers = sched.NewPeers(c.Peers.Rate, q.quantum, random.Uint64())
-		q.peerLimit = c.Peers.Limit
+		q.startPeers(*c.Peers)
 	}
 	if err := sched.Footprint(q.footprint).Check("fair", books.Reserved()); err != nil {
 		return nil, err
@@ -72,7 +74,7 @@ func (q *FQ[T]) prepare() {
 		_, most := q.flowBounds(n)
 		q.flows.Reserve(most, q.newFlow)
 		if q.peers != nil {
-			q.peers.Reserve(n)
+			q.peers.Reserve(sched.MostQueues(n))
 		}
 	}
 }
@@ -93,7 +95,7 @@ func (q *FQ[T]) Fits(m queue.Meta) bool {
 
 // withinShares reports whether f, which may be nil, and its peer have room for m.
 func (q *FQ[T]) withinShares(f *sched.Queue, m queue.Meta) bool {
-	return within(q.limit, f, m) && (q.peers == nil || within(q.peerLimit, q.peers.Find(uint64(m.Group())), m))
+	return (f == nil || within(q.limit, f.Backlog.Packets, f.Backlog.Bytes, m)) && (q.peers == nil || q.withinPeer(m))
 }
 
 // Ready implements [queue.Qdisc.Ready].
@@ -102,7 +104,7 @@ func (q *FQ[T]) Ready(now time.Duration) time.Duration {
 	case q.Len() == 0:
 		return queue.Never
 	case q.peers != nil:
-		return q.peers.Ready(now)
+		return q.peers.Ready(now, q.books.Advance(-queue.Never))
 	default:
 		return now
 	}
@@ -143,6 +145,9 @@ func (q *FQ[T]) Reconfigure(now time.Duration, s queue.Settings) error {
 	now = q.books.Advance(now)
 	for q.books.Over() {
 		q.discard(now, q.fattest(nil, 0), queue.Overflow)
+	}
+	if q.peers != nil {
+		q.peers.AskAll(now)
 	}
 	q.prepare()
 	return nil

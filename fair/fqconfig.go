@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/check"
-	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -47,43 +46,29 @@ type FQConfig struct {
 	// Quantum is how many bytes a flow sends in its turn; DefaultQuantum if zero.
 	Quantum int
 
-	// LimitNewFlows keeps a crowd of new flows from starving the rest, as it can
+	// LimitNewFlows keeps a flood of new flows from starving the rest, as it can
 	// under RFC 8290. Flows that have sent nothing for two seconds still go first,
 	// but together get only half of the link while other flows want it. At the
 	// Limits they count as one flow.
 	LimitNewFlows bool
-	// NewFlowWait, if set, implies LimitNewFlows. Once such a crowd has stood for
+	// NewFlowWait, if set, implies LimitNewFlows. Once such a flood has stood for
 	// a second, its packets that have waited longer than this are dropped.
 	NewFlowWait time.Duration
 
-	// Peers, if not nil, shares the link equally between the values of
-	// Meta.Group first, and then each share between that peer's flows.
+	// Peers, if not nil, shares the link between the values of Meta.Group first,
+	// by their plans or else equally, and then each share between that peer's flows.
 	Peers *PeerConfig
 
 	Seed uint64 // for the hash and the laws
 }
 
-// PeerConfig describes how an FQ treats peers.
-type PeerConfig struct {
-	// Rate, if not nil, returns the most that a peer may send, or zero for no
-	// cap. It is asked as each packet leaves, so its answer may change. It must
-	// not call the FQ.
-	Rate func(group uint32) queue.Rate
-	// Limit bounds each peer as FQConfig.FlowLimit does each flow.
-	Limit queue.Size
-}
-
 func (c FQConfig) check() error {
-	var peerLimit queue.Size
-	if c.Peers != nil {
-		peerLimit = c.Peers.Limit
-	}
 	return check.All("fair",
 		check.Optional("Buckets", c.Buckets, 1, maxBuckets),
 		check.Optional("Quantum", c.Quantum, 1, maxQuantum),
 		check.Period("NewFlowWait", c.NewFlowWait),
 		checkShare("FlowLimit", c.FlowLimit),
-		checkShare("Peers.Limit", peerLimit))
+		c.Peers.check())
 }
 
 func checkShare(field string, limit queue.Size) error {
@@ -93,15 +78,14 @@ func checkShare(field string, limit queue.Size) error {
 	return check.Field(field, limit.CheckPositive())
 }
 
-// within reports whether a queue, which may be nil, has room for m under a limit
-// of its own.
-func within(limit queue.Size, l *sched.Queue, m queue.Meta) bool {
+// within reports whether a backlog has room for m under a limit of its own.
+func within(limit queue.Size, packets int, bytes int64, m queue.Meta) bool {
 	switch {
-	case limit.Unit() == queue.Unset || l == nil || l.Backlog.Packets == 0:
+	case limit.Unit() == queue.Unset || packets == 0:
 		return true
 	case limit.Unit() == queue.InPackets:
-		return float64(l.Backlog.Packets+1) <= limit.Amount()
+		return float64(packets+1) <= limit.Amount()
 	default:
-		return float64(l.Backlog.Bytes+int64(m.Size)) <= limit.Amount()
+		return float64(bytes+int64(m.Size)) <= limit.Amount()
 	}
 }

@@ -10,11 +10,14 @@ import (
 // Dequeue implements [queue.Qdisc.Dequeue].
 func (q *FQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 	now = q.books.Advance(now)
+	if q.needsPeers() {
+		q.splitPeers(now)
+	}
 	total := &q.books.Backlog
 	for {
 		f := q.top.Head()
 		if q.peers != nil {
-			f = q.peers.Next(now, &q.top)
+			f = q.nextOfPeers(now)
 		} else if !f.Sends() {
 			f = q.top.Next()
 		}
@@ -51,7 +54,7 @@ func (q *FQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 		f.Backlog.Sent.Add(m)
 		f.Deficit -= sched.Cost(m)
 		if f.Parent != nil {
-			q.peers.Sent(now, f.Parent, m)
+			q.peers.Sent(now, f.Parent, m, now-arrived)
 		}
 		q.arrived = arrived
 		return v, m, true

@@ -11,13 +11,16 @@ import (
 func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 	now = q.books.Advance(now)
 	q.books.Measure(now)
+	if q.needsPeers() {
+		q.splitPeers(now)
+	}
 	key := q.key(m)
 	f := q.flows.Find(key)
 	if f == nil {
 		f = q.openFlow(now, key)
 	}
-	if q.peers != nil && f.Parent == nil {
-		q.peers.Adopt(now, f, &q.top, q.Len())
+	if q.peers != nil && !q.peerAccepts(now, f, m) {
+		return q.refuse(v, m, queue.Withdrawn)
 	}
 
 	verdict, total := queue.Pass, &q.books.Backlog
@@ -44,8 +47,8 @@ func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 	f.Backlog.Add(m)
 	rivals := &q.top
 	if p := f.Parent; p != nil {
-		q.peers.Added(now, p, m, rivals)
-		rivals = &p.Peer.Flows
+		q.peers.Added(now, p, m)
+		rivals = f.Rivals
 	}
 	rivals.Grew(f)
 	switch {

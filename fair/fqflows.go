@@ -14,7 +14,7 @@ func (q *FQ[T]) key(m queue.Meta) uint64 {
 		key = q.flows.Hash(key, q.buckets)
 	}
 	if q.peers != nil {
-		key |= uint64(m.Group()) << 32
+		return q.peerKey(key, m)
 	}
 	return key
 }
@@ -39,7 +39,7 @@ func (q *FQ[T]) openFlow(now time.Duration, key uint64) *sched.Queue {
 	case q.peers == nil:
 		f.Unlist()
 	case f.Parent != nil:
-		f.Parent.Peer.Disown(f)
+		f.Parent.Disown(f)
 	}
 	if f.Unknown = !known; known {
 		f.Backlog.IdleSince = now
@@ -55,15 +55,7 @@ func (q *FQ[T]) fattest(own *sched.Queue, arrival int64) *sched.Queue {
 	if q.peers == nil {
 		return q.top.Fattest(own, arrival)
 	}
-	var ownPeer *sched.Queue
-	if own != nil {
-		ownPeer = own.Parent
-	}
-	p := q.top.Fattest(ownPeer, arrival)
-	if p != ownPeer {
-		own = nil
-	}
-	return p.Peer.Flows.Fattest(own, arrival)
+	return q.fattestOfPeers(own, arrival)
 }
 
 // discard drops a flow's oldest packet.

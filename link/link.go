@@ -94,7 +94,7 @@ func New[T any](q queue.Qdisc[T], c Config) (*Link[T], error) {
 	}
 	c.Framing.Overhead += c.Overhead
 	single, _ := q.(*queue.Queue[T])
-	return &Link[T]{
+	l := &Link[T]{
 		origin:       time.Now(),
 		framing:      c.Framing,
 		catchUp:      cmp.Or(c.CatchUp, defaultCatchUp),
@@ -102,7 +102,9 @@ func New[T any](q queue.Qdisc[T], c Config) (*Link[T], error) {
 		qdisc:        q,
 		single:       single,
 		clock:        shaper.New(c.Rate),
-	}, nil
+	}
+	l.watchPlans()
+	return l, nil
 }
 
 func checkRate(r queue.Rate) error { return check.Optional("Rate", r, queue.Bit, queue.MaxRate) }

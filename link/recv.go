@@ -120,7 +120,7 @@ func (l *Link[T]) awaitPacket(ctx context.Context, now time.Duration) {
 	w.until = l.due()
 	timeout := queue.Never
 	if w.until != queue.Never {
-		timeout = w.until - now
+		timeout = l.untilRecheck(w.until, now)
 	}
 	l.asleep++
 	l.receivers.wait(ctx, w, &l.mu, timeout)

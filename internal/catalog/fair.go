@@ -53,7 +53,6 @@ func flowKeys(k *spec.Keys, c *fair.FQConfig) planner {
 		quantum = int64(fair.DefaultQuantum)
 		peers   fair.PeerConfig
 		byPeer  bool
-		rate    queue.Rate
 	)
 	y := k.Count("flows", &c.Buckets, "how many queues the flows are hashed into")
 	if c.Buckets == 0 {
@@ -62,14 +61,11 @@ func flowKeys(k *spec.Keys, c *fair.FQConfig) planner {
 	k.Bytes("quantum", &quantum, "the bytes that a flow sends in its turn")
 	k.Size("flow_limit", &c.FlowLimit, "the most that one flow may queue").Shows("none")
 	k.Flag("peers", &byPeer, "is fair between peers (Meta.Group) first, and their flows second")
-	k.Rate("peer_rate", &rate, "the most that one peer may send; implies peers").Shows("none")
+	k.Rate("peer_rate", &peers.Default.Cap, "the most that one peer may send; implies peers").Shows("none")
 	k.Size("peer_limit", &peers.Limit, "the most that one peer may queue; implies peers").Shows("none")
 	k.Seed(&c.Seed)
 	return func() (Plan, error) {
 		c.Limits, c.Quantum = k.Limits, int(min(quantum, math.MaxInt32))
-		if rate > 0 {
-			peers.Rate = func(uint32) queue.Rate { return rate }
-		}
 		if k.Given("peer_rate") || k.Given("peer_limit") {
 			if !byPeer && k.Given("peers") {
 				return nil, errors.New("peer_rate and peer_limit need peers")

@@ -13,7 +13,7 @@ const (
 	timeMask  = 1<<timeBits - 1
 )
 
-// ghosts remember keys that have lately lost their queues, in 128 KB. A crowd
+// ghosts remember keys that have lately lost their queues, in 128 KB. A flood
 // takes over an idle queue within milliseconds, and a flow that began among them
 // would otherwise be a stranger with every packet. One ghost overwrites another.
 type ghosts [1 << ghostBits]uint32

@@ -1,7 +1,7 @@
 package sched
 
 // A Level is a set of queues that compete for the link and for room: the flows of
-// an FQ or of one peer, or the peers.
+// an FQ or of one peer.
 //
 // It finds its fattest queue without a scan, and with almost no work per packet.
 // Each queue sits in a heap under a bound that is at least its bulk. A departure

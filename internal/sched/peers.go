@@ -1,172 +1,200 @@
 package sched
 
 import (
+	"cmp"
+	"math"
 	"time"
 
+	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/queue"
 )
 
-// debtors is how many peers with nothing queued are remembered because their
-// last packet is not yet paid for under their cap. Beyond it debts are forgiven.
+// debtors is how many peers with nothing queued stay active because their last
+// packet is not yet paid for under a cap that is not their plan's. Beyond it such
+// debts are forgiven.
 const debtors = 1 << 17
 
-// Peers is the upper level of an FQ that is fair between peers. A peer with
-// packets is either in the FQ's round or, while its cap holds it back, in held.
+// Terms are how a level treats its peers, beside their plans.
+type Terms struct {
+	Default    queue.Plan                    // fills in the zero fields of a plan
+	Rate       func(group uint32) queue.Rate // gives the default cap instead; may be nil
+	IgnoreDSCP bool
+}
+
+// Peers shares a link between peers by their plans. It stores no packet: its
+// owner says when one is Added, Removed, Sent or Dropped, and asks who is Next.
+//
+// This file makes and reuses the Peer of each that is active, and turns.go
+// schedules them.
 type Peers struct {
-	Table
-	held          Heap // keyed by the negated time of release
-	busy, waiting int  // how many peers have packets, and how many of those are held
+	turns
+	fat     agenda // by the negated Peer.bound
+	leaving *Peer  // whose packet was Removed, and is not yet Sent or Dropped
 
-	quantum int64
-	rate    func(group uint32) queue.Rate // may be nil
-	extra   int                           // room in the table for debtors
+	terms    Terms
+	accounts *Accounts
+	all      []*Peer // by ID
+	byGroup  map[uint32]*Peer
+	used     int // how many of all have had a group
+	hand     int // the last of them that was tried for reuse
+	reserved int
 }
 
-// A Peer is what a peer's queue has besides its turn.
+// A Peer is the state of a peer that has packets, or has had of late. It then
+// passes to another. The fields that every packet touches come first.
 type Peer struct {
-	Flows   Level
-	members *Queue // the flows whose parent it is
-	cap     Throttle
-	release HeapNode
+	Packets int
+	Bytes   int64
+	bound   int64 // at least its fatness; see Fattest
+	account *account
+	cap     *Throttle // its account's if its plan has a cap, and otherwise ownCap
+
+	tag    int64 // the virtual time at which its next packet starts
+	stride int32 // virtual time for each byte
+	ID     int32 // its own for good, counted from zero
+
+	last      uint32 // the size of its latest packet that was not voice
+	voice     int32  // how many of its packets are
+	overtaken int32  // the bytes of voice that have gone ahead of the rest
+	Suspended bool
+	charged   bool // since it passed to this group
+	asks      bool // its cap comes from Terms.Rate
+
+	notBefore time.Duration // see Block
+	guarantee shaper.Clock  // runs in turns.promised's time
+	idleSince time.Duration
+	cushion   int32 // the bytes that its guarantee entitles it to queue
+	group     uint32
+
+	peerFlows
+	ownCap  Throttle
+	level   *Peers
+	sibling *Peer // the next of its account's
 }
 
-// NewPeers returns an empty Peers. Rate, which may be nil, gives each one's cap.
-func NewPeers(rate func(group uint32) queue.Rate, quantum int64, salt uint64) *Peers {
-	s := &Peers{Table: NewTable(salt), quantum: quantum, rate: rate}
-	if rate != nil {
-		s.extra = debtors
+// NewPeers returns an empty Peers.
+func NewPeers(terms Terms, accounts *Accounts) *Peers {
+	return &Peers{terms: terms, accounts: accounts, byGroup: map[uint32]*Peer{}, turns: newTurns()}
+}
+
+// Move makes a Peers that has no packets use other Accounts.
+func (s *Peers) Move(accounts *Accounts) {
+	if accounts == s.accounts {
+		return
 	}
-	return s
+	s.accounts.moveTo(accounts)
+	s.accounts = accounts
+	if s.reserved > 0 {
+		accounts.reserve(s.reserved)
+	}
+	for _, p := range s.all {
+		p.account = nil
+		p.disownAll()
+	}
+	clear(s.byGroup)
+	s.used = 0
 }
 
-// Reserve allocates for a backlog of n packets, and stops the table at that.
+// Reserve allocates for n peers, and keeps no more for the sake of their debts.
 func (s *Peers) Reserve(n int) {
-	s.Table.Reserve(MostQueues(n), s.newPeer)
-	s.extra = 0
+	if n <= s.reserved {
+		return
+	}
+	for len(s.all) < n {
+		s.grow()
+	}
+	for _, a := range s.agendas() {
+		a.reserve(n)
+	}
+	s.accounts.reserve(n - s.reserved)
+	s.byGroup, s.reserved = withRoom(s.byGroup, n), n
 }
 
-func (s *Peers) newPeer() *Queue {
-	p := NewQueue(s.quantum, nil)
-	p.Peer = &Peer{release: HeapNode{Queue: p}}
+func (s *Peers) agendas() [4]*agenda { return [...]*agenda{&s.shares, &s.owed, &s.held, &s.fat} }
+
+func (s *Peers) grow() {
+	s.all = append(s.all, &Peer{ID: int32(len(s.all)), level: s})
+	for _, a := range s.agendas() {
+		a.fit(len(s.all))
+	}
+}
+
+// All returns the Peers that have had a group.
+func (s *Peers) All() []*Peer { return s.all[:s.used] }
+
+// Find returns the group's Peer, or nil.
+func (s *Peers) Find(group uint32) *Peer { return s.byGroup[group] }
+
+// Open is Find that makes the Peer if need be, in a Qdisc that holds n packets.
+func (s *Peers) Open(now time.Duration, group uint32, n int) *Peer {
+	if p := s.byGroup[group]; p != nil {
+		return p
+	}
+	most := MostQueues(n)
+	if s.reserved == 0 && (s.terms.Rate != nil || s.terms.Default.Cap > 0) {
+		most += debtors
+	}
+	id := nextIdle(now, &s.hand, s.used, Lingering, max(most, len(s.all)), func(i int) (bool, time.Duration) {
+		return s.all[i].Packets == 0, s.all[i].idleSince
+	})
+	if id >= 0 {
+		delete(s.byGroup, s.all[id].group)
+	} else {
+		if id = s.used; id == len(s.all) {
+			s.grow()
+		}
+		s.used++
+	}
+	p := s.all[id]
+	p.disownAll()
+	p.group, p.idleSince, p.tag, p.last, p.charged = group, now, s.virtual-1, 0, false
+	p.ownCap, p.guarantee = NewThrottle(), shaper.New(0)
+	s.byGroup[group] = p
+	s.accounts.attach(now, p, group)
 	return p
 }
 
-// Adopt gives a flow its parent, in an FQ that holds n packets.
-func (s *Peers) Adopt(now time.Duration, f *Queue, top *Level, n int) {
-	group := f.Key >> 32
-	p := s.Find(group)
-	if p == nil {
-		most := max(MostQueues(n)+s.extra, len(s.Queues)+len(s.Spare))
-		if p = s.Reuse(now, group, Lingering, most); p == nil {
-			p = s.Add(group, s.newPeer)
-		}
-		top.Leave(p)
-		for p.Peer.members != nil {
-			p.Peer.Disown(p.Peer.members)
-		}
-		p.Backlog.IdleSince, p.Peer.cap = now, NewThrottle()
-	}
-	f.Parent, f.older, f.younger = p, p.Peer.members, nil
-	if f.older != nil {
-		f.older.younger = f
-	}
-	p.Peer.members = f
-}
+// Touch keeps a Peer from being reused although it has no packets.
+func (p *Peer) Touch(now time.Duration) { p.idleSince = max(now, p.ownCap.Next()) }
 
-// Disown parts an empty flow from its peer.
-func (p *Peer) Disown(f *Queue) {
-	p.Flows.Leave(f)
-	if f.older != nil {
-		f.older.younger = f.younger
+// replan puts p on a plan. What it owes, it goes on to pay at the new rates.
+func (s *Peers) replan(now time.Duration, p *Peer, plan queue.Plan) {
+	stride := int32(fullStride / cmp.Or(plan.Weight, s.terms.Default.Weight, 1))
+	if p.tag > s.virtual {
+		p.tag = s.virtual + (p.tag-s.virtual)/int64(p.stride)*int64(stride)
 	}
-	if f.younger != nil {
-		f.younger.older = f.older
-	} else {
-		p.members = f.older
-	}
-	f.Parent = nil
-}
+	p.stride, p.Suspended = stride, plan.Suspended
 
-// Next returns the flow whose turn it is, or nil.
-func (s *Peers) Next(now time.Duration, top *Level) *Queue {
-	for s.held.Top != nil && s.held.Top.Queue.Peer.cap.Open(now) {
-		p := s.held.Top.Queue
-		s.unhold(p)
-		top.old.pushBack(p) // were it new, a cap would buy priority
-	}
-	p := top.Head()
-	if !p.Sends() {
-		if p = top.Next(); p == nil {
-			return nil
-		}
-	}
-	if f := p.Peer.Flows.Head(); f.Sends() {
-		return f
-	}
-	return p.Peer.Flows.Next()
-}
+	guarantee := cmp.Or(plan.Guarantee, s.terms.Default.Guarantee)
+	p.guarantee.SetRate(now-s.slip, guarantee)
+	p.cushion = int32(min(int64(guarantee)/8/int64(time.Second/cushion), math.MaxInt32))
 
-// Ready returns when a peer may next send, given that one has packets.
-func (s *Peers) Ready(now time.Duration) time.Duration {
-	if s.busy > s.waiting {
-		return now
+	throttle := &p.ownCap
+	if plan.Cap > 0 {
+		throttle = &p.account.cap
 	}
-	return max(now, s.held.Top.Queue.Peer.cap.Next())
-}
-
-// Added must follow each packet that is queued for p.
-func (s *Peers) Added(now time.Duration, p *Queue, m queue.Meta, top *Level) {
-	p.Backlog.Add(m)
-	top.Grew(p)
-	if p.Backlog.Packets > 1 {
-		return
-	}
-	s.busy++
-	p.Peer.cap.Wake(now)
-	if p.list == nil {
-		top.Join(p)
-	}
-	if !p.Peer.cap.Open(now) {
-		s.hold(p)
-	}
-}
-
-// Removed must follow each packet that leaves p, whether sent or dropped.
-func (s *Peers) Removed(now time.Duration, p *Queue, m queue.Meta) {
-	p.Backlog.Remove(max(now, p.Peer.cap.Next()), m) // a debtor is not idle yet
-	if p.Backlog.Packets == 0 {
-		s.busy--
-		if s.held.Holds(&p.Peer.release) {
-			s.unhold(p)
-		}
-	}
-}
-
-// Sent charges p for a packet that was removed and not dropped.
-func (s *Peers) Sent(now time.Duration, p *Queue, m queue.Meta) {
-	p.Deficit -= Cost(m)
-	if s.rate == nil {
-		return
-	}
-	limiter := &p.Peer.cap
-	limiter.SetRate(now, s.rate(uint32(p.Key)), s.quantum)
-	limiter.Sent(now, m)
+	*throttle, p.cap, p.asks = *p.cap, throttle, plan.Cap == 0 && s.terms.Rate != nil
 	switch {
-	case limiter.Open(now):
-	case p.Backlog.Packets > 0:
-		s.hold(p)
+	case plan.Cap > 0:
+		p.ownCap = NewThrottle()
+		p.cap.SetRate(now, plan.Cap, Frame)
+	case p.asks:
+		s.ask(now, p)
 	default:
-		p.Backlog.IdleSince = limiter.Next()
+		p.setDefaultCap(now, s.terms.Default.Cap)
+	}
+	if p.Packets > 0 {
+		s.grew(p)
+		s.place(now, p)
 	}
 }
 
-func (s *Peers) hold(p *Queue) {
-	p.Unlist()
-	s.held.Raise(&p.Peer.release, -int64(p.Peer.cap.Next()))
-	s.waiting++
-}
+// ask updates the cap of a peer that has it from Terms.Rate.
+func (s *Peers) ask(now time.Duration, p *Peer) { p.setDefaultCap(now, s.terms.Rate(p.group)) }
 
-func (s *Peers) unhold(p *Queue) {
-	s.held.Remove(&p.Peer.release)
-	s.waiting--
+func (p *Peer) setDefaultCap(now time.Duration, rate queue.Rate) {
+	if rate > 0 {
+		rate = max(rate, p.guarantee.Rate())
+	}
+	p.ownCap.SetRate(now, rate, Frame)
 }

@@ -5,7 +5,7 @@ import "github.com/aqm/aqm/queue"
 // Frame is the size of an Ethernet frame, in bytes.
 const Frame = 1514
 
-// A Queue is anything that takes turns: a flow, a peer or a class. The fields
+// A Queue is anything that takes turns: a flow or a class. The fields
 // that every packet touches come first, to share cache lines.
 type Queue struct {
 	Key   uint64 // in its Table
@@ -21,11 +21,11 @@ type Queue struct {
 
 	Packets FIFO      // of a flow
 	Law     queue.Law // of a flow; may be nil
-	Parent  *Queue    // a flow's peer, if there are peers
+	Parent  *Peer     // a flow's peer, if there are peers...
+	Rivals  *Level    // ...and its Level within that
 	Backlog queue.Backlog
 
 	bound HeapNode // keyed by an upper bound on Bulk; see Level
-	Peer  *Peer    // of a peer
 
 	older, younger *Queue // a flow's neighbours among its peer's members
 }

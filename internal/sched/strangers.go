@@ -34,9 +34,9 @@ func (r *Round) JoinStranger(now time.Duration, q *Queue) {
 	}
 }
 
-// Crowd returns the stranger that has waited longest, if they are more than a burst,
+// Flood returns the stranger that has waited longest, if they are more than a burst,
 // and for how long some have been waiting. Otherwise it returns nil.
-func (r *Round) Crowd(now time.Duration) (oldest *Queue, stood time.Duration) {
+func (r *Round) Flood(now time.Duration) (oldest *Queue, stood time.Duration) {
 	if oldest = r.strangers.oldest(); r.strangers.len <= allowance {
 		return nil, 0
 	}

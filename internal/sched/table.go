@@ -60,24 +60,35 @@ func (t *Table) Find(key uint64) *Queue {
 // table should grow. Below keep queues it lets idle ones linger. It never grows
 // past most, which must be so high that a fair share of the queues are empty.
 func (t *Table) Reuse(now time.Duration, key uint64, keep, most int) *Queue {
+	i := nextIdle(now, &t.hand, len(t.Queues), keep, most, func(i int) (bool, time.Duration) {
+		return t.Queues[i].Backlog.Packets == 0, t.Queues[i].keptFrom()
+	})
+	if i < 0 {
+		return nil
+	}
+	q := t.Queues[i]
+	t.evict(now, q)
+	t.unfile(q)
+	t.file(q, key)
+	return q
+}
+
+// nextIdle moves a hand round n places to one that may be reused, by the rule of
+// Reuse. It returns -1 if there should be one more.
+func nextIdle(now time.Duration, hand *int, n, keep, most int, idle func(i int) (empty bool, since time.Duration)) int {
 	patience := linger
-	if len(t.Queues) >= keep {
+	if n >= keep {
 		patience = 0
 	}
-	for try := 0; try < min(probes, len(t.Queues)) || len(t.Queues) >= most; try++ {
-		if t.hand++; t.hand >= len(t.Queues) {
-			t.hand = 0
+	for try := 0; try < min(probes, n) || n >= most; try++ {
+		if *hand++; *hand >= n {
+			*hand = 0
 		}
-		q := t.Queues[t.hand]
-		rested := now >= tick.Add(q.keptFrom(), patience)
-		if q.Backlog.Packets == 0 && (rested || try >= probes) {
-			t.evict(now, q)
-			t.unfile(q)
-			t.file(q, key)
-			return q
+		if empty, since := idle(*hand); empty && (try >= probes || now >= tick.Add(since, patience)) {
+			return *hand
 		}
 	}
-	return nil
+	return -1
 }
 
 // Add files a queue that is new to the table: a spare one, or else one from build.

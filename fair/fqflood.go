@@ -8,8 +8,8 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// crowdBurst is how long new flows may stand in line before any is dropped for it.
-const crowdBurst = time.Second
+// floodGrace is how long new flows may stand in line before any is dropped for it.
+const floodGrace = time.Second
 
 // join enters a flow that was idle into its round, under LimitNewFlows.
 func (q *FQ[T]) join(now time.Duration, f *sched.Queue, rivals *sched.Level) {
@@ -19,20 +19,20 @@ func (q *FQ[T]) join(now time.Duration, f *sched.Queue, rivals *sched.Level) {
 	}
 	f.Unknown = false
 	rivals.JoinStranger(now, f)
-	if q.crowdWait > 0 {
+	if q.floodWait > 0 {
 		q.thin(now, rivals)
 	}
 }
 
-// thin does for a crowd what no flow's law can, since each sees only a packet or
+// thin does for a flood what no flow's law can, since each sees only a packet or
 // two. It drops two flows for the one that has come, so the line shortens.
 func (q *FQ[T]) thin(now time.Duration, rivals *sched.Level) {
 	for range 2 {
-		f, stood := rivals.Crowd(now)
-		if f == nil || stood < crowdBurst {
+		f, stood := rivals.Flood(now)
+		if f == nil || stood < floodGrace {
 			return
 		}
-		for f.Backlog.Packets > 0 && q.pool.Sojourn(&f.Packets, now) > q.crowdWait {
+		for f.Backlog.Packets > 0 && q.pool.Sojourn(&f.Packets, now) > q.floodWait {
 			q.discard(now, f, queue.Congestion)
 		}
 	}

@@ -10,10 +10,10 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// A crowd is traffic whose every flow is new, on a link that takes 1000 bytes in
+// A flood is traffic whose every flow is new, on a link that takes 1000 bytes in
 // each step. Beside it are a flow that always has a backlog, and from halfway a
 // light one.
-type crowd struct {
+type flood struct {
 	step   time.Duration
 	load   float64 // of the link
 	burst  int     // packets of each flow
@@ -22,16 +22,16 @@ type crowd struct {
 
 // An outcome covers the second half of a run.
 type outcome struct {
-	bulkShare, lightLoss, crowdLoss float64
-	lightWait, crowdWait            time.Duration // the longest
+	bulkShare, lightLoss, floodLoss float64
+	lightWait, floodWait            time.Duration // the longest
 }
 
 const bulkFlow, lightFlow = 1, 2
 
-func (c crowd) run(t *testing.T) (o outcome) {
+func (c flood) run(t *testing.T) (o outcome) {
 	const duration, lightGap = 6 * time.Second, 50 * ms
 	q := newFQ(t, c.config)
-	var offered, lost [3]float64 // by flow, with the crowd at 0
+	var offered, lost [3]float64 // by flow, with the flood at 0
 	kind := func(m queue.Meta) uint32 { return map[uint32]uint32{bulkFlow: bulkFlow, lightFlow: lightFlow}[m.Flow] }
 	var now time.Duration
 	queued, owed, id := 0, 0.0, uint32(lightFlow)
@@ -67,16 +67,16 @@ func (c crowd) run(t *testing.T) (o outcome) {
 		case item.Meta.Flow == lightFlow && now > duration/2+time.Second:
 			o.lightWait = max(o.lightWait, now-item.Arrived)
 		case item.Meta.Flow != lightFlow && measured:
-			o.crowdWait = max(o.crowdWait, now-item.Arrived)
+			o.floodWait = max(o.floodWait, now-item.Arrived)
 		}
 	}
-	o.lightLoss, o.crowdLoss = lost[lightFlow]/offered[lightFlow], lost[0]/offered[0]
+	o.lightLoss, o.floodLoss = lost[lightFlow]/offered[lightFlow], lost[0]/offered[0]
 	return o
 }
 
-func TestACrowdOfNewFlowsGetsHalfTheLink(t *testing.T) {
+func TestAFloodOfNewFlowsGetsHalfTheLink(t *testing.T) {
 	thinned := fair.FQConfig{NewFlowWait: 100 * ms, Limits: limit(10_000)}
-	for name, c := range map[string]crowd{
+	for name, c := range map[string]flood{
 		"thinned":         {ms, 1.5, 1, thinned},
 		"a fast link":     {20 * time.Microsecond, 1.5, 1, thinned},
 		"ten times":       {ms, 10, 1, thinned},
@@ -90,19 +90,19 @@ func TestACrowdOfNewFlowsGetsHalfTheLink(t *testing.T) {
 			assert.InDelta(t, 0.5, o.bulkShare, 0.1)
 			assert.Less(t, o.lightLoss, 0.05)
 			assert.LessOrEqual(t, o.lightWait, 4*c.step)
-			assert.Less(t, o.crowdWait, 250*ms)
+			assert.Less(t, o.floodWait, 250*ms)
 		})
 	}
 }
 
 func TestNewFlowsWithinTheirShareGoFirst(t *testing.T) {
-	o := crowd{ms, 1.0 / 3, 1, fair.FQConfig{NewFlowWait: 100 * ms}}.run(t)
-	assert.Zero(t, o.crowdLoss)
-	assert.LessOrEqual(t, o.crowdWait, ms)
+	o := flood{ms, 1.0 / 3, 1, fair.FQConfig{NewFlowWait: 100 * ms}}.run(t)
+	assert.Zero(t, o.floodLoss)
+	assert.LessOrEqual(t, o.floodWait, ms)
 }
 
 func TestRFC8290LetsNewFlowsStarveTheRest(t *testing.T) {
-	assert.Zero(t, crowd{ms, 1.5, 1, fair.FQConfig{}}.run(t).bulkShare)
+	assert.Zero(t, flood{ms, 1.5, 1, fair.FQConfig{}}.run(t).bulkShare)
 }
 
 func TestABurstOfNewFlowsLosesNothing(t *testing.T) {

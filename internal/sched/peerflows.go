@@ -1,0 +1,69 @@
+package sched
+
+// peerFlows are the flows of one peer, in an FQ that is fair between peers.
+type peerFlows struct {
+	ordinary, expedited Level
+	members             *Queue // the flows whose Parent it is
+}
+
+// Adopt makes p the parent of a flow, which carries voice or does not.
+func (p *Peer) Adopt(f *Queue, voice bool) {
+	if f.Rivals = &p.ordinary; voice {
+		f.Rivals = &p.expedited
+	}
+	f.Parent, f.older, f.younger = p, p.members, nil
+	if f.older != nil {
+		f.older.younger = f
+	}
+	p.members = f
+}
+
+// Disown parts an empty flow from its peer.
+func (p *Peer) Disown(f *Queue) {
+	f.Rivals.Leave(f)
+	if f.older != nil {
+		f.older.younger = f.younger
+	}
+	if f.younger != nil {
+		f.younger.older = f.older
+	} else {
+		p.members = f.older
+	}
+	f.Parent, f.Rivals = nil, nil
+}
+
+func (p *Peer) disownAll() {
+	for p.members != nil {
+		p.Disown(p.members)
+	}
+}
+
+// NextFlow returns the flow whose turn it is. P must have a packet.
+func (p *Peer) NextFlow() *Queue {
+	first, second := &p.ordinary, &p.expedited
+	if p.urgent() {
+		first, second = second, first
+	}
+	f := first.Head()
+	if !f.Sends() {
+		if f = first.Next(); f == nil {
+			f = second.Next()
+		}
+	}
+	return f
+}
+
+// FattestFlow is Level.Fattest over all of p's flows.
+func (p *Peer) FattestFlow(own *Queue, arrival int64) *Queue {
+	bulk := func(f *Queue) int64 {
+		if f == own {
+			return f.Bulk() + arrival
+		}
+		return f.Bulk()
+	}
+	f := p.ordinary.Fattest(own, arrival)
+	if voice := p.expedited.Fattest(own, arrival); f == nil || voice != nil && bulk(voice) > bulk(f) {
+		return voice
+	}
+	return f
+}

@@ -1,0 +1,112 @@
+package sched
+
+import (
+	"iter"
+	"slices"
+
+	"github.com/aqm/aqm/queue"
+)
+
+// listChunk is how many accounts a listing picks up while it holds the lock.
+const listChunk = 64
+
+var _ queue.Plans = (*Accounts)(nil)
+
+// lock locks and returns the Accounts that as has become.
+func (as *Accounts) lock() *Accounts {
+	for {
+		as.mu.Lock()
+		moved := as.moved.Load()
+		if moved == nil {
+			return as
+		}
+		as.mu.Unlock()
+		as = moved
+	}
+}
+
+// Set implements [queue.Plans.Set].
+func (as *Accounts) Set(group uint32, plan queue.Plan) error {
+	if err := plan.Check(); err != nil {
+		return err
+	}
+	as = as.lock()
+	as.set(group, plan)
+	as.mu.Unlock()
+	as.tree.Wake()
+	return nil
+}
+
+func (as *Accounts) set(group uint32, plan queue.Plan) {
+	a := as.open(group)
+	a.mu.Lock()
+	a.plan, a.planned = plan, true
+	a.mu.Unlock()
+	as.announce(a)
+}
+
+func (as *Accounts) announce(a *account) {
+	if a.peers != nil && !a.pending {
+		a.pending, as.pending = true, append(as.pending, a)
+	}
+	as.changes.Add(1)
+}
+
+// Remove implements [queue.Plans.Remove].
+func (as *Accounts) Remove(group uint32) queue.PeerStats {
+	as = as.lock()
+	if as.byGroup[group] == nil {
+		as.mu.Unlock()
+		return queue.PeerStats{Group: group}
+	}
+	a := as.open(group)
+	last := a.clear()
+	if a.peers == nil {
+		delete(as.byGroup, group)
+	}
+	as.announce(a)
+	as.mu.Unlock()
+	as.tree.Wake()
+	return last
+}
+
+// Stats implements [queue.Plans.Stats].
+func (as *Accounts) Stats(group uint32) (queue.PeerStats, bool) {
+	as = as.lock()
+	defer as.mu.Unlock()
+	a := as.byGroup[group]
+	if a == nil {
+		return queue.PeerStats{Group: group}, false
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.stats()
+}
+
+// All implements [queue.Plans.All]. It leaves out the accounts that open while it
+// runs, so that no group comes twice.
+func (as *Accounts) All() iter.Seq[queue.PeerStats] {
+	return func(yield func(queue.PeerStats) bool) {
+		as := as.lock()
+		newest, chunk := as.serial, make([]*account, 0, listChunk)
+		declined := func(a *account) bool {
+			a.mu.Lock()
+			stats, known := a.stats()
+			known = known && a.serial <= newest
+			a.mu.Unlock()
+			return known && !yield(stats)
+		}
+		for _, a := range as.byGroup { // a map may change between the steps of a range
+			if chunk = append(chunk, a); len(chunk) == listChunk {
+				as.mu.Unlock()
+				if slices.ContainsFunc(chunk, declined) {
+					return
+				}
+				chunk = chunk[:0]
+				as.mu.Lock()
+			}
+		}
+		as.mu.Unlock()
+		_ = slices.ContainsFunc(chunk, declined)
+	}
+}
