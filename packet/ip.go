@@ -48,8 +48,8 @@ func Parse(packet []byte) (IP, error) { return parse(packet, len(packet), false)
 
 // ParseCaptured is Parse for a capture, which may have kept only the start of a
 // packet that was size bytes long. The first header must be whole; ports that
-// were cut off count as absent. An IPv4 length of zero, which segmentation
-// offload leaves, stands for size.
+// were cut off count as absent. A length of zero, which segmentation offload
+// leaves in IPv4 and in TCP over IPv6, stands for size.
 func ParseCaptured(start []byte, size int) (IP, error) {
 	return parse(start, max(size, len(start)), true)
 }

@@ -19,7 +19,10 @@ const (
 	v4TotalLength   = 2
 	v4Checksum      = 10
 	v6PayloadLength = 4
+	v6NextHeader    = 6
 )
+
+const protoTCP = 6
 
 // The errors are made once, so that a flood of bad packets allocates nothing.
 var (
@@ -43,8 +46,8 @@ func HeaderSize(b []byte) int {
 // start of a buffer of size bytes, which may end in a link layer's padding.
 //
 // A length field of zero stands for the whole buffer if that is too long for
-// the field (RFC 2675, and Linux's BIG TCP), or, for IPv4, if offloaded is set:
-// a capture sees packets before the card has segmented them.
+// the field (RFC 2675, and Linux's BIG TCP), or, for IPv4 and for TCP, if
+// offloaded is set: a capture sees packets before the card has segmented them.
 func Check(b []byte, size int, offloaded bool) (length int, err error) {
 	if len(b) == 0 {
 		return 0, ErrTruncated
@@ -62,7 +65,7 @@ func Check(b []byte, size int, offloaded bool) (length int, err error) {
 		}
 	default:
 		length = V6Size + int(binary.BigEndian.Uint16(b[v6PayloadLength:]))
-		if length == V6Size && size > V6Size+math.MaxUint16 {
+		if length == V6Size && (offloaded && b[v6NextHeader] == protoTCP || size > V6Size+math.MaxUint16) {
 			length = size
 		}
 	}

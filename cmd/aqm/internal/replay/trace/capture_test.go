@@ -106,6 +106,22 @@ var framings = []struct {
 	{258, "6c0000000100000001000000" + strings.Repeat("00", 96) + macs + "0800", true},     // PKTAP
 	{109, "020000000000000100040000", true},                                                // ENC
 	{239, "02000000" + "0800010008000100" + "18000900", true},                              // NFLOG
+	{layers.LinkTypeEthernet, macs + "88a80001" + "88e700000005" + macs + "0800", true},
+	{layers.LinkTypeEthernet, macs + "892600000005" + "0800", true},
+	{layers.LinkTypeEthernet, macs + "893f000000050000" + "0800", true},
+	{layers.LinkTypeEthernet, macs + "8909010100010005" + "0800", true},
+	{layers.LinkTypeEthernet, macs + "88e50c0000000001" + "0800", false}, // encrypted
+	{layers.LinkTypePPP, "0f000800", true},
+	{layers.LinkTypeATM_RFC1483, "aaaa030080c20007" + "0000" + macs + "0800", true},
+	{layers.LinkTypeATM_RFC1483, "fefe03cf" + "0021", true},
+	{layers.LinkTypeFRelay, "184103cc", true},
+	{layers.LinkTypeFRelay, "18410800", true},
+	{layers.LinkTypeIEEE802_11, wifiData[:48] + "8000" + macs + "001c" + snap, true}, // an aggregate
+	{163, "8021100100000040" + strings.Repeat("00", 56) + wifiData + snap, true},
+	{178, "4d4743800000" + macs + "0800", true},
+	{178, "4d4743820000" + "02000000", true},
+	{226, "0102000000000014" + strings.Repeat("00", 16), true},
+	{242, strings.Repeat("00", 40) + "08000000", true},
 	{layers.LinkTypeLinuxUSB, "", false},
 }
 
@@ -115,6 +131,13 @@ var unknownToTshark = []struct {
 	header string
 	isIP   bool
 }{
+	{layers.LinkTypeEthernet, macs + "8847" + "00011140" + macs + "0800", true},
+	{layers.LinkTypeEthernet, macs + "88e5000000000001" + "0800", true},
+	{layers.LinkTypeEthernet, macs + "dada0000c00a0000" + "0800", true},
+	{layers.LinkTypeIEEE802_11, wifiData[:48] + "0001" + "001f01000000" + snap, true},        // a mesh
+	{layers.LinkTypeEthernet, macs + "8847" + "00011140" + "00000000" + macs + "0800", true}, // a pseudowire
+	{123, "02000020" + snap, true},
+	{143, "000000220000" + macs + "0800", true},
 	{166, "01030021", true},
 	{239, "02000000" + "0008000108000100" + "00180009", true},
 	{284, macs + "c00a0000" + "0800", true},
@@ -172,6 +195,34 @@ func TestAFrameSnappedWithinItsIPHeaderIsOpaque(t *testing.T) {
 	packets, err := readAll(pcapOf(t, layers.LinkTypePPP, unhex("0021"+capable[:20]), 1500))
 	require.NoError(t, err)
 	assert.True(t, packets[0].Opaque)
+}
+
+func TestTCPOverIPv6BeforeSegmentationHasItsPorts(t *testing.T) {
+	flow := func(port string) uint32 {
+		frame := unhex("6020000000000640" + strings.Repeat("01", 32) + port + "0050")
+		packets, err := readAll(pcapOf(t, layers.LinkTypeRaw, frame, 30000))
+		require.NoError(t, err)
+		return packets[0].Meta.Flow
+	}
+	assert.NotEqual(t, flow("1000"), flow("2000"))
+}
+
+func modifiedPcap() string {
+	record := "05000000" + "07000000" + "1400000014000000" + "0100000000080000" + capable
+	return string(unhex("34cdb2a1020004000000000000000000" + "0008000065000000" + record + record))
+}
+
+func TestModifiedPcap(t *testing.T) {
+	file := modifiedPcap()
+	packets, err := readAll(file)
+	require.NoError(t, err)
+	require.Len(t, packets, 2)
+	assert.Equal(t, int64(5_000_007), packets[1].Time.UnixMicro())
+	assert.Equal(t, unhex(capable), packets[1].Frame)
+	for cut := 1; cut < 24+20; cut++ {
+		_, err := readAll(file[:len(file)-cut])
+		require.EqualError(t, err, "packet 2: the file is truncated")
+	}
 }
 
 func TestATruncatedFileIsAnError(t *testing.T) {
@@ -237,7 +288,8 @@ func FuzzCapture(f *testing.F) {
 	f.Add(pcapOf(f, layers.LinkTypeEthernet, unhex(macs+"810000070800"+capable), 100))
 	f.Add(pcapOf(f, layers.LinkTypeLinuxSLL, unhex("00000001000602000000000100000800"+capable), 36))
 	f.Add(pcapngOf(f, raw(layers.LinkTypeRaw), raw(layers.LinkTypeNull)))
-	for _, c := range framings {
+	f.Add(modifiedPcap())
+	for _, c := range slices.Concat(framings, unknownToTshark) {
 		f.Add(pcapOf(f, c.link, unhex(c.header+capable), 200))
 	}
 	f.Fuzz(func(t *testing.T, file string) {

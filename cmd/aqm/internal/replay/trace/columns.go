@@ -5,6 +5,7 @@ import (
 	"hash/fnv"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/aqm/aqm/ecn"
 	"github.com/aqm/aqm/internal/iphdr"
@@ -24,8 +25,13 @@ const (
 	roles
 )
 
-// The places in columns of the usual time and size.
-const timeColumn, sizeColumn = 0, 1
+// Places in columns.
+const (
+	timeColumn = iota
+	sizeColumn
+	v4LengthColumn
+	v6LengthColumn
+)
 
 type cellReader func(c *csvReader, text string, p *Packet) error
 
@@ -37,38 +43,46 @@ var columns = []struct {
 	role  role
 	read  cellReader
 }{
-	timeColumn: {[]string{"time", "timestamp", "frame.time_epoch", "frame.time_relative"}, timeRole, readTime},
-	sizeColumn: {[]string{"size", "length", "len", "bytes", "frame.len"}, sizeRole, readSize},
-	{[]string{"ip.len"}, sizeRole, outer(readIPLength(0))},
-	{[]string{"ipv6.plen"}, sizeRole, outer(readIPLength(iphdr.V6Size))},
+	timeColumn:     {[]string{"time", "timestamp", "frame.time_epoch", "frame.time_relative", "_ws.col.time", "_ws.col.cls_time"}, timeRole, readTime},
+	sizeColumn:     {[]string{"size", "length", "len", "bytes", "frame.len", "_ws.col.length", "_ws.col.packet_length"}, sizeRole, readSize},
+	v4LengthColumn: {[]string{"ip.len"}, sizeRole, outer(readIPLength(0))},
+	v6LengthColumn: {[]string{"ipv6.plen"}, sizeRole, outer(readIPLength(iphdr.V6Size))},
+	{[]string{"frame.cap_len"}, sizeRole, readSize},
+	{[]string{"frame.time_utc", "frame.time"}, timeRole, readTime},
+	{[]string{"frame.time_delta_displayed", "frame.time_delta"}, timeRole, readGap},
 	{[]string{"flow", "flow_id", "flow id"}, flowRole, readFlow},
 	{[]string{"udp.stream"}, flowRole, readStream("udp")}, // a tunnel's UDP is outside any TCP
 	{[]string{"tcp.stream"}, flowRole, readStream("tcp")},
 	{[]string{"ip.dsfield", "ip.tos"}, classRole, outer(readClass)},
 	{[]string{"ipv6.tclass"}, classRole, outer(readClass)},
-	{[]string{"ecn", "ip.dsfield.ecn"}, ecnRole, outer(readECN)},
+	{[]string{"ecn"}, ecnRole, outer(readECN)},
+	{[]string{"ip.dsfield.ecn"}, ecnRole, outer(readECN)},
 	{[]string{"ipv6.tclass.ecn"}, ecnRole, outer(readECN)},
-	{[]string{"dscp", "ip.dsfield.dscp"}, dscpRole, outer(readDSCP)},
+	{[]string{"dscp"}, dscpRole, outer(readDSCP)},
+	{[]string{"ip.dsfield.dscp"}, dscpRole, outer(readDSCP)},
 	{[]string{"ipv6.tclass.dscp"}, dscpRole, outer(readDSCP)},
 }
+
+// aggregators are what tshark is commonly told to put between repeated values.
+const aggregators = ",; |"
+
+func isAggregator(r rune) bool { return strings.ContainsRune(aggregators, r) }
 
 // outer reads a field that tshark repeats for each header of a tunnelled packet,
 // as in "2,2". The first value is the outer header's.
 func outer(read cellReader) cellReader {
 	return func(c *csvReader, text string, p *Packet) error {
-		first, rest, repeated := strings.Cut(text, ",")
-		if !repeated {
+		end := strings.IndexAny(text, aggregators)
+		// "1,400" is one number, since no packet holds a longer one.
+		if end < 0 || end <= 2 && inThousands.MatchString(text) {
 			return read(c, text, p)
 		}
-		for value := range strings.SplitSeq(rest, ",") {
+		for value := range strings.FieldsFuncSeq(text[end:], isAggregator) {
 			if read(c, value, new(Packet)) != nil {
 				return read(c, text, p)
 			}
 		}
-		if read(c, first, p) != nil {
-			return read(c, text, p) // the comma may be a thousands separator
-		}
-		return nil
+		return read(c, text[:end], p)
 	}
 }
 
@@ -88,8 +102,10 @@ func readIPLength(header uint32) cellReader {
 // readStream reads tshark's number for a conversation, which each protocol counts from zero.
 func readStream(protocol string) cellReader {
 	return func(c *csvReader, text string, p *Packet) error {
-		number, _, _ := strings.Cut(text, ",")
-		return readFlow(c, protocol+number, p)
+		if end := strings.IndexAny(text, aggregators); end >= 0 {
+			text = text[:end]
+		}
+		return readFlow(c, protocol+strings.TrimSuffix(text, ".0"), p) // as pandas saves a column with gaps
 	}
 }
 
@@ -103,8 +119,28 @@ func readClass(_ *csvReader, text string, p *Packet) error {
 	return nil
 }
 
+// dates are the forms of a date and time, of Wireshark's among others, that can be read only one way.
+var dates = []string{
+	time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05", "2006-01-02 15:04:05Z07:00", time.DateTime,
+	"Jan _2, 2006 15:04:05 MST", "Jan _2, 2006 15:04:05 -07",
+}
+
 func readTime(c *csvReader, text string, p *Packet) (err error) {
+	if strings.Contains(text, ":") {
+		for _, layout := range dates {
+			if p.Time, err = time.Parse(layout, text); err == nil {
+				return nil
+			}
+		}
+	}
 	p.Time, err = c.numbers.instant(text, c.header.timeScale)
+	return err
+}
+
+// readGap reads the time since the row before.
+func readGap(c *csvReader, text string, p *Packet) error {
+	gap, err := c.numbers.instant(text, 0)
+	p.Time = c.last.Add(gap.Sub(time.Unix(0, 0)))
 	return err
 }
 

@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/textfile"
 )
@@ -21,6 +22,7 @@ type csvReader struct {
 	budget  io.LimitedReader // what the present row may still read
 	text    *tail
 	numbers numbers
+	last    time.Time // of the row before
 }
 
 // A tail is a reader that remembers how its text ends.
@@ -49,14 +51,14 @@ func newCSV(r io.Reader) (Reader, error) {
 	}
 	c := &csvReader{header: h, text: &tail{Reader: text}, numbers: numbers{delimiter: h.delimiter}}
 	c.budget.R = c.text
-	c.rows = splitter(&c.budget, h.delimiter)
+	c.rows = splitter(&c.budget, h.delimiter, h.padded)
 	return c, nil
 }
 
-func splitter(r io.Reader, delimiter rune) *csv.Reader {
+func splitter(r io.Reader, delimiter rune, padded bool) *csv.Reader {
 	rows := csv.NewReader(r)
 	rows.Comma, rows.FieldsPerRecord, rows.ReuseRecord = delimiter, -1, true
-	rows.TrimLeadingSpace = delimiter != '\t' // which would swallow empty cells
+	rows.TrimLeadingSpace = padded
 	return rows
 }
 
@@ -93,6 +95,7 @@ func (c *csvReader) Next() (Packet, error) {
 			}
 			return Packet{}, err
 		}
+		c.last = p.Time
 		return p, nil
 	}
 }
@@ -105,14 +108,37 @@ func comment(row []string) bool {
 func filled(cell string) bool { return cell != "" }
 
 func (c *csvReader) packet(row []string) (Packet, error) {
-	var p Packet
-	if width := c.header.width; len(row) > width && slices.ContainsFunc(row[width:], filled) {
-		return p, fmt.Errorf("%d cells under a header of %d; a number with a decimal comma needs quotes, or semicolons between cells, and tshark needs -E occurrence=f", len(row), width)
+	h := &c.header
+	if h.protocols != nil {
+		for i := range row {
+			row[i] = strings.Trim(row[i], "'") // -E quote=s
+		}
 	}
-	var known [roles]bool
+	if len(row) > h.width && h.countable && h.delimiter == ',' {
+		if p, err := c.regroup(row); err == nil {
+			return p, nil
+		}
+	}
+	if len(row) <= h.width || !slices.ContainsFunc(row[h.width:], filled) {
+		return c.cells(row)
+	}
+	advice := "a number with a decimal comma needs quotes, or semicolons between cells"
+	if h.protocols != nil {
+		advice = "run tshark with -E quote=d or -E occurrence=f"
+	}
+	return Packet{}, fmt.Errorf("%d cells under a header of %d; %s", len(row), h.width, advice)
+}
+
+// cells reads a row that has one cell for each name in the header.
+func (c *csvReader) cells(row []string) (Packet, error) {
+	var (
+		p     Packet
+		known [roles]bool
+	)
+	inIPv6 := c.inIPv6(row)
 	for i, column := range columns {
 		at := c.header.index[i]
-		if at < 0 || at >= len(row) || row[at] == "" || known[column.role] {
+		if c.cell(row, i) == "" || known[column.role] || inIPv6 && strings.HasPrefix(column.names[0], "ip.") {
 			continue
 		}
 		known[column.role] = true
@@ -128,4 +154,19 @@ func (c *csvReader) packet(row []string) (Packet, error) {
 	}
 	p.Opaque = !known[sizeRole]
 	return p, nil
+}
+
+func (c *csvReader) cell(row []string, column int) string {
+	if at := c.header.index[column]; at >= 0 && at < len(row) {
+		return row[at]
+	}
+	return ""
+}
+
+// inIPv6 reports whether the row's lengths show an IPv4 packet inside an IPv6 one.
+func (c *csvReader) inIPv6(row []string) bool {
+	var v4, v6 Packet
+	return c.cell(row, v6LengthColumn) != "" &&
+		columns[v4LengthColumn].read(c, c.cell(row, v4LengthColumn), &v4) == nil &&
+		columns[v6LengthColumn].read(c, c.cell(row, v6LengthColumn), &v6) == nil && v6.Meta.Size > v4.Meta.Size
 }

@@ -118,6 +118,9 @@ func TestCSVErrorsNameLineAndCause(t *testing.T) {
 		{"time,size,dscp\n0,1,64\n", `line 2: dscp "64" is not 0 to 63`},
 		{"time,size,note\n0,1,\"open\n" + strings.Repeat("0,1,x\n", 500_000), `line 2: a quote is misplaced or never closed`},
 		{"time,size\n0,1\n" + strings.Repeat("1", 2<<20), `line 3: it is longer than the limit`},
+		{"frame.time_epoch,udp.port,frame.len,ip.src\n0,53,80,1400,::1\n", `line 2: 5 cells under a header of 4; run tshark with -E quote=d`},
+		{"frame.time_epoch,ipv6.plen,ip.len\n0,100,200,40\n", `line 2: 4 cells under a header of 3`},
+		{"\x28\xb5\x2f\xfd\x00", "unpack it with zstdcat"},
 		{"\x7fELF\x02\x01\x01\x00\x00\x00", "not pcap, pcapng or readable CSV"},
 	} {
 		_, err := readAll(c.file)
@@ -143,6 +146,7 @@ func FuzzCSV(f *testing.F) {
 	f.Add("time,size,flow,ecn,dscp\n0.5,1500,a,ECT(0),ef\n")
 	f.Add("x\r\n\"Time (ms)\";Length\r\n1.234,5e-1;1.500\r\n")
 	f.Add("time\tip.len\tip.dsfield\tudp.stream\n0\t60,40\t0x02,0x00\t1,2\n")
+	f.Add("frame.time_delta,ip.len,ipv6.plen,ip.dsfield,udp.stream\n0,60,40,,0x02,0x00,1\n")
 	f.Fuzz(func(t *testing.T, file string) {
 		packets, _ := readAll(file)
 		for _, p := range packets {
@@ -156,7 +160,7 @@ func TestFieldsOfTshark(t *testing.T) {
 	got, err := readAll(strings.ReplaceAll(`frame.time_epoch|ip.len|ipv6.plen|ip.dsfield|ipv6.tclass|tcp.stream|udp.stream
 0.5|1500,1450||0xba,0x00||0|0
 0.5|1,500||0x00000001||0|
-0.5||1460||0x0000002b||0
+0.5||1,460||0x0000002b||0.0
 0.5||||||
 `, "|", "\t"))
 	require.NoError(t, err)
@@ -175,4 +179,26 @@ func TestFieldsOfTshark(t *testing.T) {
 	got, err = readAll("frame.time_epoch,frame.len,ip.len,ip.dsfield.ecn,ip.dsfield.dscp\n" + `0,1514,"1500,1450","2,1","46,0,8"`)
 	require.NoError(t, err)
 	assert.Equal(t, queue.Meta{Size: 1514, ECN: ecn.ECT0}.WithDSCP(46), got[0].Meta)
+}
+
+// The second packet of each table is 1500 bytes of ECT(0), around one that is not ECN-capable.
+func TestTunnelsInEachOfTsharksForms(t *testing.T) {
+	for name, file := range map[string]string{
+		"commas":     "frame.time_relative,frame.len,ip.dsfield.ecn,udp.stream\n0,60,0,0\n0.25,1500,2,0,1\n",
+		"UDP in UDP": "frame.time_relative,udp.stream,ip.len,ip.dsfield,tcp.stream\n0,,60,0x00,0\n0.25,1,2,1500,1450,0x02,0x00,\n",
+		"quote=s":    "frame.time_relative,ip.len,ip.dsfield\n'0','60','0x00'\n'0.25','1500,1480','0x02,0x00'\n",
+		"aggregator": "frame.time_relative,ip.len,ip.dsfield\n0,60,0x00\n0.25,1500;1480,0x02;0x00\n",
+		"spaces":     "frame.time_epoch ip.len udp.stream ip.dsfield.ecn frame.number\n0 60 0 0 1\n0.25 1500,1480  2,0 2\n",
+		"gaps":       "frame.time_delta\tframe.cap_len\tip.dsfield.ecn\n1\t60\t0\n0.25\t1500\t2 0\n",
+		"columns":    "_ws.col.Time\t_ws.col.Length\tip.dsfield.ecn\n2023-11-14 22:13:20\t60\t0\n2023-11-14 22:13:20.25\t1500\t2,0\n",
+		"dates":      "frame.time\tframe.len\tip.dsfield.ecn\nNov  4, 2023 23:59:59.750000000 CET\t60\t0\nNov  5, 2023 00:00:00.000000000 CET\t1500\t2,0\n",
+		"4 in 6":     "frame.time_epoch,ip.len,ipv6.plen,ip.dsfield.ecn,ipv6.tclass\n0,60,,0,\n0.25,1460,1460,0,0x00000002\n",
+		"6 in 4":     "frame.time_epoch,ip.len,ipv6.plen,ip.dsfield.ecn,ipv6.tclass\n0,60,,0,\n0.25,1500,1440,2,0x00000000\n",
+	} {
+		got, err := readAll(file)
+		require.NoError(t, err, name)
+		assert.Equal(t, 250*time.Millisecond, got[1].Time.Sub(got[0].Time), name)
+		assert.EqualValues(t, 1500, got[1].Meta.Size, name)
+		assert.Equal(t, ecn.ECT0, got[1].Meta.ECN, name)
+	}
 }

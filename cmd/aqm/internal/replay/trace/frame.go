@@ -100,7 +100,7 @@ func (f *finder) NextDecoder(next gopacket.Decoder) error {
 		return errStop
 	}
 	f.data = f.last.LayerPayload()
-	return next.Decode(f.data, f)
+	return behind(f.last, next).Decode(f.data, f)
 }
 
 func (f *finder) DecodeOptions() *gopacket.DecodeOptions      { return &f.options }

@@ -20,6 +20,12 @@ type header struct {
 	width     int   // cells, up to the last that has a name
 	index     []int // of each column's cell, or -1
 	timeScale int   // the power of ten that turns the time into seconds
+
+	// If tshark wrote the table, protocols has that of each field, and countable
+	// says that each comes once for every header of its protocol.
+	protocols []string
+	countable bool
+	padded    bool // spaces may stand before a cell
 }
 
 var (
@@ -37,13 +43,15 @@ func findHeader(text *bufio.Reader) (header, error) {
 			return header{}, fmt.Errorf("not pcap, pcapng or readable CSV: %w", err)
 		}
 		for _, delimiter := range ",;\t| " {
-			cells, _ := splitter(strings.NewReader(strings.Trim(line, "# \n")), delimiter).Read()
+			cells, _ := splitter(strings.NewReader(strings.Trim(line, "# \n")), delimiter, delimiter != '\t').Read()
 			h, named, problem := readHeader(cells)
-			if delimiter == ' ' && named < len(cells) {
+			if delimiter == ' ' && named < len(cells) && h.protocols == nil {
 				continue // a sentence that happens to hold the words
 			}
 			if problem == nil {
 				h.line, h.delimiter = number, delimiter
+				// Two tabs, or two of tshark's spaces, have an empty cell between them.
+				h.padded = delimiter != '\t' && (delimiter != ' ' || h.protocols == nil || strings.Contains(line, "  "))
 				return h, nil
 			}
 			if named > 0 && nearest == nil {
@@ -72,6 +80,8 @@ func readHeader(cells []string) (h header, named int, err error) {
 			names[i], units[i] = parts[1], parts[2]+parts[3]
 		}
 	}
+	h.protocols = protocolsOf(names)
+	h.countable = h.protocols != nil && !slices.ContainsFunc(names, func(name string) bool { return !countable(name) })
 	var present [roles]bool
 	for _, column := range columns {
 		at := -1
@@ -93,10 +103,13 @@ func readHeader(cells []string) (h header, named int, err error) {
 	if err != nil {
 		return h, named, err
 	}
-	timeUnit, sizeUnit := units[h.index[timeColumn]], ""
-	if at := h.index[sizeColumn]; at >= 0 {
-		sizeUnit = units[at]
+	unit := func(column int) string {
+		if at := h.index[column]; at >= 0 {
+			return units[at]
+		}
+		return ""
 	}
+	timeUnit, sizeUnit := unit(timeColumn), unit(sizeColumn)
 	var known bool
 	if h.timeScale, known = timeScales[timeUnit]; !known {
 		err = fmt.Errorf("the time is in %.40q; it must be in s, ms, us or ns", timeUnit)

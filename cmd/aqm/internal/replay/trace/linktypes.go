@@ -11,9 +11,7 @@ import (
 // numbers and layouts are those of tcpdump.org's list of link-layer header types.
 
 func init() {
-	const oldQinQ, otherQinQ, windowsIPv6 = 0x9100, 0x9200, 23
-	layers.EthernetTypeMetadata[oldQinQ] = layers.EthernetTypeMetadata[layers.EthernetTypeQinQ]
-	layers.EthernetTypeMetadata[otherQinQ] = layers.EthernetTypeMetadata[layers.EthernetTypeQinQ]
+	const windowsIPv6 = 23
 	layers.ProtocolFamilyMetadata[windowsIPv6] = layers.ProtocolFamilyMetadata[layers.ProtocolFamilyIPv6BSD]
 }
 
@@ -25,7 +23,7 @@ func linkDecoder(link layers.LinkType) gopacket.Decoder {
 		return withEtherType(14, 16)
 	case layers.LinkTypeLinuxSLL2: // ...and expects Ethernet on a GRE device
 		return withEtherType(0, 20)
-	case layers.LinkTypePPP_HDLC, layers.LinkTypeC_HDLC:
+	case layers.LinkTypePPP, layers.LinkTypePPP_HDLC, layers.LinkTypeC_HDLC:
 		return gopacket.DecodeFunc(decodeHDLC)
 	case layers.LinkTypePPPEthernet:
 		return layers.LayerTypePPPoE
@@ -45,6 +43,20 @@ func linkDecoder(link layers.LinkType) gopacket.Decoder {
 		return wrapper(2, 4)
 	case 239:
 		return gopacket.DecodeFunc(decodeNFLOG)
+	case 123: // SunATM
+		return after(4, layers.LayerTypeLLC)
+	case 226: // Solaris's IPNET
+		return after(24, layers.LinkTypeRaw)
+	case 242: // IP over InfiniBand
+		return withEtherType(40, 44)
+	case layers.LinkTypeFRelay:
+		return gopacket.DecodeFunc(decodeFrameRelay)
+	case 143:
+		return gopacket.DecodeFunc(decodeDOCSIS)
+	case 163: // AVS, a radio header
+		return after(64, layers.LayerTypeDot11)
+	case 178:
+		return gopacket.DecodeFunc(decodeJuniper)
 	case 281, 282, 284: // Ethernet with the tag of a Broadcom or Marvell switch
 		return withEtherType(16, 18)
 	case 285: // Marvell's longer tag
@@ -104,6 +116,39 @@ func decodeHDLC(data []byte, p gopacket.PacketBuilder) error {
 		return withEtherType(2, 4)(data, p)
 	}
 	return layers.LayerTypePPP.Decode(data, p)
+}
+
+// decodeFrameRelay tells RFC 2427's form from Cisco's by the control byte.
+func decodeFrameRelay(data []byte, p gopacket.PacketBuilder) error {
+	if len(data) > 2 && data[2] == 3 {
+		return skip(data, 3, gopacket.DecodeFunc(decodeNLPID), p)
+	}
+	return withEtherType(2, 4)(data, p)
+}
+
+// decodeDOCSIS reads a cable modem's header, if it carries a packet.
+func decodeDOCSIS(data []byte, p gopacket.PacketBuilder) error {
+	const fixed, kind, extended = 6, 0xc0, 0x01
+	if len(data) < fixed || data[0]&kind != 0 {
+		return errStop
+	}
+	return skip(data, fixed+int(data[0]&extended)*int(data[1]), layers.LayerTypeEthernet, p)
+}
+
+// decodeJuniper reads what Junos puts before an Ethernet frame, or in place of its header.
+func decodeJuniper(data []byte, p gopacket.PacketBuilder) error {
+	const flags, extended, noEthernet = 3, 0x80, 0x02
+	if len(data) < 6 {
+		return errStop
+	}
+	length := 4
+	if data[flags]&extended != 0 {
+		length += 2 + int(binary.BigEndian.Uint16(data[length:]))
+	}
+	if data[flags]&noEthernet != 0 {
+		return skip(data, length+4, layers.LinkTypeRaw, p)
+	}
+	return skip(data, length, layers.LayerTypeEthernet, p)
 }
 
 // decodeNFLOG finds the packet among netfilter's attributes, which are in the

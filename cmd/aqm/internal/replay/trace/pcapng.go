@@ -32,7 +32,9 @@ const (
 )
 
 func newPcapng(r *bufio.Reader) (Reader, error) {
-	file, err := pcapgo.NewNgReader(&blocks{in: r, order: binary.LittleEndian}, pcapgo.NgReaderOptions{WantMixedLinkType: true})
+	b := &blocks{order: binary.LittleEndian}
+	b.pieces = pieces{in: r, next: b.next}
+	file, err := pcapgo.NewNgReader(b, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 	if err != nil {
 		return nil, fmt.Errorf("pcapng header: %w", damage(err))
 	}
@@ -93,30 +95,13 @@ func (c clock) read(t time.Time) (time.Time, error) {
 // is shown with a clock in nanoseconds, and its real clock as a comment. Blocks
 // that hold no packet are left out, so that none of them can stop a replay.
 type blocks struct {
-	in      *bufio.Reader
-	order   byteOrder
-	pending []byte // to pass on...
-	rest    int64  // ...and then this much of in
+	pieces
+	order byteOrder
 }
 
 type byteOrder interface {
 	binary.ByteOrder
 	binary.AppendByteOrder
-}
-
-func (b *blocks) Read(p []byte) (n int, err error) {
-	for len(b.pending) == 0 && b.rest == 0 {
-		if err := b.next(); err != nil {
-			return 0, err
-		}
-	}
-	if n = copy(p, b.pending); n > 0 {
-		b.pending = b.pending[n:]
-		return n, nil
-	}
-	n, err = b.in.Read(p[:min(int64(len(p)), b.rest)])
-	b.rest -= int64(n)
-	return n, err
 }
 
 func (b *blocks) next() error {
