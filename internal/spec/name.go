@@ -9,6 +9,11 @@ const DefaultName = "auto"
 // DefaultName if it is empty.
 func Tidy(text string) string {
 	if words := WithoutTC(strings.Fields(text)); len(words) > 0 {
+		for i, word := range words {
+			if strings.Contains(word, " ") { // a spec within the spec
+				words[i] = "(" + word + ")"
+			}
+		}
 		return strings.Join(words, " ")
 	}
 	return DefaultName

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/aqm/aqm/internal/units"
+	"github.com/aqm/aqm/queue"
 )
 
 // This file holds the ways in which tc and Linux read options otherwise than a
@@ -20,7 +21,7 @@ var (
 	// tcValued are the options that take a value.
 	tcValued = strings.Fields(`limit flows quantum target interval tupdate alpha beta ce_threshold ce_threshold_selector
 		memory_limit drop_batch ecn_prob min max avpkt burst probability bandwidth ewma scell_log qevent block flow_limit
-		buckets orphan_mask initial_quantum low_rate_threshold refill_delay timer_slack horizon`)
+		buckets orphan_mask initial_quantum low_rate_threshold refill_delay timer_slack horizon defrate offload_horizon bands`)
 	// tcCounts are read as in C, so that 0x10 is 16 and 010 is 8.
 	tcCounts = strings.Fields("limit flows quantum alpha beta drop_batch ecn_prob burst flow_limit")
 	// tcUnset are left at their defaults by a zero.
@@ -47,12 +48,15 @@ func translate(kind string, words []string, shown bool) []string {
 	case "fq":
 		o.linuxFQ()
 	case "pfifo", "pfifo_head_drop":
-		o.normalize(tcCounts)
+		o.fifo(tcCounts, "p")
 		kind = tcFIFOs[name]
 	case "bfifo":
-		o.normalize(nil)
-		o.set("limit", WithUnit(o.or("limit", "1514000"), "b"))
+		o.fifo(nil, "b")
+		o.set("limit", o.or("limit", "1514000b"))
 		kind = tcFIFOs[name]
+	}
+	if n, err := units.Packets(o.or("limit", "")); err == nil && n > queue.MaxPackets && name != "red" && name != "cake" {
+		o.set("limit", strconv.Itoa(queue.MaxPackets)) // a way to say "no limit"
 	}
 	spec := []string{kind}
 	for _, y := range o {
@@ -100,6 +104,17 @@ func isZero(text string) bool {
 	return err == nil && n == 0
 }
 
+// fifo reads the limit as tc does, as a size even if it counts packets: 1k is 1024.
+func (o *options) fifo(counts []string, unit string) {
+	closed := isZero(o.or("limit", ""))
+	o.normalize(counts)
+	if n := o.bytes("limit"); closed {
+		o.set("limit", "1b")
+	} else if n > 0 {
+		o.set("limit", fmt.Sprintf("%.0f%s", n, unit))
+	}
+}
+
 func (o *options) fqCoDel(shown bool) {
 	// tc shows ecn only when it is on, and here alone that is the default.
 	if shown && !o.has("ecn") && !o.has("noecn") {
@@ -129,6 +144,10 @@ func (o *options) red(shown bool) {
 		cellSeconds = 512 * 64e-9 / 31
 	)
 	o.remove("qevent", "block")
+	if cell, glued := strings.CutSuffix(o.or("scell_log", ""), "qevent"); glued { // tc -d leaves out a space
+		o.set("scell_log", cell)
+		o.remove("early_drop", "mark")
+	}
 	low, high := o.bytes("min"), o.bytes("max")
 	if low == high {
 		o.set("max", fmt.Sprintf("%.0fb", high+1))
@@ -163,8 +182,16 @@ func (o *options) linuxFQ() {
 		return // it is our fq
 	}
 	o.normalize(tcCounts)
+	banded := o.has("priomap") || o.has("weights")
 	o.remove("buckets", "orphan_mask", "initial_quantum", "low_rate_threshold", "refill_delay", "timer_slack",
-		"horizon", "horizon_drop", "horizon_cap", "pacing", "nopacing")
+		"horizon", "horizon_drop", "horizon_cap", "pacing", "nopacing", "defrate", "offload_horizon", "bands", "priomap", "weights")
+	if banded { // priomap and weights each have a list of numbers
+		*o = slices.DeleteFunc(*o, func(y option) bool { return strings.Trim(y.name, "0123456789") == "" })
+	}
+	if threshold := o.or("ce_threshold", ""); threshold != "" {
+		o.remove("ce_threshold")
+		o.set("law", "codel target 1000s ce_threshold "+threshold) // which never comes to drop
+	}
 	for _, y := range (options{{"law", "fifo"}, {"limit", "10000"}, {"flow_limit", "100"}, {"quantum", "3028"}}) {
 		if !o.has(y.name) {
 			*o = append(*o, y)
