@@ -42,7 +42,15 @@ func Slips(text string) []string {
 	if err != nil {
 		return nil
 	}
-	return k.Slips()
+	slips := k.Slips()
+	for _, s := range k.Settings {
+		if s.Name == "law" {
+			for _, slip := range Slips(s.Text) {
+				slips = append(slips, "law: "+slip)
+			}
+		}
+	}
+	return slips
 }
 
 // read finds the discipline and matches the spec's words to its keys.

@@ -21,13 +21,7 @@ func Unknown(kind, name string, known []string) error {
 	if len(name) > longest {
 		name = strings.ToValidUTF8(name[:longest], "") + "…"
 	}
-	nearest, least := "", math.MaxInt
-	for _, candidate := range known {
-		if d := distance(strings.ToLower(name), candidate); d < least && near(name, candidate, d) {
-			nearest, least = candidate, d
-		}
-	}
-	switch {
+	switch nearest := Nearest(name, known); {
 	case nearest != "":
 		return fmt.Errorf("unknown %s %q; did you mean %q?", kind, name, nearest)
 	case len(known) > 0:
@@ -35,6 +29,18 @@ func Unknown(kind, name string, known []string) error {
 		return fmt.Errorf("unknown %s %q; it must be one of %s", kind, name, strings.Join(known, ", "))
 	}
 	return fmt.Errorf("unknown %s %q", kind, name)
+}
+
+// Nearest returns the known name that is nearest, or "" if none is near.
+func Nearest(name string, known []string) string {
+	name = name[:min(len(name), longest)]
+	nearest, least := "", math.MaxInt
+	for _, candidate := range known {
+		if d := distance(strings.ToLower(name), candidate); d < least && near(name, candidate, d) {
+			nearest, least = candidate, d
+		}
+	}
+	return nearest
 }
 
 // near reports whether a and b, at distance d, differ in about one letter of

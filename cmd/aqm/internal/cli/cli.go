@@ -78,7 +78,7 @@ func dispatch(ctx context.Context, out streams, name string, args []string) erro
 		}
 		name, args = args[0], []string{"--help"}
 	}
-	if name == "--version" {
+	if name == "--version" || name == "-version" || name == "-v" || name == "-V" {
 		name = "version"
 	}
 	c, ok := commands[name]

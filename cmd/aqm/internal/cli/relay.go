@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"strconv"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -48,14 +49,15 @@ func init() {
 // resolve counts an address of the wrong form as a wrong call, and a host name
 // that cannot be looked up as a failure.
 func resolve(flag, address string) (*net.UDPAddr, error) {
-	_, port, err := net.SplitHostPort(address)
+	var number int
+	host, port, err := net.SplitHostPort(address)
 	if err == nil {
-		_, err = net.LookupPort("udp", port)
+		number, err = net.LookupPort("", port) // of TCP or UDP
 	}
 	if err != nil {
-		return nil, usagef("%s is %q; it must be host:port (%w)", flag, address, err)
+		return nil, usagef("%s is %q; it must be host:port, such as :5000 or 127.0.0.1:5000 (%w)", flag, address, err)
 	}
-	addr, err := net.ResolveUDPAddr("udp", address)
+	addr, err := net.ResolveUDPAddr("udp", net.JoinHostPort(host, strconv.Itoa(number)))
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", flag, err)
 	}

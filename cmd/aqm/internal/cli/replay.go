@@ -63,6 +63,7 @@ func (f *replayFlags) run(ctx context.Context, out streams, args []string) error
 		}
 		defer in.Close()
 	}
+	f.warnOfWrite(out.stderr, in)
 	source, stop := interruptible(ctx, in)
 	defer stop()
 	c := replay.Config{Qdisc: q, Rate: f.rate, Verdicts: out.stdout}
@@ -94,6 +95,15 @@ func (f *replayFlags) run(ctx context.Context, out streams, args []string) error
 		return file.Commit()
 	}
 	return nil
+}
+
+func (f *replayFlags) warnOfWrite(w io.Writer, in *os.File) {
+	input, _ := in.Stat()
+	if output, err := os.Stat(f.write); err == nil && os.SameFile(input, output) {
+		fmt.Fprintf(w, "aqm: warning: --write replaces the input, %s, with the packets that were sent\n", f.write)
+	} else if strings.EqualFold(filepath.Ext(f.write), ".csv") {
+		fmt.Fprintln(w, "aqm: warning: --write saves a capture; the table of fates goes to standard output")
+	}
 }
 
 func warnOfOpaque(w io.Writer, s replay.Summary, source trace.Reader) {

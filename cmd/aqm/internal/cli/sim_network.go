@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"strings"
 	"time"
@@ -113,7 +114,11 @@ func (n *networkFlags) base(args []string) (*scenario.File, error) {
 	case len(args) > 1:
 		return nil, usagef("sim takes one scenario file, but got %q; put a spec that has spaces in quotes", args)
 	case len(args) == 1:
-		return n.load(args[0])
+		f, err := n.load(args[0])
+		if errors.Is(err, fs.ErrNotExist) && !strings.ContainsAny(args[0], `./\`) {
+			err = fmt.Errorf("%w; if that is no scenario file, put a spec that has spaces in quotes, or write a switch as --ecn=false", err)
+		}
+		return f, err
 	case n.RTT > maxRTT:
 		return nil, usagef("--rtt is %v; it must be at most %v", n.RTT, maxRTT)
 	case n.Priority > n.Flows:
