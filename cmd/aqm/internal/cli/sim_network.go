@@ -178,5 +178,5 @@ func (n *networkFlags) lacksECN(f *scenario.File) bool {
 			return false
 		}
 	}
-	return n.CC != "reno" && n.CC != "cubic"
+	return n.CC != "reno" && n.CC != "cubic" && n.CC != "bbr"
 }

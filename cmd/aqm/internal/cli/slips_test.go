@@ -26,6 +26,7 @@ func TestLikelySlipsGetAWord(t *testing.T) {
 		"--qdisc|fq peer_rate=1000":       "peer_rate 1000 is 1000 bits a second",
 		"--qdisc|fq law=(codel target 5)": "--qdisc law: target 5 is in microseconds",
 		"--rate|20000000":                 "",
+		"--cc|bbr":                        "",
 		"--rate|20bit":                    "",
 		"--qdisc|red target=5":            "",
 		"--qdisc|codel target 5000":       "",
