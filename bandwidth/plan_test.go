@@ -118,3 +118,22 @@ func TestAWrapperThatIsNeverClosedLetsGoOfItsClient(t *testing.T) {
 		return l.Stats().Conns == 0
 	}, time.Minute, ms)
 }
+
+func TestEachOfThousandsGetsItsPlan(t *testing.T) {
+	if testing.Short() {
+		t.Skip("thousands of clients")
+	}
+	simulate(t, bandwidth.Config{Write: 1400 * queue.Mbit}, func(r *rig) {
+		plans := []queue.Plan{{}, {Weight: 2}, {Cap: 500 * queue.Kbit}, {Guarantee: 2500 * queue.Kbit}}
+		var meters []*meter
+		var want []float64
+		for i := range 8000 {
+			require.NoError(t, r.SetPlan(fmt.Sprint(i), plans[i%4]))
+			if i < 800 { // 200 × (1 + 2 + 0.5 + 3.5) Mbit/s
+				meters, want = append(meters, r.download(fmt.Sprint(i), 1, 4000)), append(want, []float64{1, 2, 0.5, 3.5}[i%4])
+			}
+		}
+		time.Sleep(300 * ms)
+		require.InEpsilonSlice(t, want, rates(4*time.Second, meters...), 0.02)
+	})
+}

@@ -19,6 +19,9 @@ func TestClientsShareEquallyWhateverTheirConnections(t *testing.T) {
 	for way, start := range map[string]func(*rig, string, int, int) *meter{"write": (*rig).download, "read": (*rig).upload} {
 		for _, rate := range span {
 			for _, conns := range []int{1, 130, 5000} {
+				if conns > 1000 && testing.Short() {
+					continue
+				}
 				t.Run(fmt.Sprint(way, "/", rate, "/", conns), func(t *testing.T) {
 					simulate(t, bandwidth.Config{Read: rate, Write: rate}, func(r *rig) {
 						many, one := start(r, "many", conns, 32<<10), start(r, "one", 1, 32<<10)
@@ -157,4 +160,53 @@ func TestBadRatesAreRefused(t *testing.T) {
 	require.Error(t, l.SetConfig(bandwidth.Config{Write: queue.MaxRate + 1}))
 	require.Equal(t, queue.Mbit, l.Config().Read)
 	require.ErrorContains(t, l.SetPlan("a", queue.Plan{Weight: -1}), "Weight")
+}
+
+// Such a connection wants more than one share in 301, and yet far less than the rate.
+func TestAConversationPassesItsOwnClientsDownloads(t *testing.T) {
+	for rate, size := range map[queue.Rate]int{256 * queue.Kbit: 64, 20 * queue.Mbit: 2000} {
+		simulate(t, bandwidth.Config{Write: rate}, func(r *rig) {
+			downloads, w := r.download("a", 300, 32<<10), r.Writer(io.Discard, "a")
+			start, waited := time.Now(), time.Duration(0)
+			for range 200 {
+				time.Sleep(20 * ms)
+				asked := time.Now()
+				_, err := w.Write(block[:size])
+				require.NoError(t, err)
+				waited += time.Since(asked)
+			}
+			require.Less(t, waited/200, ms, rate)
+			require.InEpsilon(t, time.Since(start), rate.Time(downloads.Load()+int64(200*size)), 0.02)
+		})
+	}
+}
+
+func TestInACrowdEachTurnComesOften(t *testing.T) {
+	if testing.Short() {
+		t.Skip("thousands of clients")
+	}
+	simulate(t, bandwidth.Config{Write: queue.Gbit}, func(r *rig) {
+		var meters []*meter
+		for i := range 2000 {
+			meters = append(meters, r.download(fmt.Sprint(i), 1, 1<<20))
+		}
+		time.Sleep(5 * time.Second) // the first few had whole turns, and wait until the rest are even
+		require.Positive(t, slices.Min(rates(500*ms, meters...)), "turns of 2 ms would come every 4 s")
+	})
+}
+
+func TestConversationsDoNotStarveADownload(t *testing.T) {
+	simulate(t, bandwidth.Config{Write: 8 * queue.Mbit}, func(r *rig) {
+		downloads := r.download("a", 20, 32<<10)
+		for range 20 { // together they ask for twice the rate
+			w := r.Writer(io.Discard, "a")
+			r.open = append(r.open, w)
+			r.running.Go(func() {
+				for err := error(nil); err == nil; time.Sleep(10 * ms) {
+					_, err = w.Write(block[:1000])
+				}
+			})
+		}
+		require.Greater(t, rates(4*time.Second, downloads)[0], 2.0, "half of their equal shares")
+	})
 }

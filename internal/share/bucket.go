@@ -18,19 +18,7 @@ const (
 	memory = 100 * time.Millisecond
 	// Idle is the silence after which a flow, a client or a rate starts afresh.
 	Idle = 200 * time.Millisecond
-
-	// A grant is chunkTime of the rate in whole packets, and at least one, unless that
-	// one would take over slowChunkTime.
-	chunkTime, slowChunkTime        = 2 * time.Millisecond, 16 * time.Millisecond
-	minChunk, packetChunk, maxChunk = 64, 1400, 1 << 20
 )
-
-// chunkFor returns the most that one grant holds, at a rate or at none.
-func chunkFor(rate queue.Rate) int {
-	packets := math.Round(bytesIn(chunkTime, rate) / packetChunk)
-	chunk := max(packets*packetChunk, min(bytesIn(slowChunkTime, rate), packetChunk))
-	return int(min(max(chunk, minChunk), maxChunk))
-}
 
 // bytesIn returns what a rate carries in d. No rate carries everything.
 func bytesIn(d time.Duration, rate queue.Rate) float64 {

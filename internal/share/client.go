@@ -107,27 +107,3 @@ func (s *Scheduler) promiseDue(now time.Duration) (*Client, time.Duration) {
 	s.slip = max(s.slip, now-memory-c.promise.Next())
 	return c, c.promise.Next() + s.slip
 }
-
-// rate returns the most that c could get.
-func (s *Scheduler) rate(c *Client) queue.Rate { return slower(s.link.Rate(), c.cap.Rate()) }
-
-// portion returns what each unit of weight gets in d, while c and all in line are busy.
-func (s *Scheduler) portion(c *Client, d time.Duration) float64 {
-	return bytesIn(d, s.link.Rate()) / s.clients.weightWith(&c.member)
-}
-
-// lag returns the most that c may be owed, for each unit of its weight.
-func (s *Scheduler) lag(c *Client) float64 { return max(s.portion(c, memory), headStart(s.rate(c))) }
-
-// flowLag returns the most that f may be owed by the other flows of its client.
-func (s *Scheduler) flowLag(f *Flow) float64 {
-	c := f.client
-	whole := min(s.portion(c, memory)*float64(c.member.weight), bytesIn(memory, c.cap.Rate()))
-	return max(whole/c.flows.weightWith(&f.member), headStart(s.rate(c)))
-}
-
-// headStart returns how many bytes a quiet member may move before the busy ones:
-// a TLS record, if the overdraft covers that.
-func headStart(rate queue.Rate) float64 {
-	return max(float64(chunkFor(rate)), min(16<<10, bytesIn(overdraft, rate)))
-}

@@ -59,9 +59,8 @@ func (f *Flow) Chunk() int { return int(f.chunk.Load()) }
 
 // resize brings f's chunk up to date, and returns it.
 func (s *Scheduler) resize(f *Flow) int {
-	rate := s.rate(f.client)
-	chunk := chunkFor(rate)
-	if s.paced && rate >= pairRate {
+	chunk := s.chunk(f.client, f.rivals())
+	if s.paced && s.rate(f.client) >= pairRate {
 		chunk = max(chunk, 2*packetChunk)
 	}
 	if chunk != f.Chunk() {
@@ -85,6 +84,7 @@ func (s *Scheduler) Acquire(f *Flow, want int) (int, error) {
 		s.refund(f, -n)
 		return n, nil
 	}
+	s.converse(now, f, want)
 	if s.arrive(now, f); s.passes(now, f, n) {
 		return n, nil
 	}

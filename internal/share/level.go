@@ -35,6 +35,14 @@ func (l *Level[T]) Greet(m *Member[T], credit float64) {
 	m.key, m.newcomer = l.virtual-credit/float64(m.weight), true
 }
 
+// excuse moves m forward by up to credit, as far as it takes to be owed bytes. It
+// must not be in line.
+func (l *Level[T]) excuse(m *Member[T], bytes int, credit float64) {
+	if owed := l.virtual - float64(bytes); m.key > owed {
+		m.key, m.newcomer = max(m.key-credit, owed), true
+	}
+}
+
 // Forget limits what m is owed to lag bytes for each unit of weight, and what it
 // owes to five times that, which only a cut in the rate leaves behind.
 func (l *Level[T]) Forget(m *Member[T], lag float64) {

@@ -82,14 +82,14 @@ func (s *Scheduler) arrive(now time.Duration, f *Flow) {
 		s.link.Idle(now)
 	}
 	if now-c.seen > Idle && c.flows.Len() == 0 {
-		s.clients.Greet(&c.member, headStart(s.rate(c)))
+		s.clients.Greet(&c.member, s.headStart(c, 1))
 		c.flows.Greet(&f.member, 0) // it has nobody to go before
 		c.cap.Idle(now)
 		if c.promise != nil {
 			c.promise.Idle(now - s.slip)
 		}
 	} else if now-f.seen > Idle {
-		c.flows.Greet(&f.member, headStart(s.rate(c)))
+		c.flows.Greet(&f.member, s.headStart(c, f.rivals()))
 	}
 	s.seen, c.seen, f.seen = now, now, now
 }
