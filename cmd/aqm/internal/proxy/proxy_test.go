@@ -6,6 +6,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
+	"runtime"
 	"sync"
 	"testing"
 	"time"
@@ -102,6 +103,24 @@ func TestAResetIsPassedOnAfterTheLastWords(t *testing.T) {
 	got, err := io.ReadAll(client)
 	require.Error(t, err, "a broken stream must not look whole")
 	require.Equal(t, "no", string(got))
+}
+
+func TestAnAnswerOutlivesAServerThatHasClosed(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("other systems discard what was received before a reset")
+	}
+	t.Parallel()
+	client, server := start(t, proxy.Config{Limits: bandwidth.Config{Write: 240 * queue.Kbit}}).connect()
+	_, err := server.Write(make([]byte, 30_000)) // a second's worth
+	require.NoError(t, err)
+	server.Close()
+	go func() { // as HTTP/2 does with its window
+		for err := error(nil); err == nil; time.Sleep(20 * time.Millisecond) {
+			_, err = client.Write([]byte{1})
+		}
+	}()
+	got, _ := io.ReadAll(client)
+	require.Equal(t, 30_000, len(got))
 }
 
 func TestConnectionsThatOutlastTheDrainAreReset(t *testing.T) {
