@@ -30,8 +30,10 @@ func randomBytes(seed byte, n int) []byte {
 }
 
 func TestConnIsANetConn(t *testing.T) {
+	t.Parallel()
 	for _, rate := range []queue.Rate{0, 40 * queue.Mbit} {
 		t.Run(rate.String(), func(t *testing.T) {
+			t.Parallel()
 			nettest.TestConn(t, func() (c1, c2 net.Conn, stop func(), err error) {
 				l := limiter(t, bandwidth.Config{Read: rate, Write: rate})
 				a, b := tcpPair(t)

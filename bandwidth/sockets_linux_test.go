@@ -1,0 +1,114 @@
+package bandwidth_test
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm/bandwidth"
+	"github.com/aqm/aqm/queue"
+)
+
+// A site is a server on loopback behind Listener, and its clients.
+type site struct {
+	t       *testing.T
+	ln      net.Listener
+	open    closers
+	running sync.WaitGroup
+}
+
+func newSite(t *testing.T, rate queue.Rate) *site {
+	ln, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	ln, err = bandwidth.Listener(ln, rate)
+	require.NoError(t, err)
+	return &site{t: t, ln: ln, open: closers{ln}}
+}
+
+func (s *site) close() {
+	s.open.Close()
+	s.running.Wait()
+}
+
+// connect returns both ends of a connection from 127.0.0.host.
+func (s *site) connect(host byte) (client, server net.Conn) {
+	client, err := net.DialTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, host)}, s.ln.Addr().(*net.TCPAddr))
+	require.NoError(s.t, err)
+	require.NoError(s.t, client.(*net.TCPConn).SetLinger(0)) // leaves no port in TIME_WAIT
+	server, err = s.ln.Accept()
+	require.NoError(s.t, err)
+	s.open = append(s.open, client, server)
+	return client, server
+}
+
+// download connects n times, and returns a function that starts the downloads.
+func (s *site) download(host byte, n int, got *meter) (start func()) {
+	started := make(chan struct{})
+	for range n {
+		client, server := s.connect(host)
+		s.running.Go(func() { _, _ = io.Copy(got, client) })
+		s.running.Go(func() {
+			<-started
+			for err := error(nil); err == nil; {
+				_, err = server.Write(block[:32<<10])
+			}
+		})
+	}
+	return func() { close(started) }
+}
+
+// ask returns the median time for a request and an answer of 100 bytes each.
+func (s *site) ask(host byte) time.Duration {
+	client, server := s.connect(host)
+	s.running.Go(func() { _, _ = io.Copy(server, server) })
+	var trips []time.Duration
+	for p := make([]byte, 100); len(trips) < 15; time.Sleep(50 * ms) {
+		start := time.Now()
+		_, err := client.Write(p)
+		require.NoError(s.t, err)
+		_, err = io.ReadFull(client, p)
+		require.NoError(s.t, err)
+		trips = append(trips, time.Since(start))
+	}
+	return median(trips)
+}
+
+func TestSharesTable(t *testing.T) {
+	onlyInFull(t)
+	fmt.Fprintln(t.Output(), "| Rate | The other client's connections | Share of the client with one (%) | Total (% of the rate) |\n|---|--:|--:|--:|")
+	for _, rate := range span {
+		for _, conns := range []int{1, 130, 5000} {
+			s := newSite(t, rate)
+			var many, one meter
+			startMany, startOne := s.download(2, conns, &many), s.download(3, 1, &one)
+			startMany()
+			startOne()
+			time.Sleep(time.Second)
+			start, a, b := time.Now(), many.Load(), one.Load()
+			time.Sleep(3 * time.Second)
+			a, b = many.Load()-a, one.Load()-b
+			total := float64(a+b) * 8 / time.Since(start).Seconds() / float64(rate)
+			s.close()
+			fmt.Fprintf(t.Output(), "| %v | %d | %.1f | %.1f |\n", rate, conns, 100*float64(b)/float64(a+b), 100*total)
+		}
+	}
+}
+
+func TestRequestsTable(t *testing.T) {
+	onlyInFull(t)
+	fmt.Fprintln(t.Output(), "| Rate | Alone (ms) | Beside another client's 300 downloads | Beside its own 300 |\n|---|--:|--:|--:|")
+	for _, rate := range span {
+		s := newSite(t, rate)
+		alone := s.ask(3)
+		s.download(2, 300, new(meter))()
+		time.Sleep(300 * ms)
+		other, own := s.ask(3), s.ask(2)
+		s.close()
+		fmt.Fprintf(t.Output(), "| %v | %.2f | %.2f | %.2f |\n", rate, alone.Seconds()*1e3, other.Seconds()*1e3, own.Seconds()*1e3)
+	}
+}
