@@ -18,10 +18,10 @@ func socketReadiness(conn tcpSocket) func() (int, error) {
 	var n int
 	var failure error
 	peek := func(fd uintptr) bool {
-		for failure = unix.EINTR; failure == unix.EINTR; { //nolint:errorlint // a bare errno
+		for failure = unix.EINTR; failure == unix.EINTR; {
 			n, _, failure = unix.Recvfrom(int(fd), peekRoom[:], unix.MSG_PEEK|unix.MSG_TRUNC)
 		}
-		return failure != unix.EAGAIN //nolint:errorlint // a bare errno
+		return failure != unix.EAGAIN
 	}
 	return func() (int, error) {
 		if err := raw.Read(peek); err != nil {

@@ -139,20 +139,19 @@ func (p *path) lookBy(now, at time.Duration) {
 	}
 }
 
-// read adds what c has sent and delivered to the totals, and returns its earlier state.
-func (p *path) read(c *pacer) (old tcpinfo.Info) {
-	old = c.info
+// read adds what c has sent and delivered to the totals.
+func (p *path) read(c *pacer) {
+	old := c.info
 	info, err := tcpinfo.Read(c.socket)
 	if err != nil {
 		c.left = true
-		return old
+		return
 	}
 	info.Sent, info.Delivered = max(info.Sent, old.Sent), max(info.Delivered, old.Delivered)
 	p.sent += info.Sent - old.Sent
 	p.delivered += info.Delivered - old.Delivered
 	c.info = info
 	c.congested.Store(info.Unsent > 0)
-	return old
 }
 
 // look tells the controller what the kernel has measured, and paces by its answer.
