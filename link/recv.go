@@ -87,11 +87,11 @@ func (l *Link[T]) takeDue(now time.Duration, items []queue.Item[T]) int {
 func (l *Link[T]) take(now time.Duration, items []queue.Item[T]) int {
 	l.now = now
 	n := l.qdisc.DequeueBatch(now, items)
-	// Packets that were sent as a batch have waited alike.
-	for start, end := 0, 1; start < n; end++ {
-		if end == n || items[end].Arrived != items[start].Arrived {
-			l.record(now-items[start].Arrived, end-start)
-			start = end
+	if n > 1 && l.single != nil {
+		l.recordRuns(now, items[:n])
+	} else {
+		for i := range items[:n] {
+			l.record(now-items[i].Arrived, 1)
 		}
 	}
 	if l.meter != nil {

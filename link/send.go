@@ -99,7 +99,7 @@ func (l *Link[T]) sendBatch(ctx context.Context, items []queue.Item[T]) (int, er
 			}
 		}
 		item := &items[i]
-		if !l.mustWait(item.Meta) {
+		if l.senders.first == nil && l.qdisc.Fits(item.Meta) || !l.mustWait(item.Meta) { // as in Send
 			l.qdisc.Enqueue(l.now, item.Value, item.Meta)
 		} else if _, err := l.awaitRoom(ctx, item.Value, item.Meta); err != nil {
 			return i, err

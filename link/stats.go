@@ -87,3 +87,14 @@ func (l *Link[T]) record(d time.Duration, n int) {
 	}
 	l.delays.Add(d, uint64(n))
 }
+
+// recordRuns counts packets that leave in their order of arrival. Those that were
+// sent as a batch have waited alike.
+func (l *Link[T]) recordRuns(now time.Duration, items []queue.Item[T]) {
+	for start, end := 0, 1; start < len(items); end++ {
+		if end == len(items) || items[end].Arrived != items[start].Arrived {
+			l.record(now-items[start].Arrived, end-start)
+			start = end
+		}
+	}
+}
