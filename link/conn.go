@@ -21,8 +21,8 @@ import (
 // instead of marking, and control messages pass through unread.
 const CarriesECN = udp.CarriesECN
 
-// ConnConfig describes a Conn. It needs Out, In or both. The Conn takes their drop
-// callbacks over; keep them for Stats and Reconfigure.
+// ConnConfig describes a Conn. It needs Out, In or both. Keep them for Stats,
+// Reconfigure and OnDrop, whose callback must not keep the Datagram.
 //
 // Any number of Conns may share a Link, and so its rate. Each datagram keeps to its
 // own socket, and the last Conn to close closes the Link.

@@ -7,7 +7,6 @@ import (
 
 	"github.com/aqm/aqm/ecn"
 	"github.com/aqm/aqm/internal/udp"
-	"github.com/aqm/aqm/queue"
 )
 
 // batchSize is how many datagrams go through a lock or a system call together.
@@ -86,8 +85,8 @@ func (d *Datagram) recycle() {
 	datagrams.Put(d)
 }
 
-// recycleDropped is the drop callback of every Link of Datagrams.
-func recycleDropped(d *Datagram, _ queue.Meta, _ queue.Reason) {
+// reclaim ends the life of a Datagram that was dropped, unless it is borrowed.
+func (d *Datagram) reclaim() {
 	if d != nil && d.tap != nil && d.origin == nil {
 		t := d.tap
 		d.recycle()

@@ -30,6 +30,8 @@ func hubOf(l *Link[*Datagram]) *hub {
 	if l.hub == nil {
 		l.hub = &hub{link: l, closed: make(chan struct{}), taps: map[*tap]struct{}{}}
 		l.stale = func(d *Datagram) bool { return d == nil || d.tap == nil || d.tap.closed.Load() }
+		l.reclaim = (*Datagram).reclaim
+		l.setOnDrop(l.onDrop)
 		if l.closed {
 			close(l.hub.closed)
 		}
@@ -42,7 +44,6 @@ func (t *tap) open() *tap {
 	h := hubOf(t.link)
 	t.hub = h
 	t.gate.reopen()
-	t.link.OnDrop(recycleDropped)
 
 	h.mu.Lock()
 	defer h.mu.Unlock()

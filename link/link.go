@@ -66,9 +66,10 @@ type Link[T any] struct {
 	one      [1]queue.Item[T] // for calls on one packet; a field so that it does not escape
 
 	// These are for a Link that sockets or devices use.
-	hub    *hub
-	stale  func(T) bool  // the packet's socket or device has closed
-	rested time.Duration // its receiver takes nothing before then
+	hub     *hub
+	stale   func(T) bool  // the packet's socket or device has closed
+	reclaim func(T)       // takes a dropped packet back, after the drop callback
+	rested  time.Duration // its receiver takes nothing before then
 
 	onDrop  func(T, queue.Meta, queue.Reason)
 	flushed queue.Count // departed, but never received
@@ -116,8 +117,20 @@ func checkRate(r queue.Rate) error { return check.Optional("Rate", r, queue.Bit,
 func (l *Link[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.setOnDrop(f)
+}
+
+func (l *Link[T]) setOnDrop(f func(T, queue.Meta, queue.Reason)) {
 	l.onDrop = f
-	l.qdisc.OnDrop(f)
+	if reclaim := l.reclaim; reclaim != nil {
+		l.onDrop = func(v T, m queue.Meta, why queue.Reason) {
+			if f != nil {
+				f(v, m, why)
+			}
+			reclaim(v)
+		}
+	}
+	l.qdisc.OnDrop(l.onDrop)
 }
 
 // CloseSend is like closing a channel. Send returns ErrClosed from now on, also

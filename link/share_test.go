@@ -1,6 +1,7 @@
 package link_test
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"os"
@@ -207,4 +208,26 @@ func TestAnyPacketConnKeepsItsDeadlinesAndAddresses(t *testing.T) {
 	})
 	_, err := link.NewPacketConn(nil, link.ConnConfig{Out: plainLink(t)})
 	assert.ErrorContains(t, err, "PacketConn is nil")
+}
+
+func TestDropCallbackLeavesAConnWhole(t *testing.T) {
+	for _, early := range []bool{true, false} {
+		out, drops := datagramLink(t, nil, link.Config{Rate: 1}), 0
+		count := func(*link.Datagram, queue.Meta, queue.Reason) { drops++ }
+		if early {
+			out.OnDrop(count)
+		}
+		conn := wrap(t, listen(t, "127.0.0.1:0"), link.ConnConfig{Out: out})
+		if !early {
+			out.OnDrop(count)
+		}
+		for range 1 + 100 + 9 { // one leaves at once, and the limit is 100
+			writeTo(t, conn, []byte{1}, conn.LocalAddr())
+		}
+		assert.Equal(t, 9, drops)
+		require.NoError(t, out.SetRate(0))
+		ctx, cancel := context.WithTimeout(t.Context(), patience)
+		assert.NoError(t, conn.Shutdown(ctx), "it waits for datagrams that were dropped")
+		cancel()
+	}
 }

@@ -48,7 +48,7 @@ func (t *tap) settle(n int) {
 func (t *tap) openMailbox() {
 	q, _ := queue.New[*Datagram](queue.Config{Limits: queue.Limits{ByteLimit: mailboxBytes}}) // constants in range
 	mailbox, _ := New(q, Config{})
-	mailbox.OnDrop(recycleDropped)
+	mailbox.OnDrop(func(d *Datagram, _ queue.Meta, _ queue.Reason) { d.reclaim() })
 	t.mailbox.Store(mailbox)
 	t.gate.interrupt()
 }

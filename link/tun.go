@@ -36,9 +36,9 @@ type Device interface {
 
 // TUNConfig describes a TUN.
 type TUNConfig struct {
-	// Queue holds the packets. The TUN takes its drop callback over; keep it for
-	// Stats and Reconfigure. TUNs and Conns may share it, and the last to close
-	// closes it.
+	// Queue holds the packets. Keep it for Stats, Reconfigure and OnDrop, whose
+	// callback must not keep the Datagram. TUNs and Conns may share it, and the last
+	// to close closes it.
 	Queue *Link[*Datagram]
 	// Classify describes a packet. It must not keep the bytes. If nil, a
 	// packet.Classifier does, and each destination address is a group.
