@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -42,6 +43,7 @@ type Proxy struct {
 	config   Config
 	listener net.Listener
 	dial     bandwidth.DialFunc
+	starved  atomic.Int32 // clients that wait for a file descriptor to dial with
 	warned   atomic.Pointer[time.Time]
 }
 
@@ -103,7 +105,7 @@ func (p *Proxy) accept(ctx context.Context, slots chan<- struct{}) net.Conn {
 	case <-ctx.Done():
 	}
 	for pause := firstPause; ctx.Err() == nil; pause = min(2*pause, longestPause) {
-		client, err := p.listener.Accept()
+		client, err := p.acceptWithSpare()
 		if err == nil {
 			return client
 		}
@@ -114,6 +116,19 @@ func (p *Proxy) accept(ctx context.Context, slots chan<- struct{}) net.Conn {
 	return nil
 }
 
+// acceptWithSpare accepts only if that leaves a file descriptor to dial with.
+// Otherwise clients could come to hold them all, and none be served.
+func (p *Proxy) acceptWithSpare() (net.Conn, error) {
+	if p.starved.Load() > 0 {
+		return nil, errors.New("too many open files; new connections wait")
+	}
+	spare, err := os.Open(os.DevNull)
+	if err == nil {
+		defer spare.Close()
+	}
+	return p.listener.Accept() // which fails too, if there was none to spare
+}
+
 // connect dials the server. Lack of file descriptors is no reason to fail a client.
 func (p *Proxy) connect(ctx context.Context) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
@@ -122,6 +137,10 @@ func (p *Proxy) connect(ctx context.Context) (net.Conn, error) {
 		server, err := p.dial(ctx, "tcp", p.config.To)
 		if !outOfFiles(err) || ctx.Err() != nil {
 			return server, err
+		}
+		if pause == firstPause {
+			p.starved.Add(1)
+			defer p.starved.Add(-1)
 		}
 		p.backOff(ctx, err, pause)
 	}

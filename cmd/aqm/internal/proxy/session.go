@@ -19,16 +19,18 @@ import (
 const lastWords, wholeAnswer = 500 * time.Millisecond, time.Minute
 
 // serve copies both ways until both have ended. The end of a stream is passed on as
-// a half-close, and a failure or the end of ctx as a reset.
+// a half-close, and a failure or the end of ctx as a reset. So is the death of the
+// process, lest a stream that was cut look whole.
 func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 	defer client.Close()
+	setLinger(client, resetOnClose)
 	server, err := p.connect(ctx)
 	if err != nil {
 		p.warn(err)
-		reset(client)
 		return
 	}
 	defer server.Close()
+	setLinger(server, resetOnClose)
 
 	var broken atomic.Bool
 	ended := make(chan error, 2)
@@ -55,6 +57,8 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 	}
 	if err = next(nil); err == nil {
 		if err = next(nil); err == nil {
+			setLinger(client, deliverOnClose)
+			setLinger(server, deliverOnClose)
 			return
 		}
 	} else if hadClosed(err) {
@@ -64,8 +68,6 @@ func (p *Proxy) serve(ctx context.Context, client net.Conn) {
 	case <-time.After(lastWords):
 	case <-ctx.Done():
 	}
-	reset(client)
-	reset(server)
 }
 
 // hadClosed reports whether a write or a half-close failed because its peer had gone
@@ -74,12 +76,11 @@ func hadClosed(err error) bool {
 	return errors.Is(err, syscall.EPIPE) || errors.Is(err, syscall.ENOTCONN)
 }
 
-// reset closes a connection so that its peer sees an error, not an end.
-func reset(conn net.Conn) {
-	socket := conn
+const resetOnClose, deliverOnClose = 0, -1
+
+func setLinger(conn net.Conn, seconds int) {
 	if wrapped, ok := bandwidth.Find(conn); ok {
-		socket = wrapped.NetConn()
+		conn = wrapped.NetConn()
 	}
-	_ = socket.(*net.TCPConn).SetLinger(0)
-	conn.Close()
+	_ = conn.(*net.TCPConn).SetLinger(seconds) // it fails only if the connection has
 }

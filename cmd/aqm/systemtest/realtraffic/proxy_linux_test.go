@@ -14,6 +14,11 @@ import (
 )
 
 func TestProxyOutlivesItsFileDescriptorsAndDrains(t *testing.T) {
+	t.Run("by default", func(t *testing.T) { exhaust(t, "new ones wait") })
+	t.Run("with no bound", func(t *testing.T) { exhaust(t, "too many open files", "--max-conns=1000") })
+}
+
+func exhaust(t *testing.T, warning string, flags ...string) {
 	aqm, err := build()
 	require.NoError(t, err)
 	server, err := net.Listen("tcp", "127.0.0.1:0")
@@ -29,6 +34,7 @@ func TestProxyOutlivesItsFileDescriptorsAndDrains(t *testing.T) {
 	}()
 	p := command(t, "sh", "-c", `ulimit -n 40 && exec "$@"`, "sh",
 		aqm, "proxy", "--listen", "127.0.0.1:0", "--to", server.Addr().String(), "--rate", "50mbit")
+	p.Args = append(p.Args, flags...)
 	require.NoError(t, p.Start())
 	p.stderr.await(t, "Ctrl-C")
 	front := regexp.MustCompile(`from (\S+)`).FindStringSubmatch(p.stderr.String())[1]
@@ -53,7 +59,7 @@ func TestProxyOutlivesItsFileDescriptorsAndDrains(t *testing.T) {
 	for range 100 {
 		crowd = append(crowd, dial())
 	}
-	p.stderr.await(t, "new ones wait")
+	p.stderr.await(t, warning)
 	var all sync.WaitGroup
 	for _, conn := range crowd {
 		all.Go(func() { echo(conn) })
