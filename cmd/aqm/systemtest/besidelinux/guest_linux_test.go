@@ -1,8 +1,8 @@
 package besidelinux
 
 import (
+	"bufio"
 	"context"
-	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
@@ -13,31 +13,24 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm/internal/netns"
 )
 
-const (
-	guestVariable = "AQM_GUEST" // set only in the guest
-	resultPrefix  = "result: "
-	guestPatience = 2 * time.Minute
-)
+const guestLifetime = 100 * time.Second
 
 // The guest's first process. It sees the host's files, read-only.
 const initScript = `#!/bin/sh
-export PATH=/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/run
+export PATH=/usr/sbin:/usr/bin:/sbin:/bin
 mount -t proc proc /proc
-mount -t sysfs sysfs /sys
-mount -t devtmpfs dev /dev
-mount -t tmpfs run /run
-dmesg -n 1
 cd /usr/lib/uml/modules/*/kernel
-for name in veth dummy; do insmod drivers/net/$name.ko; done
-for name in cake fq_codel pie htb netem; do insmod net/sched/sch_$name.ko; done
-%s=1 AQM_FULL=1 GODEBUG=asyncpreemptoff=1 GOGC=off '%s' -test.run '^%s$'
-echo o >/proc/sysrq-trigger
-sleep 5
+for name in %s; do insmod $name.ko; done
+echo BEGIN
+set -e
+%s
+echo END
+exec sleep %.0f
 `
-
-func isGuest() bool { return os.Getenv(guestVariable) != "" }
 
 // needGuest skips the test unless it has been asked for.
 func needGuest(t *testing.T) {
@@ -50,33 +43,43 @@ func needGuest(t *testing.T) {
 	}
 }
 
-// inGuest boots a kernel, has it run this same test, and returns what measure
-// gave there. In the guest, the test ends here.
-func inGuest[R any](t *testing.T, measure func() R) (result R) {
-	if isGuest() {
-		text, err := json.Marshal(measure())
-		require.NoError(t, err)
-		fmt.Printf("\n%s%s\n", resultPrefix, text)
-		t.SkipNow()
-	}
-	self, err := os.Executable()
-	require.NoError(t, err)
+// boot starts a kernel in the namespace, has it load the modules and run the script,
+// and returns the lines that the script printed. The kernel runs until the test ends.
+func boot(t *testing.T, node *netns.Namespace, modules []string, script string, options ...string) []string {
 	dir, err := os.MkdirTemp("", "uml") // a socket in it must have a short path
 	require.NoError(t, err)
-	defer os.RemoveAll(dir)
-	script := fmt.Sprintf(initScript, guestVariable, self, strings.ReplaceAll(t.Name(), "/", "$/^"))
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "init"), []byte(script), 0o700))
+	t.Cleanup(func() { os.RemoveAll(dir) })
+	first := filepath.Join(dir, "init")
+	require.NoError(t, os.WriteFile(first, fmt.Appendf(nil, initScript, strings.Join(modules, " "), script, guestLifetime.Seconds()), 0o700))
 
-	ctx, cancel := context.WithTimeout(t.Context(), guestPatience)
-	defer cancel()
-	kernel := exec.CommandContext(ctx, "linux.uml", "mem=512M", "uml_dir="+dir, "rootfstype=hostfs", "rootflags=/", "ro",
-		"init="+filepath.Join(dir, "init"), "con=null", "con0=null,fd:1", "quiet")
+	ctx, cancel := context.WithTimeout(t.Context(), guestLifetime)
+	t.Cleanup(cancel)
+	kernel := exec.CommandContext(ctx, "linux.uml", append(options, "mem=256M", "uml_dir="+dir,
+		"rootfstype=hostfs", "rootflags=/", "ro", "init="+first, "con=null", "con0=null,fd:1", "loglevel=1")...)
 	kernel.Env = append(os.Environ(), "TMPDIR="+dir)
-	kernel.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // it signals its whole group as it ends
+	kernel.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // it is many processes
 	kernel.Cancel = func() error { return syscall.Kill(-kernel.Process.Pid, syscall.SIGKILL) }
-	console, _ := kernel.CombinedOutput() // its status says nothing of the test's
-	_, line, found := strings.Cut(string(console), "\n"+resultPrefix)
-	require.True(t, found, "the guest gave no result:\n%s", console)
-	require.NoError(t, json.NewDecoder(strings.NewReader(line)).Decode(&result))
-	return result
+	stdout, err := kernel.StdoutPipe()
+	require.NoError(t, err)
+	require.NoError(t, node.Do(kernel.Start))
+	t.Cleanup(func() { _ = kernel.Wait() }) // it is killed
+
+	var lines []string
+	for console := bufio.NewScanner(stdout); console.Scan(); {
+		switch line := strings.TrimSpace(console.Text()); line {
+		case "BEGIN":
+			lines = nil
+		case "END":
+			return lines
+		default:
+			lines = append(lines, line)
+		}
+	}
+	require.FailNow(t, "the guest did not finish its script", strings.Join(lines, "\n"))
+	return nil
+}
+
+// inBatch returns a command for the guest, where starting a process is slow.
+func inBatch(tool, lines string) string {
+	return fmt.Sprintf("printf '%%s\\n' '%s' | %s -batch -\n", lines, tool)
 }

@@ -92,8 +92,6 @@ func newLoad(t *testing.T, n *network, transfers []transfer, p probe) *load {
 			l.uploads = append(l.uploads, sender)
 		}
 		control(t, sender, func(fd int) error { return unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, "cubic") })
-		// A system call is dear in this kernel, so the reader is woken seldom.
-		control(t, receiver, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, 64<<10) })
 		l.senders, l.receivers = append(l.senders, sender), append(l.receivers, receiver)
 	}
 	return l

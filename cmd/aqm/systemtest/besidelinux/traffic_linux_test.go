@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -45,6 +46,7 @@ func trials() []trial {
 	}
 	all = append(all,
 		trial{name: "diffserv3", spec: cake + "diffserv3", transfers: crowd, probe: voice},
+		trial{name: "besteffort", spec: cake + "besteffort", transfers: crowd, probe: voice},
 		trial{name: "pppoe-llcsnap", spec: "cake bandwidth 10mbit pppoe-llcsnap", transfers: fourFlows, probe: light},
 		trial{name: "ingress", spec: cake + "ingress", transfers: crowd, probe: light})
 	for _, mode := range []string{"no-ack-filter", "ack-filter", "ack-filter-aggressive"} {
@@ -55,26 +57,14 @@ func trials() []trial {
 		trial{name: "pie", spec: "pie", rate: "10mbit", transfers: sixFlows, probe: light})
 }
 
-// run returns the outcomes of Linux's discipline, in a guest, and of ours, on this
-// kernel. A guest is too slow at system calls to forward packets through a process.
+// run returns the outcomes of Linux's discipline and of ours.
 func (x trial) run(t *testing.T, command string) (linux, ours outcome) {
-	done := make(chan struct{})
-	if !isGuest() {
-		n := newNetwork(t)
-		n.useLibrary(t, command, x)
-		l := newLoad(t, n, x.transfers, x.probe)
-		go func() {
-			defer close(done)
-			ours = l.run(t)
-		}()
-		defer func() { <-done }()
-	}
-	linux = inGuest(t, func() outcome {
-		n := newNetwork(t)
-		n.useLinux(t, x)
-		return newLoad(t, n, x.transfers, x.probe).run(t)
-	})
-	<-done
+	theirs := newLoad(t, throughLinux(t, x), x.transfers, x.probe)
+	beside := newLoad(t, throughLibrary(t, command, x), x.transfers, x.probe)
+	var both sync.WaitGroup
+	both.Go(func() { linux = theirs.run(t) })
+	both.Go(func() { ours = beside.run(t) })
+	both.Wait()
 	return linux, ours
 }
 
@@ -125,25 +115,26 @@ func (x trial) row(name, whose string, o outcome, verdict string) string {
 	return fmt.Sprintf("| %s | %s | %s | %s | %.1f | %.1f | %.1f | %s |\n", name, whose, goodput, split, o.BulkMs, o.ProbeMs, o.ProbeLossPct, verdict)
 }
 
-// With -v this prints the table of docs/results/beside-linux.md.
-func TestTrafficTable(t *testing.T) {
+// With -v this prints the table of docs/results/cake.md.
+func TestTraffic(t *testing.T) {
 	needGuest(t)
 	command := filepath.Join(t.TempDir(), "aqm")
-	if !isGuest() {
-		out, err := exec.Command("go", "build", "-o", command, "../..").CombinedOutput()
-		require.NoError(t, err, "%s", out)
-	}
-	var table strings.Builder
-	table.WriteString("| Trial | Whose | Goodput (Mbit/s) | Shares (%) | Bulk delay (ms) | Probe delay (ms) | Probe loss (%) | Agree |\n|---|---|---|---|---|---|---|---|\n")
-	for _, x := range trials() {
+	out, err := exec.Command("go", "build", "-o", command, "../..").CombinedOutput()
+	require.NoError(t, err, "%s", out)
+	rows := make([]string, len(trials()))
+	t.Cleanup(func() {
+		fmt.Print("| Trial | Whose | Goodput (Mbit/s) | Shares (%) | Bulk delay (ms) | Probe delay (ms) | Probe loss (%) | Agree |\n",
+			"|---|---|---|---|--:|--:|--:|---|\n", strings.Join(rows, ""))
+	})
+	for i, x := range trials() {
 		t.Run(x.name, func(t *testing.T) {
+			t.Parallel()
 			linux, ours := x.run(t, command)
 			verdict, misses := "yes", x.misses(linux, ours)
 			if !assert.Empty(t, misses) {
 				verdict = "not in " + strings.Join(misses, ", ")
 			}
-			table.WriteString(x.row("`"+x.name+"`", "Linux", linux, "") + x.row("", "aqm", ours, verdict))
+			rows[i] = x.row("`"+x.name+"`", "Linux", linux, "") + x.row("", "aqm", ours, verdict)
 		})
 	}
-	fmt.Print(table.String())
 }
