@@ -54,17 +54,14 @@ func (c *cobalt) mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.V
 
 // judge gives the verdict on a departing packet.
 func (c *cobalt) judge(now time.Duration, m queue.Meta, late, last bool) queue.Verdict {
-	verdict := queue.Pass
-	switch {
-	case !late || !c.dropping:
-		if c.count > 0 && now >= c.dropNext {
-			c.decay(now)
-		}
-		if c.dropping = late; late {
-			c.count = max(c.count, 1)
-			c.dropNext = tick.Add(now, c.timing.gap(c.count))
-		}
-	case now >= c.dropNext:
+	verdict, due := queue.Pass, c.count > 0 && now >= c.dropNext
+	if late && !c.dropping {
+		c.count = max(c.count, 1)
+		c.dropNext = tick.Add(now, c.timing.gap(c.count))
+	}
+	// A time on the schedule brings a signal if it finds a late packet, even the first.
+	switch c.dropping = late; {
+	case due && late:
 		verdict = queue.Signal(m, c.ecn)
 		c.count = max(c.count, c.count+1) // saturates
 		c.dropNext = tick.Add(c.dropNext, c.timing.gap(c.count))
@@ -72,6 +69,8 @@ func (c *cobalt) judge(now time.Duration, m queue.Meta, late, last bool) queue.V
 			// Only drops can catch up with the schedule, many at one departure.
 			c.dropNext = max(c.dropNext, now)
 		}
+	case due:
+		c.decay(now)
 	}
 	if c.blue > 0 && !last && int64(c.random.Below(blueCertain)) < c.blue {
 		return queue.Drop
@@ -104,7 +103,10 @@ func (c *cobalt) decay(now time.Duration) {
 
 // rested is told that the queue was empty for a time.
 func (c *cobalt) rested(from, to time.Duration) {
-	if c.dropping = false; c.blue > 0 {
+	if c.dropping = false; c.count > 0 && to >= c.dropNext {
+		c.decay(to)
+	}
+	if c.blue > 0 {
 		c.blue = max(c.blue-c.blueSteps(to, int64(tick.Since(to, from)/c.timing.target)+1), 0)
 	}
 }
