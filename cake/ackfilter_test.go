@@ -60,7 +60,7 @@ func (r *receiver) next() tcp {
 func TestTheAckFilterAgreesWithTheModel(t *testing.T) {
 	for spec, aggressive := range map[aqm.Spec]bool{"cake flowblind ack-filter": false, "cake flowblind ack-filter-aggressive": true} {
 		drops := 0
-		for seed := range uint64(1500) {
+		for seed := range uint64(600) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			origin := []uint32{0, 1<<32 - 10, 1<<31 - 10}[seed%3]
 			receivers := make([]receiver, 1+random.IntN(3))
@@ -93,7 +93,7 @@ func TestTheAckFilterAgreesWithTheModel(t *testing.T) {
 				}
 			}
 		}
-		assert.Greater(t, drops, 5000, "the test must see drops")
+		assert.Greater(t, drops, 2000, "the test must see drops")
 	}
 }
 

@@ -34,7 +34,8 @@ type Config struct {
 	// Framing turns a packet's size into what it takes of the rate.
 	Framing queue.Framing
 	// FromIP starts Framing from the length in a packet's IP header, where that is
-	// at hand. Otherwise, as with tc's "raw", it starts from Meta.Size.
+	// at hand. Otherwise, as with tc's "raw", it starts from Meta.Size unless that
+	// is zero.
 	FromIP bool
 	// MTU is the size of a full packet; DefaultMTU if zero. A slow tin raises its
 	// target to the time that one and a half of them take.

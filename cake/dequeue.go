@@ -70,7 +70,7 @@ func (q *Qdisc[T]) survivor(now time.Duration, f *flow) (T, queue.Meta) {
 // size returns the bytes that a packet takes of the rate.
 func (q *Qdisc[T]) size(v T, m queue.Meta) int64 {
 	length := int64(m.Size)
-	if q.config.FromIP {
+	if q.config.FromIP || length == 0 {
 		if bytes, ip := q.inspector.header(v, m); bytes != nil {
 			length = int64(ip.Len())
 		}

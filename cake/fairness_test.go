@@ -94,6 +94,14 @@ func TestGroupsStandForHostsWhereThereAreNoAddresses(t *testing.T) {
 	}
 }
 
+func TestAMemlimitAloneBoundsTheQueue(t *testing.T) {
+	for spec, want := range map[aqm.Spec]int{"cake": 10240, "cake memlimit 30000000": 20000, "cake memlimit 30000000 limit 50": 50} {
+		q := build[int](t, spec)
+		fill(q, 0, 21000, full)
+		assert.Equal(t, want, q.Len(), "%s", spec)
+	}
+}
+
 func TestOverflowTakesTheHeadOfTheLongestQueueOfAnyTin(t *testing.T) {
 	q := build[int](t, "cake memlimit 10000")
 	var lost []int

@@ -55,6 +55,14 @@ func TestOnlyRawFramingCountsTheLinksHeader(t *testing.T) {
 	}
 }
 
+func TestAPacketWithNoMetaIsShapedByItsLength(t *testing.T) {
+	q := build[[]byte](t, "cake bandwidth 8mbit")
+	for range 2 {
+		q.Enqueue(0, ipPacket(hostAddr(1), hostAddr(2), 0, 17, make([]byte, 980)), queue.Meta{})
+	}
+	assert.Equal(t, []time.Duration{0, ms}, departures(q, 0))
+}
+
 func TestTheLinksRateAndTheBandwidth(t *testing.T) {
 	for _, c := range []struct {
 		spec aqm.Spec

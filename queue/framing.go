@@ -108,7 +108,7 @@ func ParseFraming(text string) (Framing, error) {
 
 // framingBytes reads the number that follows the first word.
 func framingBytes(words []string, least int) (int, error) {
-	const most = 256
+	const most = 1024 // tc takes 256, but shows more where keywords have added to it
 	if len(words) < 2 {
 		return 0, fmt.Errorf("%s has no value", words[0])
 	}

@@ -30,11 +30,11 @@ func TestFramingSizes(t *testing.T) {
 
 func TestBadFraming(t *testing.T) {
 	for words, want := range map[string]string{
-		"dcosis":       `did you mean "docsis"?`,
-		"overhead":     "overhead has no value",
-		"atm mpu":      "mpu has no value",
-		"overhead 257": "from -64 to 256",
-		"mpu -1":       "from 0 to 256",
+		"dcosis":        `did you mean "docsis"?`,
+		"overhead":      "overhead has no value",
+		"atm mpu":       "mpu has no value",
+		"overhead 2000": "from -64 to 1024",
+		"mpu -1":        "from 0 to 1024",
 	} {
 		_, err := queue.ParseFraming(words)
 		assert.ErrorContains(t, err, want)

@@ -54,6 +54,10 @@ func defineCAKE(k *spec.Keys) planner {
 	k.Seed(&c.Seed)
 	kernelOnlyKeys(k)
 	return func() (Plan, error) {
+		if !k.Given("limit") { // Linux has only memlimit, and charges a packet for its whole buffer
+			const leastBuffer = 512
+			k.Limits.Limit = queue.Packets(float64(min(max(k.Limits.ByteLimit/leastBuffer, cake.DefaultLimit), queue.MaxPackets)))
+		}
 		c.Limits, c.NoECN = k.Limits, !marks
 		err := frame()
 		return *c, err
@@ -63,7 +67,7 @@ func defineCAKE(k *spec.Keys) planner {
 func bandwidthKeys(k *spec.Keys, c *cake.Config) {
 	spec.Bind(k, "bandwidth", &c.Bandwidth, "the rate to shape to", func(text string) (queue.Rate, error) {
 		c.AutoRate = false // in tc it must follow the bandwidth
-		if bits, err := units.Rate(text); text == "unlimited" || err == nil && bits == 0 {
+		if bits, err := units.Rate(text); text == "unlimited" || err == nil && bits < 8 { // tc counts whole bytes
 			return 0, nil
 		}
 		if strings.HasSuffix(text, "%") {
@@ -122,8 +126,8 @@ func framingKeys(k *spec.Keys, c *cake.Config) func() error {
 			return nil
 		}
 	}
-	k.Add("overhead", "the bytes that the line adds to each packet, -64 to 256", "0", collect("overhead ")).Repeats()
-	k.Add("mpu", "the least that a packet takes on the line, 0 to 256", "0", collect("mpu ")).Repeats()
+	k.Add("overhead", "the bytes that the line adds to each packet; may be negative", "0", collect("overhead ")).Repeats()
+	k.Add("mpu", "the least that a packet takes on the line", "0", collect("mpu ")).Repeats()
 	k.Add("framing", "the kind of line, as words alone: atm, ptm, docsis, ethernet, pppoe-ptm and tc's others", "raw", collect(""))
 	k.Words("framing", queue.FramingWords()...)
 	return func() (err error) {

@@ -65,6 +65,9 @@ func Time(text string) (time.Duration, error) {
 
 func scaled(text string, scales map[string]float64, want string) (float64, error) {
 	lower := strings.ToLower(strings.TrimSpace(text))
+	if n, err := strconv.ParseUint(lower, 0, 64); err == nil && strings.HasPrefix(lower, "0x") {
+		lower = strconv.FormatUint(n, 10)
+	}
 	end := strings.LastIndexAny(lower, "0123456789.") + 1
 	scale, known := scales[strings.TrimSpace(lower[end:])]
 	value, err := strconv.ParseFloat(lower[:end], 64)
