@@ -20,6 +20,8 @@ type Packet struct {
 	flow  *flow
 	timer *timer
 
+	headers *[tcpHeader]byte // for IPPacket
+
 	meta   queue.Meta
 	queued time.Duration // when it entered its present queue
 	waited time.Duration // in earlier queues
@@ -91,7 +93,7 @@ func (c *calendar) take() *Packet {
 	}
 	p := c.free
 	c.free = p.next
-	*p = Packet{}
+	*p = Packet{headers: p.headers}
 	return p
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -21,5 +22,25 @@ func TestCAKEShapesAndIsFairBetweenGroups(t *testing.T) {
 		t.Logf("%.2f and %.2f Mbit/s, %.1f ms", many, few, meanDelay(&r.Figures))
 		assert.InDelta(t, 9.85, r.Links[0].ThroughputMbps, 0.16)
 		assert.InDelta(t, []float64{50, 33.3}[i], 100*few/(many+few), 5)
+	}
+}
+
+// Figure 6 of "Piece of CAKE", with an acknowledgement for every packet.
+func TestTheAckFilterFreesASlowWayBack(t *testing.T) {
+	goodput := func(filter aqm.Spec) (down, up float64) {
+		s := sim.Dumbbell{Rate: 30 * queue.Mbit, RTT: 40 * time.Millisecond, Flows: 4, Size: 1500, CC: "cubic", Duration: 20 * time.Second}.Scenario()
+		s.Links[0].ReturnRate, s.Links[0].Return.Spec = queue.Mbit, "cake rate 1mbit "+filter
+		uploads := s.Classes[0]
+		uploads.Name, uploads.From, uploads.To = "uploads", 1, 0
+		s.Classes = append(s.Classes, uploads)
+		r := beside(t, s, "cake rate 30mbit")[0]
+		t.Logf("%s: %.2f down, %.3f up", filter, r.Classes[0].GoodputMbps, r.Classes[1].GoodputMbps)
+		return r.Classes[0].GoodputMbps, r.Classes[1].GoodputMbps
+	}
+	down, up := goodput("no-ack-filter")
+	for _, filter := range []aqm.Spec{"ack-filter", "ack-filter-aggressive"} {
+		filteredDown, filteredUp := goodput(filter)
+		assert.Greater(t, filteredDown, down)
+		assert.Greater(t, filteredUp, 1.15*up)
 	}
 }
