@@ -46,6 +46,8 @@ func TestIdleQueuesAreSmall(t *testing.T) {
 		t.Logf("%-10s %4d bytes new, %4d after a trickle", d.Name, fresh, used)
 		if _, err := aqm.NewConfig(aqm.Spec(d.Name)); err == nil {
 			assert.Less(t, fresh, 1024, d.Name)
+		} else if d.Name == "peers" || d.Name == "sites" { // each holds another scheduler
+			assert.Less(t, used, 2*4096, d.Name)
 		} else {
 			assert.Less(t, used, 4096, d.Name)
 		}

@@ -100,7 +100,7 @@ func TestBadSpecs(t *testing.T) {
 		"pi hz=1e12":                         "Hz is 1e+12; it must be from",
 		"codel target=5p":                    "it must be a time",
 		"fifo (":                             "never closed",
-		"fifo (((((limit))))) 10":            "nest more than",
+		aqm.Spec(strings.Repeat("(", 13)):    "nest more than",
 		aqm.Spec(strings.Repeat("x", 1<<20)): "the most is",
 	} {
 		_, err := aqm.New[int](spec)

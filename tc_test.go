@@ -149,7 +149,7 @@ func TestWFQKeys(t *testing.T) {
 func TestPeerKeys(t *testing.T) {
 	assert.Nil(t, planOf[fair.FQConfig](t, "fq_codel").Peers)
 	assert.NotNil(t, planOf[fair.FQConfig](t, "fq_pie peers").Peers)
-	assert.Equal(t, 5*queue.Mbit, planOf[fair.FQConfig](t, "fq peer_rate=5mbit").Peers.Rate(9))
+	assert.Equal(t, 5*queue.Mbit, planOf[fair.FQConfig](t, "fq peer_rate=5mbit").Peers.Default.Cap)
 }
 
 func TestALimitCannotRisePastWhatIsReserved(t *testing.T) {

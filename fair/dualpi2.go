@@ -160,6 +160,16 @@ func (q *DualPI2[T]) Reconfigure(now time.Duration, s queue.Settings) error {
 	return nil
 }
 
+// DropOldest drops the oldest packet of the longer queue, and reports whether there
+// was one. A scheduler that holds the DualPI2 makes room with it.
+func (q *DualPI2[T]) DropOldest(now time.Duration, why queue.Reason) bool {
+	if q.Len() == 0 {
+		return false
+	}
+	q.discard(q.books.Advance(now), why)
+	return true
+}
+
 // discard drops the head of the longer queue.
 func (q *DualPI2[T]) discard(now time.Duration, why queue.Reason) {
 	side := classic

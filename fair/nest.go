@@ -2,6 +2,7 @@ package fair
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/aqm/aqm/internal/sched"
@@ -21,28 +22,34 @@ func (p *planner) SitePlans(depth int) queue.Plans { return p.place.Plans(true, 
 func (p *planner) OnWake(f func()) { p.place.OnWake(f) }
 
 // A member is a scheduler of this package, which shares its plans with its parent.
-type member interface {
-	nest(sched.Place)
-	footprint(packets int) int64
+type member interface{ nest(sched.Place) }
+
+// A shedder can give up a packet to make room in its parent.
+type shedder interface {
+	DropOldest(now time.Duration, why queue.Reason) bool
 }
 
 // A child is the Qdisc of a class or a peer.
-type child[T any] struct{ queue.Qdisc[T] }
-
-// asChild checks what a constructor returned.
-func asChild[T any](q queue.Qdisc[T], err error) (child[T], error) {
-	switch {
-	case err != nil:
-		return child[T]{}, err
-	case q == nil:
-		return child[T]{}, errors.New("the Qdisc is nil")
-	case q.Len() > 0:
-		return child[T]{}, errors.New("the Qdisc is not empty")
-	}
-	return child[T]{q}, nil
+type child[T any] struct {
+	queue.Qdisc[T]
+	dropped func(T, queue.Meta, queue.Reason)
 }
 
-func (c child[T]) enter(place sched.Place) {
+// adopt takes over what must be an empty Qdisc[T].
+func (c *child[T]) adopt(qdisc any, dropped func(T, queue.Meta, queue.Reason)) error {
+	q, ok := qdisc.(queue.Qdisc[T])
+	switch {
+	case !ok:
+		return fmt.Errorf("the Qdisc is a %T; it must be a queue.Qdisc of the scheduler's own type of value", qdisc)
+	case q.Len() > 0:
+		return errors.New("the Qdisc is not empty")
+	}
+	q.OnDrop(dropped)
+	c.Qdisc, c.dropped = q, dropped
+	return nil
+}
+
+func (c *child[T]) nest(place sched.Place) {
 	switch q := c.Qdisc.(type) {
 	case member:
 		q.nest(place)
@@ -51,35 +58,29 @@ func (c child[T]) enter(place sched.Place) {
 	}
 }
 
-func (c child[T]) needs(packets int) int64 {
-	if q, ok := c.Qdisc.(member); ok {
-		return q.footprint(packets)
-	}
-	return sched.PacketsOnly(packets)
-}
-
-// shed makes the child, which has packets, lose at least one. Dropped is its drop
-// callback.
-func (c child[T]) shed(now time.Duration, why queue.Reason, dropped func(T, queue.Meta, queue.Reason)) {
-	if q, ok := c.Qdisc.(interface {
-		DropOldest(time.Duration, queue.Reason) bool
-	}); ok && q.DropOldest(now, why) {
+// shed makes the child, which has packets, lose at least one.
+func (c *child[T]) shed(now time.Duration, why queue.Reason) {
+	if q, ok := c.Qdisc.(shedder); ok && q.DropOldest(now, why) {
 		return
 	}
 	before := c.Len()
 	if v, m, ok := c.Dequeue(now); ok {
-		dropped(v, m, why)
+		c.dropped(v, m, why)
 	} else if c.Len() == before {
 		c.Flush(now) // it holds them all back, and has no other way to give one up
 	}
 }
 
-// DropOldest drops the oldest packet of the longer queue, and reports whether there
-// was one.
-func (q *DualPI2[T]) DropOldest(now time.Duration, why queue.Reason) bool {
-	if q.Len() == 0 {
-		return false
-	}
-	q.discard(q.books.Advance(now), why)
-	return true
+// A childLaw is a child as its parent's Ledger asks it, for Qdisc.Mark.
+type childLaw[T any] struct{ *child[T] }
+
+func (childLaw[T]) Stage() queue.Stage { return queue.Arrival }
+
+func (c childLaw[T]) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
+	return c.child.Mark(now, m, *b)
+}
+
+func addCount(total *queue.Count, more queue.Count) {
+	total.Packets += more.Packets
+	total.Bytes += more.Bytes
 }

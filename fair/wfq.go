@@ -10,9 +10,9 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// A WFQ is class-based weighted fair queueing. Each class is a [queue.Queue]
-// with a law of its own, and busy classes share the link by weight. Deficit round
-// robin stands in for virtual time.
+// A WFQ is class-based weighted fair queueing. Each class is a queue with a law of
+// its own, or any other Qdisc, and busy classes share the link by weight. Deficit
+// round robin stands in for virtual time.
 type WFQ[T any] struct {
 	books   queue.Ledger[T]
 	classes []class[T]
@@ -23,13 +23,19 @@ type WFQ[T any] struct {
 	cap    sched.Throttle // of the strict class
 	order  precedence
 	capped bool
+
+	marking bool // the host uses Mark, so the books count the marks
+	nests   bool // a class has a Qdisc from the Config
+	paused  int  // how many classes are out of the round, since their Qdiscs are not ready
+
+	planner
 }
 
 // A class's sched.Queue has its index for a key, and mirrors the length of its queue.
 type class[T any] struct {
-	queue *queue.Queue[T]
+	child[T]
 	sched.Queue
-	ownLimit bool
+	ownLimit, nested, paused bool
 }
 
 var _ queue.Qdisc[int] = (*WFQ[int])(nil)
@@ -45,7 +51,7 @@ func NewWFQ[T any](c WFQConfig) (*WFQ[T], error) {
 		return nil, check.All("wfq", err)
 	}
 	q := &WFQ[T]{
-		books: books, classes: make([]class[T], len(c.Classes)), sorter: sorter,
+		books: books, classes: make([]class[T], len(c.Classes)), sorter: sorter, planner: planner{sched.Root()},
 		cap: sched.NewThrottle(), order: newPrecedence(1-strictShare, strictBurst*(1-strictShare)/strictShare),
 	}
 	if err := sched.Footprint(q.footprint).Check("fair", c.mostReserved(books.Reserved())); err != nil {
@@ -58,23 +64,37 @@ func NewWFQ[T any](c WFQConfig) (*WFQ[T], error) {
 		}
 	}
 	for i, config := range c.Classes {
-		k, limits := &q.classes[i], c.Limits
-		limits.Limit = cmp.Or(config.Limit, limits.Limit)
-		if k.queue, err = queue.New[T](queue.Config{Law: config.Law, Limits: limits}); err != nil {
+		k := &q.classes[i]
+		if err := q.open(k, &config, c.Limits); err != nil {
 			return nil, fmt.Errorf("wfq: Classes[%d]: %w", i, err)
 		}
-		k.queue.OnDrop(func(v T, m queue.Meta, why queue.Reason) {
-			q.release(k, m)
-			q.books.Drop(v, m, why)
-		})
-		k.Key, k.Law, k.ownLimit = uint64(i), config.Law, config.Limit.Unit() != queue.Unset
+		k.Key = uint64(i)
 		k.Quantum = int64(cmp.Or(c.Quantum, DefaultQuantum)) * int64(max(config.Weight, lightest)) / int64(lightest)
 		if config.Strict {
 			q.strict, q.capped = k, config.Cap > 0
 			q.cap.SetRate(-queue.Never, config.Cap, k.Quantum)
 		}
 	}
+	q.nest(q.place)
 	return q, nil
+}
+
+// open gives a class its Qdisc.
+func (q *WFQ[T]) open(k *class[T], c *Class, limits queue.Limits) (err error) {
+	qdisc := c.Qdisc
+	k.Law, k.ownLimit, k.nested = c.Law, c.Limit.Unit() != queue.Unset, qdisc != nil
+	if k.nested {
+		k.Law, q.nests = childLaw[T]{&k.child}, true
+	} else {
+		limits.Limit = cmp.Or(c.Limit, limits.Limit)
+		if qdisc, err = queue.New[T](queue.Config{Law: c.Law, Limits: limits}); err != nil {
+			return err
+		}
+	}
+	return k.adopt(qdisc, func(v T, m queue.Meta, why queue.Reason) {
+		q.release(k, m)
+		q.books.Drop(v, m, why)
+	})
 }
 
 func (q *WFQ[T]) footprint(n int) int64 { return int64(len(q.classes)) * sched.PacketsOnly(n) }
@@ -85,13 +105,15 @@ func (q *WFQ[T]) classOf(m queue.Meta) *class[T] { return &q.classes[q.sorter.in
 func (q *WFQ[T]) Len() int { return q.books.Backlog.Packets }
 
 // Fits implements [queue.Qdisc.Fits]. It heeds the limit of the packet's class too.
-func (q *WFQ[T]) Fits(m queue.Meta) bool { return q.books.Fits(m) && q.classOf(m).queue.Fits(m) }
+func (q *WFQ[T]) Fits(m queue.Meta) bool { return q.books.Fits(m) && q.classOf(m).Fits(m) }
 
 // Ready implements [queue.Qdisc.Ready].
 func (q *WFQ[T]) Ready(now time.Duration) time.Duration {
 	switch {
 	case q.Len() == 0:
 		return queue.Never
+	case q.nests:
+		return q.firstReady(now)
 	case q.capped && q.strict.Backlog.Packets == q.Len():
 		return max(now, q.cap.Next())
 	default:
@@ -105,6 +127,7 @@ func (q *WFQ[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) { q.books.O
 // Mark implements [queue.Qdisc.Mark]. The law of the packet's class judges it
 // against b, so b should describe that class's part of the host's buffer.
 func (q *WFQ[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Verdict {
+	q.marking = true
 	return q.books.Mark(now, q.classOf(m).Law, m, b, true)
 }
 
@@ -112,40 +135,52 @@ func (q *WFQ[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Ve
 func (q *WFQ[T]) Flush(now time.Duration) {
 	now = q.books.Advance(now)
 	for i := range q.classes {
-		q.classes[i].queue.Flush(now)
+		q.classes[i].Flush(now)
 	}
 }
 
 // Reconfigure implements [queue.Qdisc.Reconfigure]. The target and the rate go to
-// every law that accepts them; it is an error if all refuse.
+// every law that accepts them, and the target to every Qdisc; it is an error if all
+// refuse.
 func (q *WFQ[T]) Reconfigure(now time.Duration, s queue.Settings) error {
-	if err := sched.Reconfigure("fair", &q.books, s, q.tune, q.footprint); err != nil {
+	tune := func(s queue.Settings) error { return q.tune(max(now, q.books.Advance(-queue.Never)), s) }
+	if err := sched.Reconfigure("fair", &q.books, s, tune, q.footprint); err != nil {
 		return err
 	}
 	now = q.books.Advance(now)
 	for q.books.Over() {
-		q.fattest().queue.DropOldest(now, queue.Overflow)
+		q.fattest().shed(now, queue.Overflow)
 	}
 	for i := range q.classes {
 		k, limits := &q.classes[i], queue.Settings{ByteLimit: s.ByteLimit}
+		if k.nested {
+			continue
+		}
 		if !k.ownLimit {
 			limits.Limit = s.Limit
 		}
 		// The ledger has checked the limits, so only a law can object, to the rate.
-		_ = k.queue.Reconfigure(now, limits)
-		_ = k.queue.Reconfigure(now, queue.Settings{Rate: s.Rate})
+		_ = k.Reconfigure(now, limits)
+		_ = k.Reconfigure(now, queue.Settings{Rate: s.Rate})
 	}
 	return nil
 }
 
-func (q *WFQ[T]) tune(s queue.Settings) error {
+func (q *WFQ[T]) tune(now time.Duration, s queue.Settings) error {
 	var refusal error
 	accepted := false
 	for i := range q.classes {
-		if t, ok := q.classes[i].Law.(queue.Tuner); ok {
-			err := t.Tune(s)
-			refusal, accepted = cmp.Or(refusal, err), accepted || err == nil
+		var err error
+		k := &q.classes[i]
+		switch t, tunes := k.Law.(queue.Tuner); {
+		case tunes:
+			err = t.Tune(s)
+		case k.nested && s.Target.Unit() != queue.Unset:
+			err = k.Reconfigure(now, queue.Settings{Target: s.Target})
+		default:
+			continue
 		}
+		refusal, accepted = cmp.Or(refusal, err), accepted || err == nil
 	}
 	if accepted {
 		return nil
@@ -156,17 +191,20 @@ func (q *WFQ[T]) tune(s queue.Settings) error {
 // ObserveRTT implements [queue.RTTObserver] for the classes' laws.
 func (q *WFQ[T]) ObserveRTT(rtt time.Duration) {
 	for i := range q.classes {
-		q.classes[i].queue.ObserveRTT(rtt)
+		if o, ok := q.classes[i].Qdisc.(queue.RTTObserver); ok {
+			o.ObserveRTT(rtt)
+		}
 	}
 }
 
 // Stats implements [queue.Qdisc.Stats].
 func (q *WFQ[T]) Stats() queue.Stats {
 	s := q.books.Stats()
+	if q.marking {
+		return s
+	}
 	for i := range q.classes {
-		marked := q.ClassStats(i).Marked
-		s.Marked.Packets += marked.Packets
-		s.Marked.Bytes += marked.Bytes
+		addCount(&s.Marked, q.ClassStats(i).Marked)
 	}
 	return s
 }
@@ -177,7 +215,7 @@ func (q *WFQ[T]) ClassStats(index int) queue.Stats {
 	if index < 0 || index >= len(q.classes) {
 		return queue.Stats{}
 	}
-	return q.classes[index].queue.Stats()
+	return q.classes[index].Stats()
 }
 
 // Report implements [queue.Reporter]. It gives each class's length and its law's
@@ -185,7 +223,7 @@ func (q *WFQ[T]) ClassStats(index int) queue.Stats {
 func (q *WFQ[T]) Report(emit func(name string, value float64)) {
 	for i := range q.classes {
 		emitFor := func(name string, value float64) { emit(fmt.Sprintf("class%d_%s", i, name), value) }
-		emitFor("packets", float64(q.classes[i].queue.Len()))
-		q.classes[i].queue.Report(emitFor)
+		emitFor("packets", float64(q.classes[i].Len()))
+		q.classes[i].Report(emitFor)
 	}
 }

@@ -47,6 +47,10 @@ type Class struct {
 	// Law manages the class's queue, and must serve no other. If it is nil, only
 	// a full queue drops.
 	Law queue.Law
+	// Qdisc, if not nil, is an empty queue.Qdisc[T] that holds the class's packets, in
+	// place of a Law and a Limit. The WFQ takes it over. It keeps its own limits,
+	// and is not told the link's rate.
+	Qdisc any
 	// Limit bounds this class alone.
 	Limit queue.Size
 
@@ -89,6 +93,8 @@ func (c *Class) check(mayBeStrict bool) error {
 		return errors.New("only one class may be Strict")
 	case c.Strict && c.Weight != 0:
 		return fmt.Errorf("a Strict class has no Weight, but it is %d", c.Weight)
+	case c.Qdisc != nil && (c.Law != nil || c.Limit.Unit() != queue.Unset):
+		return errors.New("a class with a Qdisc has no Law or Limit; give those to the Qdisc")
 	case !c.Strict && c.Cap != 0:
 		return fmt.Errorf("only a Strict class has a Cap, but it is %v", c.Cap)
 	}

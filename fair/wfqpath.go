@@ -20,10 +20,16 @@ func (q *WFQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 	k := q.classOf(m)
 	q.books.Backlog.Add(m)
 	k.Backlog.Add(m)
-	if !k.Listed() {
+	if !k.Listed() && !k.paused {
 		q.activate(now, k)
 	}
-	verdict := k.queue.Enqueue(now, v, m)
+	if !fits && k.nested {
+		if fits = q.makeRoomFirst(now, k); !fits {
+			k.dropped(v, m, queue.Overflow)
+			return queue.Drop
+		}
+	}
+	verdict := k.Enqueue(now, v, m)
 	if !fits && verdict != queue.Drop && !q.makeRoom(now, k) {
 		return queue.Drop
 	}
@@ -42,9 +48,19 @@ func (q *WFQ[T]) activate(now time.Duration, k *class[T]) {
 // arrival survived.
 func (q *WFQ[T]) makeRoom(now time.Duration, k *class[T]) bool {
 	for q.books.Over() && q.Len() > 1 && k.Backlog.Packets > 0 {
-		q.fattest().queue.DropOldest(now, queue.Overflow)
+		q.fattest().shed(now, queue.Overflow)
 	}
 	return k.Backlog.Packets > 0
+}
+
+// DropOldest drops a packet of the fattest class, as an overflow would, and reports
+// whether there was one.
+func (q *WFQ[T]) DropOldest(now time.Duration, why queue.Reason) bool {
+	if q.Len() == 0 {
+		return false
+	}
+	q.fattest().shed(q.books.Advance(now), why)
+	return true
 }
 
 // fattest returns the class with the most bulk for its weight. The strict class
@@ -63,11 +79,13 @@ func (q *WFQ[T]) fattest() *class[T] {
 // Dequeue implements [queue.Qdisc.Dequeue].
 func (q *WFQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 	now = q.books.Advance(now)
+	q.resume(now)
 	for k := q.next(now); k != nil; k = q.next(now) {
-		if v, m, ok := k.queue.Dequeue(now); ok {
+		if v, m, ok := k.Dequeue(now); ok {
 			q.sent(now, k, m)
 			return v, m, true
 		}
+		q.pause(k)
 	}
 	var zero T
 	return zero, queue.Meta{}, false
@@ -75,15 +93,17 @@ func (q *WFQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 
 // next returns the class whose turn it is, or nil.
 func (q *WFQ[T]) next(now time.Duration) *class[T] {
-	if k := q.strict; k != nil && k.Backlog.Packets > 0 && q.cap.Open(now) {
+	var strict *class[T] // if it could send, but yields
+	if k := q.strict; k != nil && k.Backlog.Packets > 0 && !k.paused && q.cap.Open(now) {
 		if k.Backlog.Packets == q.Len() || !q.order.yields() {
 			return k
 		}
+		strict = k
 	}
 	l := q.round.Head()
 	if !l.Sends() {
 		if l = q.round.Next(); l == nil {
-			return nil
+			return strict
 		}
 	}
 	return &q.classes[l.Key]
@@ -100,7 +120,7 @@ func (q *WFQ[T]) sent(now time.Duration, k *class[T], m queue.Meta) {
 		}
 	case q.capped:
 		q.cap.Sent(now, m)
-	case q.Len() > k.Backlog.Packets:
+	case q.Len() > k.Backlog.Packets && (q.paused == 0 || q.round.Next() != nil):
 		q.order.overtook(sched.Cost(m))
 	}
 }
@@ -121,15 +141,20 @@ func (q *WFQ[T]) EnqueueBatch(now time.Duration, items []queue.Item[T]) int {
 func (q *WFQ[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int {
 	now = q.books.Advance(now)
 	filled := 0
-	for filled < len(items) {
-		k := q.next(now)
-		if k == nil {
-			break
-		}
-		if k.queue.DequeueBatch(now, items[filled:filled+1]) == 1 {
-			q.sent(now, k, items[filled].Meta)
-			filled++
-		}
+	for filled < len(items) && q.dequeueInto(now, items[filled:filled+1]) {
+		filled++
 	}
 	return filled
+}
+
+func (q *WFQ[T]) dequeueInto(now time.Duration, item []queue.Item[T]) bool {
+	q.resume(now)
+	for k := q.next(now); k != nil; k = q.next(now) {
+		if k.DequeueBatch(now, item) == 1 {
+			q.sent(now, k, item[0].Meta)
+			return true
+		}
+		q.pause(k)
+	}
+	return false
 }

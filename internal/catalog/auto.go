@@ -8,14 +8,17 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
+// roomyLimits are the default of auto, and of a scheduler that may hold it. 32 MB is
+// 250 ms of a gigabit, and the packets let thousands of peers queue a few each.
+var roomyLimits = queue.Limits{Limit: queue.Packets(65536), ByteLimit: 32 << 20}
+
 func defineAuto(k *spec.Keys) planner {
 	c := auto.Config{Target: queue.Delay(codel.DefaultTarget), ECN: true}
 	k.TCTarget(&c.Target, "the lowest target, and a new flow's")
 	k.TCDuration("ceiling", &c.Ceiling, "the highest target").Shows(auto.DefaultCeiling.String())
 	k.LinkRate(&c.Rate)
 	k.ECN(&c.ECN)
-	// 32 MB is 250 ms of a gigabit, and the packets let thousands of peers queue a few each.
-	k.Limits = queue.Limits{Limit: queue.Packets(65536), ByteLimit: 32 << 20}
+	k.Limits = roomyLimits
 	k.Bytes("memory_limit", &k.Limits.ByteLimit, "the most bytes that the queue holds; none if only limit is given")
 	flows := fair.FQConfig{NewFlowWait: newFlowWait}
 	planFlows := flowKeys(k, &flows)

@@ -29,8 +29,10 @@ func Entries() []Entry {
 		{"fq", standard, "A queue and any law for each flow, sparse flows first; not Linux's fq", defineFQ},
 		{"fq_codel", standard, "FQ-CoDel (RFC 8290): a queue and a CoDel for each flow, sparse flows first", defineFQCoDel},
 		{"fq_pie", standard, "A queue and a PIE for each flow, sparse flows first", defineFQPIE},
+		{"peers", standard, "A plan and any discipline for each peer", definePeers},
 		{"pie", standard, "PIE (RFC 8033): holds the wait at a target with a proportional-integral controller", single(definePIE)},
-		{"wfq", standard, "Weighted classes by DSCP or group, each with its own law, and a strict class for EF", defineWFQ},
+		{"sites", standard, "A plan and any discipline for each site, which is a set of peers", defineSites},
+		{"wfq", standard, "Weighted classes by DSCP or group, each with its own law or discipline, and a strict class for EF", defineWFQ},
 
 		{"fifo", passive, "Drops the arrival when full; the queue that the others replace", dropWhenFull(queue.TailDrop)},
 		{"headdrop", passive, "Drops the oldest packet when full", dropWhenFull(queue.HeadDrop)},

@@ -40,6 +40,7 @@ func defineFQ(k *spec.Keys) planner {
 	c := &fair.FQConfig{NewLaw: func(seed uint64) (queue.Law, error) { return inner.build(inner.law, seed) }, LimitNewFlows: true}
 	planFlows := flowKeys(k, c)
 	return func() (Plan, error) {
+		inner.keys = &spec.Keys{Settings: k.Settings} // the queue keeps it, and needs no more
 		if law, err := c.NewLaw(1); err == nil && law != nil { // with no law, only a full queue drops
 			c.NewFlowWait = newFlowWait
 		}
@@ -61,8 +62,7 @@ func flowKeys(k *spec.Keys, c *fair.FQConfig) planner {
 	k.Bytes("quantum", &quantum, "the bytes that a flow sends in its turn")
 	k.Size("flow_limit", &c.FlowLimit, "the most that one flow may queue").Shows("none")
 	k.Flag("peers", &byPeer, "is fair between peers (Meta.Group) first, and their flows second")
-	k.Rate("peer_rate", &peers.Default.Cap, "the most that one peer may send; implies peers").Shows("none")
-	k.Size("peer_limit", &peers.Limit, "the most that one peer may queue; implies peers").Shows("none")
+	planKeys(k, "peer", "; implies peers", &peers)
 	k.Seed(&c.Seed)
 	return func() (Plan, error) {
 		c.Limits, c.Quantum = k.Limits, int(min(quantum, math.MaxInt32))

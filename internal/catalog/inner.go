@@ -2,7 +2,7 @@ package catalog
 
 import (
 	"fmt"
-	"strconv"
+	"slices"
 
 	"github.com/aqm/aqm/internal/spec"
 	"github.com/aqm/aqm/queue"
@@ -32,16 +32,7 @@ func (in *inner) build(text string, seed uint64) (queue.Law, error) {
 	if own.Given("limit") && !own.Given("avpkt") {
 		return nil, fmt.Errorf("law %q has a limit; give that to the scheduler or the class", spec.Tidy(text))
 	}
-	for _, s := range in.keys.Settings {
-		switch s.Name {
-		case "target":
-			size, _ := queue.ParseSize(s.Text) // its key has checked it
-			text = Default(text, s.Name, size.String())
-		case "ecn":
-			text = Default(text, s.Name, s.Text)
-		}
-	}
-	p, err := Parse(Default(text, "seed", strconv.FormatUint(seed, 10)))
+	p, err := Parse(withSeed(inherit(in.keys, text, "target", "ecn"), seed))
 	if err != nil {
 		return nil, fmt.Errorf("law: %w", err)
 	}
@@ -50,6 +41,21 @@ func (in *inner) build(text string, seed uint64) (queue.Law, error) {
 		return nil, fmt.Errorf("law: %s is not a law over a single queue", spec.Name(text))
 	}
 	return c.Law, nil
+}
+
+// inherit gives a spec those of the named settings of k that it leaves unset.
+func inherit(k *spec.Keys, text string, names ...string) string {
+	for _, s := range k.Settings {
+		if !slices.Contains(names, s.Name) {
+			continue
+		}
+		if s.Name == "target" { // a bare number is not in packets everywhere
+			size, _ := queue.ParseSize(s.Text) // its key has checked it
+			s.Text = size.String()
+		}
+		text = Default(text, s.Name, s.Text)
+	}
+	return text
 }
 
 // specKey declares a key whose value is another spec, in parentheses if it has keys.

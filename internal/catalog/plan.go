@@ -14,6 +14,13 @@ type Plan any
 
 // Build calls the constructor that a plan is for.
 func Build[T any](p Plan) (queue.Qdisc[T], error) {
+	if err := checkReserve(p); err != nil {
+		return nil, err
+	}
+	return construct[T](p)
+}
+
+func construct[T any](p Plan) (queue.Qdisc[T], error) {
 	switch c := p.(type) {
 	case queue.Config:
 		return queue.New[T](c)
@@ -21,6 +28,10 @@ func Build[T any](p Plan) (queue.Qdisc[T], error) {
 		return fair.NewFQ[T](c)
 	case fair.WFQConfig:
 		return fair.NewWFQ[T](c)
+	case wfqPlan:
+		return buildWFQ[T](c)
+	case perPeerPlan:
+		return buildPerPeer[T](c)
 	case fair.DualPI2Config:
 		return fair.NewDualPI2[T](c)
 	case cake.Config:

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"strconv"
@@ -27,7 +28,7 @@ func defineWFQ(k *spec.Keys) planner {
 		quantum = int64(fair.DefaultQuantum)
 		seed    uint64
 	)
-	k.Add("class", "one class, such as (dscp=af41,af42 weight=3 law=(pie) limit=100), (group=7) or (dscp=ef strict cap=2mbit); may repeat",
+	k.Add("class", "one class, such as (dscp=af41,af42 weight=3 law=(pie) limit=100), (group=7 qdisc=(auto peers)) or (dscp=ef strict cap=2mbit); may repeat",
 		"four by DSCP", func(text string) error {
 			classes = append(classes, text)
 			return nil
@@ -41,20 +42,25 @@ func defineWFQ(k *spec.Keys) planner {
 		}
 		c := fair.WFQConfig{Limits: k.Limits, Quantum: int(min(quantum, math.MaxInt32))}
 		seeds := rng.New(seed)
+		var qdiscs []string
 		for _, text := range classes {
-			class, err := parseClass(text, laws, seeds.Uint64())
+			class, qdisc, err := parseClass(text, laws, seeds.Uint64())
 			if err != nil {
 				return nil, fmt.Errorf("class %.40q: %w", text, err)
 			}
-			c.Classes = append(c.Classes, class)
+			c.Classes, qdiscs = append(c.Classes, class), append(qdiscs, qdisc)
 		}
-		return c, nil
+		if strings.Join(qdiscs, "") == "" {
+			return c, nil
+		}
+		c.Limits = limitsOfNest(k)
+		return wfqPlan{c, qdiscs}, nil
 	}
 }
 
-func parseClass(text string, laws *inner, seed uint64) (fair.Class, error) {
+// parseClass returns a class, and the spec of its Qdisc if it has one.
+func parseClass(text string, laws *inner, seed uint64) (c fair.Class, qdisc string, err error) {
 	var (
-		c   fair.Class
 		k   spec.Keys
 		law = laws.law
 	)
@@ -65,6 +71,7 @@ func parseClass(text string, laws *inner, seed uint64) (fair.Class, error) {
 	k.Flag("strict", &c.Strict, "")
 	k.Rate("cap", &c.Cap, "")
 	specKey(&k, "law", &law, "")
+	specKey(&k, "qdisc", &qdisc, "")
 	words, err := spec.Split(text)
 	if err == nil {
 		err = k.Match(words)
@@ -72,10 +79,16 @@ func parseClass(text string, laws *inner, seed uint64) (fair.Class, error) {
 	if err == nil {
 		err = k.Apply()
 	}
-	if err == nil {
+	switch {
+	case err != nil:
+	case qdisc == "":
 		c.Law, err = laws.build(law, seed)
+	case k.Given("law") || k.Given("limit"):
+		err = errors.New("a class with a qdisc has no law or limit; give those to the qdisc")
+	default:
+		qdisc = withSeed(inherit(laws.keys, qdisc, "target", "ecn", "reserve"), seed)
 	}
-	return c, err
+	return c, qdisc, err
 }
 
 // listOf returns the setter of a key whose values are parted by commas.

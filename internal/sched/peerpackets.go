@@ -77,7 +77,9 @@ func (s *Peers) Removed(now time.Duration, p *Peer, m queue.Meta) {
 	if s.IsVoice(m) {
 		p.voice--
 	}
-	if p.Packets--; p.Packets == 0 {
+	p.Packets--
+	p.voice = max(min(p.voice, int32(p.Packets)), 0) // its Qdisc may have changed the DSCP
+	if p.Packets == 0 {
 		s.busy--
 		s.unplace(p)
 		p.Touch(now)

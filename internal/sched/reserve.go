@@ -18,6 +18,19 @@ const (
 	QueueBytes  = 400
 )
 
+// ReservedQdiscs is how many Qdiscs a level of peers makes up front. One for each
+// packet would take gigabytes.
+const ReservedQdiscs = 8
+
+// CheckReserved refuses to reserve too many bytes for nested Qdiscs together.
+func CheckReserved(bytes float64) error {
+	if bytes > maxReserved {
+		return fmt.Errorf("reserve would take %.0f MiB for all the nested queues, and the most is %d MiB; lower their limits, or let storage grow on demand",
+			bytes/(1<<20), maxReserved>>20)
+	}
+	return nil
+}
+
 // A Footprint returns the bytes to reserve for a limit of n packets.
 type Footprint func(n int) int64
 

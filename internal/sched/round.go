@@ -15,6 +15,9 @@ func (r *Round) Join(q *Queue) {
 	r.new.pushBack(q)
 }
 
+// Resume lets a queue that left in mid-turn go on with that turn.
+func (r *Round) Resume(q *Queue) { r.new.pushBack(q) }
+
 // Head returns the queue that is first in line, or nil.
 func (r *Round) Head() *Queue {
 	if q := r.new.head; q != nil {

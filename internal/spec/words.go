@@ -10,7 +10,7 @@ import (
 // Limits on a spec, far above anything real.
 const (
 	maxSpecBytes = 16 << 10
-	maxSpecDepth = 4
+	maxSpecDepth = 12
 )
 
 // Split cuts a spec into words in lower case. An equals sign is a word of its

@@ -78,6 +78,9 @@ func TestOrdinaryNetworks(t *testing.T) {
 	var table strings.Builder
 	table.WriteString("| Discipline | Lowest utilization | On | Worst mean delay (allowed) | On | Misses |\n|---|---|---|---|---|---|\n")
 	for _, d := range aqm.List() {
+		if d.Name == "peers" || d.Name == "sites" {
+			continue // with one peer they are the discipline that they hold
+		}
 		t.Run(d.Name, func(t *testing.T) {
 			scenarios := make([]sim.Scenario, len(networks))
 			for i, n := range networks {

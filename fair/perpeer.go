@@ -1,0 +1,226 @@
+package fair
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/rng"
+	"github.com/aqm/aqm/internal/sched"
+	"github.com/aqm/aqm/queue"
+)
+
+// PerPeerConfig describes a PerPeer.
+type PerPeerConfig[T any] struct {
+	// NewQdisc makes the Qdisc of one peer. It is called with a new seed whenever
+	// another is needed; one that has gone idle may pass to another peer.
+	// NewPerPeer returns the error of the first call. After a later one, that peer
+	// has a plain queue.
+	NewQdisc func(seed uint64) (queue.Qdisc[T], error)
+	// Site, if not nil, makes this a level of sites. It names a packet's site, which
+	// takes the place of its peer here and has its plan in SitePlans.
+	Site func(m queue.Meta) uint32
+
+	Peers PeerConfig
+	// Limits bound all the peers together. When they are reached, the peer with the
+	// most bytes queued for its plan loses a packet. Reserve makes the Qdiscs of
+	// the first eight peers.
+	Limits queue.Limits
+	Seed   uint64
+}
+
+// A PerPeer shares a link between peers, or sites, by their plans, and gives each a
+// Qdisc of its own. If those would be flow queues, an FQ with Peers does the same
+// in less time and memory.
+type PerPeer[T any] struct {
+	books queue.Ledger[T]
+	peers *sched.Peers
+	held  []*peerQdisc[T] // by Peer.ID
+
+	config PerPeerConfig[T]
+	seeds  rng.Source
+	target queue.Size // from the last Reconfigure, for Qdiscs yet to be made
+
+	marked      queue.Count // by the peers' Qdiscs
+	withdrawing bool        // a suspended peer is being flushed
+	blocks      bool        // a peer's Qdisc has held packets back
+	changes     uint32      // the Tree's, when those Qdiscs were last asked
+
+	one [1]queue.Item[T] // for Dequeue; a field so that it does not escape
+	planner
+}
+
+// A peerQdisc is the Qdisc of one Peer.
+type peerQdisc[T any] struct {
+	child[T]
+	peer   *sched.Peer // nil until there is one
+	marked queue.Count // its part of the PerPeer's
+	sawCE  bool        // that may be out of date
+}
+
+var _ queue.Qdisc[int] = (*PerPeer[int])(nil)
+
+// NewPerPeer returns an empty PerPeer.
+func NewPerPeer[T any](c PerPeerConfig[T]) (*PerPeer[T], error) {
+	books, err := queue.NewLedger[T](c.Limits)
+	if c.NewQdisc == nil {
+		err = errors.New("fair: NewQdisc is nil")
+	}
+	if err = cmp.Or(err, check.All("fair", c.Peers.check()), sched.Footprint(peersFootprint).Check("fair", books.Reserved())); err != nil {
+		return nil, err
+	}
+	q := &PerPeer[T]{books: books, config: c, seeds: rng.New(c.Seed), planner: planner{sched.Root()}}
+	q.peers = sched.NewPeers(c.Peers.terms(), q.place.Accounts(c.Site != nil))
+	if err := q.grow(); err != nil {
+		return nil, fmt.Errorf("fair: NewQdisc: %w", err)
+	}
+	q.reserve()
+	return q, nil
+}
+
+func peersFootprint(n int) int64 { return int64(sched.MostQueues(n)) * 2 * sched.QueueBytes }
+
+func (q *PerPeer[T]) reserve() {
+	if n := q.books.Reserved(); n > 0 {
+		q.peers.Reserve(sched.MostQueues(n))
+		for len(q.held) < sched.ReservedQdiscs {
+			_ = q.grow() // it falls back on a plain queue
+		}
+	}
+}
+
+// grow makes one more Qdisc, which after an error is a plain queue.
+func (q *PerPeer[T]) grow() error {
+	h := new(peerQdisc[T])
+	dropped := func(v T, m queue.Meta, why queue.Reason) { q.dropped(h, v, m, why) }
+	qdisc, err := q.config.NewQdisc(q.seeds.Uint64() | 1) // a seed of zero would be a random one
+	if err == nil {
+		err = h.adopt(qdisc, dropped)
+	}
+	if err != nil {
+		plain, _ := queue.New[T](queue.Config{}) // neither of these can fail
+		_ = h.adopt(plain, dropped)
+	}
+	if q.target.Unit() != queue.Unset {
+		_ = h.Reconfigure(q.now(), queue.Settings{Target: q.target}) // the first accepted it
+	}
+	h.nest(q.place.Below(q.config.Site != nil))
+	q.held = append(q.held, h)
+	return err
+}
+
+func (q *PerPeer[T]) nest(place sched.Place) {
+	sites := q.config.Site != nil
+	q.place = place
+	q.peers.Move(place.Accounts(sites))
+	for _, h := range q.held {
+		h.nest(place.Below(sites))
+	}
+}
+
+func (q *PerPeer[T]) now() time.Duration { return q.books.Advance(-queue.Never) }
+
+func (q *PerPeer[T]) group(m queue.Meta) uint32 {
+	if q.config.Site != nil {
+		return q.config.Site(m)
+	}
+	return m.Group()
+}
+
+// open returns the Qdisc of a packet's peer, and makes it if need be.
+func (q *PerPeer[T]) open(now time.Duration, m queue.Meta) *peerQdisc[T] {
+	p := q.peers.Open(now, q.group(m), q.Len())
+	if int(p.ID) == len(q.held) {
+		_ = q.grow() // it falls back on a plain queue
+	}
+	h := q.held[p.ID]
+	h.peer = p
+	return h
+}
+
+// Len implements [queue.Qdisc.Len].
+func (q *PerPeer[T]) Len() int { return q.books.Backlog.Packets }
+
+// OnDrop implements [queue.Qdisc.OnDrop].
+func (q *PerPeer[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) { q.books.OnDrop(f) }
+
+// Stats implements [queue.Qdisc.Stats].
+func (q *PerPeer[T]) Stats() queue.Stats {
+	s := q.books.Stats()
+	addCount(&s.Marked, q.marked)
+	return s
+}
+
+// Fits implements [queue.Qdisc.Fits]. It heeds the limits of the packet's peer, and
+// of that one's Qdisc, too.
+func (q *PerPeer[T]) Fits(m queue.Meta) bool {
+	p := q.peers.Find(q.group(m))
+	return q.books.Fits(m) && (p == nil || within(q.config.Peers.Limit, p.Packets, p.Bytes, m) && q.held[p.ID].Fits(m))
+}
+
+// Mark implements [queue.Qdisc.Mark]. The Qdisc of the packet's peer judges it
+// against b. Nothing is stored, so plans play no part.
+func (q *PerPeer[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Verdict {
+	now = q.books.Advance(now)
+	h := q.open(now, m)
+	h.peer.Touch(now)
+	return q.books.Mark(now, childLaw[T]{&h.child}, m, b, false)
+}
+
+// Flush implements [queue.Qdisc.Flush].
+func (q *PerPeer[T]) Flush(now time.Duration) {
+	now = q.books.Advance(now)
+	for _, h := range q.held {
+		if h.Len() > 0 {
+			h.Flush(now)
+			q.follow(now, h)
+		}
+	}
+}
+
+// Reconfigure implements [queue.Qdisc.Reconfigure]. The target goes to every peer's
+// Qdisc. Those keep their own limits, and are not told the rate, since none has
+// the whole link.
+func (q *PerPeer[T]) Reconfigure(now time.Duration, s queue.Settings) error {
+	tune := func(s queue.Settings) error { return q.retarget(max(now, q.now()), s.Target) }
+	if err := sched.Reconfigure("fair", &q.books, s, tune, peersFootprint); err != nil {
+		return err
+	}
+	now = q.books.Advance(now)
+	for q.books.Over() {
+		q.DropOldest(now, queue.Overflow)
+	}
+	q.peers.AskAll(now)
+	q.reserve()
+	return nil
+}
+
+func (q *PerPeer[T]) retarget(now time.Duration, target queue.Size) error {
+	if target.Unit() == queue.Unset {
+		return nil
+	}
+	for i, h := range q.held {
+		if err := h.Reconfigure(now, queue.Settings{Target: target}); err != nil && i == 0 {
+			return err
+		}
+	}
+	q.target = target
+	return nil
+}
+
+// Report implements [queue.Reporter]. It gives "busy_peers" or "busy_sites", the
+// number that have packets queued, and after "fattest_" the values of the one that
+// would lose a packet to an overflow.
+func (q *PerPeer[T]) Report(emit func(name string, value float64)) {
+	name, fattest := "busy_peers", q.held[0]
+	if q.config.Site != nil {
+		name = "busy_sites"
+	}
+	if q.Len() > 0 {
+		fattest = q.held[q.peers.Fattest(nil, 0).ID]
+	}
+	emit(name, float64(q.peers.Busy()))
+	fattest.Report(func(name string, value float64) { emit("fattest_"+name, value) })
+}

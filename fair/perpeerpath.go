@@ -1,0 +1,160 @@
+package fair
+
+import (
+	"time"
+
+	"github.com/aqm/aqm/ecn"
+	"github.com/aqm/aqm/internal/sched"
+	"github.com/aqm/aqm/queue"
+)
+
+// Enqueue implements [queue.Qdisc.Enqueue].
+func (q *PerPeer[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
+	now = q.books.Advance(now)
+	q.books.Measure(now)
+	q.peers.Refresh(now)
+	h := q.open(now, m)
+	p := h.peer
+	if p.Suspended {
+		return q.refuse(now, v, m, queue.Withdrawn)
+	}
+	if !within(q.config.Peers.Limit, p.Packets, p.Bytes, m) || !q.makeRoom(now, p, m) {
+		return q.refuse(now, v, m, queue.Overflow)
+	}
+	// The packet is counted first, since the drop callback uncounts it.
+	q.books.Backlog.Add(m)
+	q.peers.Added(now, p, m)
+	verdict := h.Enqueue(now, v, m)
+	h.sawCE = h.sawCE || verdict == queue.Mark
+	q.follow(now, h)
+	return verdict
+}
+
+// EnqueueBatch implements [queue.Qdisc.EnqueueBatch].
+func (q *PerPeer[T]) EnqueueBatch(now time.Duration, items []queue.Item[T]) int {
+	return sched.EnqueueEach(q, now, items)
+}
+
+func (q *PerPeer[T]) refuse(now time.Duration, v T, m queue.Meta, why queue.Reason) queue.Verdict {
+	q.peers.Dropped(now, q.group(m), m)
+	q.books.Drop(v, m, why)
+	return queue.Drop
+}
+
+// makeRoom drops from the fattest peers until m fits. It reports false if m is the
+// packet to drop.
+func (q *PerPeer[T]) makeRoom(now time.Duration, own *sched.Peer, m queue.Meta) bool {
+	for !q.books.Fits(m) {
+		victim := q.peers.Fattest(own, int64(m.Size)+1)
+		if victim.Packets == 0 || q.books.Oversized(m) {
+			return false
+		}
+		q.shed(now, q.held[victim.ID], queue.Overflow)
+	}
+	return true
+}
+
+// DropOldest drops a packet of the fattest peer, as an overflow would, and reports
+// whether there was one.
+func (q *PerPeer[T]) DropOldest(now time.Duration, why queue.Reason) bool {
+	if q.Len() == 0 {
+		return false
+	}
+	q.shed(q.books.Advance(now), q.held[q.peers.Fattest(nil, 0).ID], why)
+	return true
+}
+
+func (q *PerPeer[T]) shed(now time.Duration, h *peerQdisc[T], why queue.Reason) {
+	h.shed(now, why)
+	q.follow(now, h)
+}
+
+// dropped is the drop callback of a peer's Qdisc.
+func (q *PerPeer[T]) dropped(h *peerQdisc[T], v T, m queue.Meta, why queue.Reason) {
+	now := q.now()
+	q.release(now, h, m)
+	q.peers.Dropped(now, 0, m)
+	if q.withdrawing {
+		why = queue.Withdrawn
+	}
+	q.books.Drop(v, m, why)
+}
+
+// release uncounts a packet that has left a peer's Qdisc.
+func (q *PerPeer[T]) release(now time.Duration, h *peerQdisc[T], m queue.Meta) {
+	q.books.Backlog.Remove(now, m)
+	q.peers.Removed(now, h.peer, m)
+	h.sawCE = h.sawCE || m.ECN == ecn.CE
+}
+
+// follow comes after each call that changes a peer's Qdisc. It takes up that one's
+// marks, and when it is next ready.
+func (q *PerPeer[T]) follow(now time.Duration, h *peerQdisc[T]) {
+	if h.sawCE {
+		marked := h.Stats().Marked
+		addCount(&q.marked, queue.Count{Packets: marked.Packets - h.marked.Packets, Bytes: marked.Bytes - h.marked.Bytes})
+		h.marked, h.sawCE = marked, false
+	}
+	if h.peer.Packets > 0 {
+		ready := h.Ready(now)
+		q.blocks = q.blocks || ready > now
+		q.peers.Block(now, h.peer, ready)
+	}
+}
+
+// unblock asks the peers' Qdiscs again after a plan has changed, perhaps inside them.
+func (q *PerPeer[T]) unblock(now time.Duration) {
+	if !q.blocks || q.place.Changes() == q.changes {
+		return
+	}
+	q.blocks, q.changes = false, q.place.Changes()
+	for _, p := range q.peers.All() {
+		q.follow(now, q.held[p.ID])
+	}
+}
+
+// Ready implements [queue.Qdisc.Ready].
+func (q *PerPeer[T]) Ready(now time.Duration) time.Duration {
+	if q.Len() == 0 {
+		return queue.Never
+	}
+	q.unblock(q.now())
+	return q.peers.Ready(now, q.now())
+}
+
+// Dequeue implements [queue.Qdisc.Dequeue].
+func (q *PerPeer[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
+	ok := q.DequeueBatch(now, q.one[:]) == 1
+	item := q.one[0]
+	q.one[0] = queue.Item[T]{}
+	return item.Value, item.Meta, ok
+}
+
+// DequeueBatch implements [queue.Qdisc.DequeueBatch].
+func (q *PerPeer[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int {
+	now = q.books.Advance(now)
+	q.unblock(now)
+	filled := 0
+	for filled < len(items) {
+		p := q.peers.Next(now)
+		if p == nil {
+			break
+		}
+		h, item := q.held[p.ID], items[filled:filled+1]
+		switch {
+		case p.Suspended:
+			q.withdrawing = true
+			h.Flush(now)
+			q.withdrawing = false
+		case h.DequeueBatch(now, item) == 1:
+			q.release(now, h, item[0].Meta)
+			q.books.Backlog.Sent.Add(item[0].Meta)
+			q.peers.Sent(now, p, item[0].Meta, now-item[0].Arrived)
+			filled++
+		case p.Packets > 0 && h.Ready(now) <= now:
+			return filled // a Qdisc that breaks its word must not make this loop endless
+		}
+		q.follow(now, h)
+	}
+	return filled
+}

@@ -1,0 +1,350 @@
+package fair_test
+
+import (
+	"cmp"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/queue"
+)
+
+// A tunnel is a Qdisc with peers, before a link.
+type tunnel struct {
+	queue.Qdisc[time.Duration] // of the times of arrival
+	plans                      queue.Plans
+
+	rate      queue.Rate
+	now, free time.Duration // free is when the link next takes a packet
+	bytes     []float64     // sent, by peer
+	sent      func(m queue.Meta, sojourn time.Duration)
+}
+
+// bulk is the flow that is replenished: each packet that leaves is offered again.
+const bulk = 0
+
+type scheduler func(fair.PeerConfig, queue.Limits) (queue.Qdisc[time.Duration], error)
+
+func flowQueues(c fair.PeerConfig, limits queue.Limits) (queue.Qdisc[time.Duration], error) {
+	return fair.NewFQ[time.Duration](fair.FQConfig{Peers: &c, Limits: limits, Seed: 1})
+}
+
+func qdiscEach(c fair.PeerConfig, limits queue.Limits) (queue.Qdisc[time.Duration], error) {
+	return fair.NewPerPeer(fair.PerPeerConfig[time.Duration]{
+		Peers: c, Limits: limits, Seed: 1,
+		NewQdisc: func(seed uint64) (queue.Qdisc[time.Duration], error) {
+			return fair.NewFQ[time.Duration](fair.FQConfig{Seed: seed})
+		},
+	})
+}
+
+func eachScheduler(t *testing.T, run func(*testing.T, scheduler)) {
+	t.Run("FQ", func(t *testing.T) { run(t, flowQueues) })
+	t.Run("PerPeer", func(t *testing.T) { run(t, qdiscEach) })
+}
+
+func newTunnel(t testing.TB, build scheduler, c fair.PeerConfig, rate queue.Rate, peers int) *tunnel {
+	q, err := build(c, limit(1<<16))
+	require.NoError(t, err)
+	plans, err := queue.PlansOf(q)
+	require.NoError(t, err)
+	return &tunnel{Qdisc: q, plans: plans, rate: rate, bytes: make([]float64, peers)}
+}
+
+func (n *tunnel) offer(packets int, m queue.Meta) {
+	for range packets {
+		n.Enqueue(n.now, n.now, m)
+	}
+}
+
+func (n *tunnel) keepBusy(peer int, size uint32) {
+	n.offer(3, flow(bulk, size).WithGroup(uint32(peer)))
+}
+
+func (n *tunnel) depart() {
+	arrived, m, ok := n.Dequeue(n.now)
+	if !ok {
+		return
+	}
+	n.free = n.now + n.rate.Time(int64(m.Size))
+	n.bytes[m.Group()] += float64(m.Size)
+	if m.Flow == bulk {
+		n.offer(1, m)
+	} else if n.sent != nil {
+		n.sent(m, n.now-arrived)
+	}
+}
+
+func (n *tunnel) run(span time.Duration) {
+	for end := n.now + span; ; n.depart() {
+		if n.now = min(max(n.free, n.Ready(n.now)), end); n.now == end {
+			return
+		}
+	}
+}
+
+// measure returns each peer's rate over the span, in bits a second.
+func (n *tunnel) measure(span time.Duration) []float64 {
+	clear(n.bytes)
+	n.run(span)
+	rates := slices.Clone(n.bytes)
+	for i := range rates {
+		rates[i] *= 8 / span.Seconds()
+	}
+	return rates
+}
+
+// entitled is the model: the rates that queue.Plan promises busy peers, by bisection.
+func entitled(link queue.Rate, plans []queue.Plan) []float64 {
+	rates, promised := make([]float64, len(plans)), 0.0
+	for _, p := range plans {
+		promised += float64(p.Guarantee)
+	}
+	met := min(1, float64(link)/promised)
+	for low, high := 0.0, float64(link); high-low > 1e-3; {
+		level, total := (low+high)/2, 0.0
+		for i, p := range plans {
+			rates[i] = min(float64(p.Guarantee)*met+level*float64(max(p.Weight, 1)), float64(cmp.Or(p.Cap, link)))
+			total += rates[i]
+		}
+		if total > float64(link) {
+			high = level
+		} else {
+			low = level
+		}
+	}
+	return rates
+}
+
+// randomPlan has a cap and a guarantee, each half of the time, of about the given rate.
+func randomPlan(random *rand.Rand, about queue.Rate) queue.Plan {
+	p := queue.Plan{Weight: 1 << random.IntN(3)}
+	if random.IntN(2) == 0 {
+		p.Guarantee = about/4 + queue.Rate(random.Int64N(int64(about/2)))
+	}
+	if random.IntN(2) == 0 {
+		p.Cap = max(p.Guarantee, about/2) + queue.Rate(random.Int64N(int64(about)))
+	}
+	return p
+}
+
+func worstError(want, got []float64) (worst float64) {
+	for i := range want {
+		worst = max(worst, math.Abs(got[i]/want[i]-1))
+	}
+	return worst
+}
+
+// The plans change while the peers are busy, so each must also take effect at once.
+func TestPlansGiveWhatTheyPromise(t *testing.T) {
+	eachScheduler(t, func(t *testing.T, build scheduler) {
+		const peers, rate = 8, 16 * queue.Mbit
+		random, n := rand.New(rand.NewPCG(1, 2)), newTunnel(t, build, fair.PeerConfig{}, rate, peers)
+		for peer := range peers {
+			n.keepBusy(peer, []uint32{1500, 1500, 576, 200}[peer%4])
+		}
+		for range 20 {
+			plans := make([]queue.Plan, peers)
+			for peer := range plans {
+				plans[peer] = randomPlan(random, rate/peers)
+				require.NoError(t, n.plans.Set(uint32(peer), plans[peer]))
+			}
+			assert.InEpsilonSlice(t, entitled(rate, plans), n.measure(4*time.Second), 0.02, "%v", plans)
+		}
+	})
+}
+
+func TestGuaranteesBeyondTheLinkDivideIt(t *testing.T) {
+	eachScheduler(t, func(t *testing.T, build scheduler) {
+		n := newTunnel(t, build, fair.PeerConfig{}, 10*queue.Mbit, 3)
+		for peer, guarantee := range []queue.Rate{5 * queue.Mbit, 15 * queue.Mbit, 0} {
+			require.NoError(t, n.plans.Set(uint32(peer), queue.Plan{Guarantee: guarantee}))
+			n.keepBusy(peer, 1500)
+		}
+		assert.InDeltaSlice(t, []float64{2.5e6, 7.5e6, 0}, n.measure(10*time.Second), 5e4)
+		n.plans.Remove(1)
+		n.run(time.Second)
+		assert.InDeltaSlice(t, []float64{5e6 + 5e6/3, 5e6 / 3, 5e6 / 3}, n.measure(10*time.Second), 5e4, "no arrears")
+	})
+}
+
+// manyPeers gives each a plan, and keeps one in every stride busy. It returns what those are due.
+func manyPeers(t testing.TB, peers, stride int) (*tunnel, []float64) {
+	const share = queue.Mbit
+	rate := share * queue.Rate(peers/stride)
+	random, n := rand.New(rand.NewPCG(3, 4)), newTunnel(t, flowQueues, fair.PeerConfig{}, rate, peers)
+	var busy []queue.Plan
+	for peer := range peers {
+		plan := randomPlan(random, share)
+		require.NoError(t, n.plans.Set(uint32(peer), plan))
+		if peer%stride == 0 {
+			busy = append(busy, plan)
+			n.keepBusy(peer, 1000+random.Uint32N(500))
+		}
+	}
+	return n, entitled(rate, busy)
+}
+
+func TestAHundredThousandPeers(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs millions of packets")
+	}
+	n, want := manyPeers(t, 100_000, 10)
+	n.run(200 * ms)
+	var got []float64
+	for tenth := range slices.Chunk(n.measure(3*time.Second), 10) {
+		got = append(got, tenth[0])
+	}
+	t.Logf("the peer furthest from its plan is off by %.2f %%", 100*worstError(want, got))
+	assert.Less(t, worstError(want, got), 0.02)
+	assert.Less(t, testing.AllocsPerRun(1, func() { n.run(100 * ms) }), 5.0, "in 100,000 packets; the runtime may make a few")
+}
+
+func TestAnIdlePeerWithAPlanIsSmall(t *testing.T) {
+	const peers = 100_000
+	size := footprint(func() any {
+		n := newTunnel(t, flowQueues, fair.PeerConfig{}, queue.Gbit, 0)
+		for peer := range uint32(peers) {
+			_ = n.plans.Set(peer, queue.Plan{Cap: queue.Mbit, Guarantee: queue.Kbit, Weight: 2})
+			n.now += ms
+			n.offer(1, flow(1, 1000).WithGroup(peer))
+			n.Dequeue(n.now)
+		}
+		return n
+	}) / peers
+	t.Logf("%d bytes", size)
+	assert.Less(t, size, int64(300))
+}
+
+func BenchmarkPlans(b *testing.B) {
+	for name, c := range map[string][2]int{"10": {10, 1}, "100000": {100_000, 10}} {
+		n, _ := manyPeers(b, c[0], c[1])
+		n.run(200 * ms)
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				n.now = max(n.free, n.Ready(n.now))
+				n.depart()
+			}
+		})
+	}
+}
+
+// A call sends 200 bytes each 20 ms, which is 80 kbit/s of its peer's 250 or 200.
+func TestVoiceAmongTwoThousandBusyPeers(t *testing.T) {
+	const peers, rate, packets = 2000, 500 * queue.Mbit, 100
+	eachScheduler(t, func(t *testing.T, build scheduler) {
+		for name, plan := range map[string]queue.Plan{
+			"no plan": {}, "a cap": {Cap: 200 * queue.Kbit}, "a guarantee": {Guarantee: 100 * queue.Kbit},
+		} {
+			n := newTunnel(t, build, fair.PeerConfig{Default: plan}, rate, peers)
+			for peer := range uint32(peers) { // every other one calls its bulk voice
+				n.offer(3, flow(bulk, 1500).WithGroup(peer).WithDSCP(ef*uint8(peer%2)))
+			}
+			var sojourns []time.Duration
+			n.sent = func(_ queue.Meta, sojourn time.Duration) { sojourns = append(sojourns, sojourn) }
+			n.run(200 * ms)
+			for range packets {
+				for peer := uint32(0); peer < peers; peer += 100 {
+					n.offer(1, flow(1, 200).WithGroup(peer).WithDSCP(ef))
+					n.run(ms)
+				}
+			}
+			n.run(5 * ms)
+			t.Logf("%s: the longest wait is %v", name, slices.Max(sojourns))
+			assert.Len(t, sojourns, packets*peers/100, name)
+			assert.Less(t, slices.Max(sojourns), 5*ms, name)
+		}
+	})
+}
+
+func TestMarkingEverythingAsVoiceGainsNothing(t *testing.T) {
+	eachScheduler(t, func(t *testing.T, build scheduler) {
+		const peers = 50
+		for _, plan := range []queue.Plan{{}, {Cap: 200 * queue.Kbit}, {Guarantee: 200 * queue.Kbit}} {
+			n := newTunnel(t, build, fair.PeerConfig{Default: plan}, 20*queue.Mbit, peers)
+			n.offer(3, flow(bulk, 1500).WithDSCP(ef))
+			for peer := 1; peer < peers; peer++ {
+				n.keepBusy(peer, 1500)
+			}
+			n.run(time.Second)
+			rates := n.measure(20 * time.Second)
+			t.Logf("%+v: %.4f of an honest peer's rate", plan, rates[0]/rates[1])
+			assert.InEpsilon(t, rates[1], rates[0], 0.005)
+		}
+	})
+}
+
+func TestANewCapRepricesTheOldDebt(t *testing.T) {
+	eachScheduler(t, func(t *testing.T, build scheduler) {
+		const slow, fast = 2 * queue.Kbit, 100 * queue.Mbit
+		rate := slow
+		byPlan := newTunnel(t, build, fair.PeerConfig{Default: queue.Plan{Cap: slow}}, queue.Gbit, 1)
+		byFunction := newTunnel(t, build, fair.PeerConfig{Rate: func(uint32) queue.Rate { return rate }}, queue.Gbit, 1)
+		for _, n := range []*tunnel{byPlan, byFunction} {
+			n.offer(2, flow(1, 1400))
+			n.depart()
+			assert.Equal(t, 5600*ms, n.Ready(0))
+		}
+		rate = fast
+		require.NoError(t, byPlan.plans.Set(0, queue.Plan{Cap: fast}))
+		assert.Equal(t, fast.Time(1400), byPlan.Ready(0))
+		assert.Equal(t, fast.Time(1400), byFunction.Ready(0))
+	})
+}
+
+func TestSuspendAndRemove(t *testing.T) {
+	eachScheduler(t, func(t *testing.T, build scheduler) {
+		n := newTunnel(t, build, fair.PeerConfig{}, 8*queue.Mbit, 2)
+		n.offer(4, flow(1, 1000).WithGroup(1))
+		n.run(2 * ms)
+		suspended := queue.Plan{Suspended: true}
+		require.NoError(t, n.plans.Set(1, suspended))
+		assert.Equal(t, queue.Drop, n.Enqueue(n.now, 0, flow(1, 1000).WithGroup(1)))
+		n.run(ms)
+		count := func(packets uint64) queue.Count { return queue.Count{Packets: packets, Bytes: 1000 * packets} }
+		assert.Equal(t, count(3), n.Stats().Withdrawn)
+		assert.Equal(t, queue.PeerStats{
+			Group: 1, Plan: suspended, Arrived: count(5), Sent: count(2), Dropped: count(3),
+			Waited: 0.001, Delay: ms / 16, MaxDelay: ms,
+		}, n.plans.Remove(1))
+		assert.Empty(t, slices.Collect(n.plans.All()))
+
+		n.offer(1, flow(1, 1000).WithGroup(1))
+		n.run(ms)
+		stats, _ := n.plans.Stats(1)
+		assert.Equal(t, count(1), stats.Sent)
+		assert.ErrorContains(t, n.plans.Set(1, queue.Plan{Cap: queue.Kbit, Guarantee: queue.Mbit}), "Guarantee is")
+	})
+}
+
+func TestTheFirstPlanGivesAPlainFQPeers(t *testing.T) {
+	plain := func(_ fair.PeerConfig, limits queue.Limits) (queue.Qdisc[time.Duration], error) {
+		return fair.NewFQ[time.Duration](fair.FQConfig{Limits: limits})
+	}
+	n := newTunnel(t, plain, fair.PeerConfig{}, 10*queue.Mbit, 2)
+	n.keepBusy(0, 1000)
+	n.keepBusy(1, 1000)
+	n.run(time.Second)
+	require.NoError(t, n.plans.Set(1, queue.Plan{Cap: queue.Mbit}))
+	assert.InEpsilonSlice(t, []float64{9e6, 1e6}, n.measure(2*time.Second), 0.01)
+	assert.Equal(t, 6, n.Len())
+}
+
+func TestAFullQueueSparesAGuarantee(t *testing.T) {
+	eachScheduler(t, func(t *testing.T, build scheduler) {
+		n := newTunnel(t, build, fair.PeerConfig{}, 10*queue.Mbit, 2)
+		require.NoError(t, n.Reconfigure(0, queue.Settings{Limit: queue.Packets(40)}))
+		require.NoError(t, n.plans.Set(1, queue.Plan{Guarantee: 8 * queue.Mbit}))
+		n.offer(30, flow(1, 1000).WithGroup(1))
+		n.offer(100, flow(1, 1000))
+		stats, _ := n.plans.Stats(1)
+		assert.EqualValues(t, 30, stats.Queued.Packets)
+	})
+}
