@@ -13,24 +13,19 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-const (
-	// unpacedBacklog is the bytes left unsent in the kernel where the rate cannot be found.
-	unpacedBacklog = 16 << 10
-	// frameOverhead is the most that a multiplexer is taken to add to a payload.
-	frameOverhead = 128
-)
+// frameOverhead is the most that a multiplexer is taken to add to a payload.
+const frameOverhead = 128
 
 // A pacer writes one TCP connection under Config.Auto. On its path it is one client,
 // whose flows are its own and those of the streams that it carries.
 type pacer struct {
-	inner  net.Conn
-	socket syscall.RawConn
+	inner net.Conn
+	backlog
 	path   *path // nil where the kernel does not tell enough
 	client share.Client
 	flow   share.Flow
 
-	backlog   int          // the limit on unsent bytes, as last set
-	congested atomic.Bool  // the kernel had some at the last look
+	congested atomic.Bool  // the kernel had unsent bytes at the last look
 	carrier   atomic.Bool  // Stream has been called
 	prepaid   atomic.Int64 // granted to streams, and not yet written
 
@@ -41,17 +36,14 @@ type pacer struct {
 }
 
 // newPacer returns nil if inner is not TCP, or the system has no means.
-func newPacer(all *paths, inner net.Conn) *pacer {
-	tcp, ok := under[*net.TCPConn](inner)
-	if !ok {
+func newPacer(all *paths, inner net.Conn, socket syscall.RawConn) *pacer {
+	if socket == nil || tcpinfo.LimitUnsent(socket, leastBacklog) != nil {
 		return nil
 	}
-	socket, err := tcp.SyscallConn()
-	if err != nil || tcpinfo.LimitUnsent(socket, unpacedBacklog) != nil {
-		return nil
-	}
-	p := &pacer{inner: inner, socket: socket, backlog: unpacedBacklog}
-	if p.info, err = tcpinfo.Read(socket); err == nil {
+	p := &pacer{inner: inner, backlog: backlog{socket, leastBacklog}}
+	if info, err := tcpinfo.Read(socket); err == nil {
+		tcp, _ := under[*net.TCPConn](inner) // a wrapper may give another address than the path's
+		p.info = info
 		p.info.Delivered = p.info.Sent // what was written earlier is none of the path's business
 		p.path = all.to(remoteHost(tcp))
 		p.client.Init()
@@ -73,7 +65,7 @@ func (p *pacer) Write(b []byte) (sent int, err error) {
 		var n int
 		if p.path == nil {
 			tcpinfo.AwaitRoom(p.socket)
-			n, err = p.inner.Write(b[sent:min(len(b), sent+unpacedBacklog)])
+			n, err = p.inner.Write(b[sent:min(len(b), sent+leastBacklog)])
 		} else {
 			n, err = p.writeTurn(b[sent:])
 		}
@@ -85,10 +77,7 @@ func (p *pacer) Write(b []byte) (sent int, err error) {
 }
 
 func (p *pacer) writeTurn(b []byte) (int, error) {
-	if want := 2 * p.flow.Chunk(); want > 2*p.backlog || want < p.backlog/2 {
-		p.backlog = want
-		_ = tcpinfo.LimitUnsent(p.socket, want) // it worked before, and a write will tell if the socket has gone
-	}
+	p.keepNear(2 * p.flow.Chunk())
 	if p.congested.Load() {
 		tcpinfo.AwaitRoom(p.socket)
 	}

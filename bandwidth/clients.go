@@ -32,7 +32,8 @@ type client struct {
 
 // SetPlan gives a client its own terms, the same in each direction, whether or not
 // it is connected. They apply at once and last until RemovePlan. While a client is
-// suspended its reads and writes wait, and lose nothing.
+// suspended its reads and writes wait, and lose nothing. A waiting call does not see
+// its peer leave, so give such connections a deadline, or close them.
 func (l *Limiter) SetPlan(client string, p queue.Plan) error { return l.SetPlans(client, p, p) }
 
 // SetPlans is SetPlan with a plan for each direction.
@@ -40,7 +41,7 @@ func (l *Limiter) SetPlans(client string, read, write queue.Plan) error {
 	if err := check.All("bandwidth", read.Check(), write.Check()); err != nil {
 		return err
 	}
-	l.mu.Lock()
+	l.lock()
 	defer l.mu.Unlock()
 	c := l.claim(client)
 	c.plans = &[2]queue.Plan{reading: read, writing: write}
@@ -50,7 +51,7 @@ func (l *Limiter) SetPlans(client string, read, write queue.Plan) error {
 
 // RemovePlan puts a client back on the common terms.
 func (l *Limiter) RemovePlan(client string) {
-	l.mu.Lock()
+	l.lock()
 	defer l.mu.Unlock()
 	if c := l.clients[client]; c != nil && c.plans != nil {
 		c.plans = nil
@@ -144,7 +145,7 @@ type seat struct {
 // seatFor seats a new wrapper, whose flows are given by direction and may be nil.
 func seatFor[W any](l *Limiter, wrapper *W, name string, flows [2]*share.Flow) *seat {
 	s := &seat{limiter: l}
-	l.mu.Lock()
+	l.lock()
 	defer l.mu.Unlock()
 	s.take(name, flows)
 	runtime.AddCleanup(wrapper, (*seat).giveUp, s)

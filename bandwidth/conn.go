@@ -18,8 +18,9 @@ type Conn struct {
 	seat     *seat
 	in       readHalf
 	out      half
-	pacer    *pacer // nil without Config.Auto
-	messages bool   // a Write or Read must not be split
+	backlog  backlog // out's lock guards it
+	pacer    *pacer  // nil without Config.Auto
+	messages bool    // a Write or Read must not be split
 }
 
 // Conn wraps one connection, which must not be read or written directly afterwards.
@@ -30,10 +31,10 @@ func (l *Limiter) Conn(inner net.Conn) *Conn {
 	if name == nil {
 		name = remoteHost
 	}
-	c := &Conn{inner: inner, messages: keepsMessages(inner)}
+	c := &Conn{inner: inner, backlog: backlogOf(inner), messages: keepsMessages(inner)}
 	c.seat = seatFor(l, c, name(inner), c.flows())
 	if config.Auto {
-		c.pacer = newPacer(&l.paths, inner)
+		c.pacer = newPacer(&l.paths, inner, c.backlog.socket)
 	}
 	return c
 }
@@ -87,7 +88,7 @@ func (c *Conn) Write(p []byte) (n int, err error) {
 	case c.pacer != nil:
 		n, err = c.out.write(c.way(writing), c.pacer, p)
 	default:
-		n, err = c.out.write(c.way(writing), c.inner, p)
+		n, err = c.out.write(c.way(writing), grantWriter{c}, p)
 	}
 	return n, explain(c, "write", err)
 }

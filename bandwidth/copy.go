@@ -32,6 +32,7 @@ func (c *Conn) ReadFrom(r io.Reader) (n int64, err error) {
 func (c *Conn) sendFrom(dst *net.TCPConn, src *io.LimitedReader, ready func() (int, error)) (sent int64, done bool, err error) {
 	part := &io.LimitedReader{R: src.R}
 	move := func(granted int) (int, error) {
+		c.boundBacklog()
 		part.N = int64(granted)
 		n, err := dst.ReadFrom(part)
 		return int(n), err

@@ -45,7 +45,8 @@ const (
 )
 
 // A Limiter is one budget for everything that it wraps. Any goroutine may use it.
-// It runs nothing while idle, and needs no closing.
+// It runs nothing while idle, and needs no closing. The zero Limiter has the zero
+// Config, and so only counts.
 type Limiter struct {
 	ways [2]*share.Scheduler
 
@@ -60,16 +61,22 @@ type Limiter struct {
 
 // New returns a Limiter.
 func New(c Config) (*Limiter, error) {
-	l := &Limiter{ways: [2]*share.Scheduler{share.New(0), share.New(0)}, clients: map[string]*client{}}
+	l := new(Limiter)
 	if err := l.SetConfig(c); err != nil {
 		return nil, err
 	}
 	return l, nil
 }
 
+func (l *Limiter) lock() {
+	if l.mu.Lock(); l.clients == nil {
+		l.ways, l.clients = [2]*share.Scheduler{share.New(0), share.New(0)}, map[string]*client{}
+	}
+}
+
 // Config returns the Config in force.
 func (l *Limiter) Config() Config {
-	l.mu.Lock()
+	l.lock()
 	defer l.mu.Unlock()
 	return l.config
 }
@@ -81,7 +88,7 @@ func (l *Limiter) SetConfig(c Config) error {
 	if err := c.check(); err != nil {
 		return err
 	}
-	l.mu.Lock()
+	l.lock()
 	defer l.mu.Unlock()
 	old := l.config
 	l.config = c

@@ -111,7 +111,7 @@ func TestDepartedClientsAreBounded(t *testing.T) {
 }
 
 func TestAWrapperThatIsNeverClosedLetsGoOfItsClient(t *testing.T) {
-	l := limiter(t, bandwidth.Config{})
+	var l bandwidth.Limiter
 	l.Reader(endless{}, "a")
 	require.Eventually(t, func() bool {
 		runtime.GC()

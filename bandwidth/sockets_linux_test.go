@@ -78,6 +78,26 @@ func (s *site) ask(host byte) time.Duration {
 	return median(trips)
 }
 
+func TestAStalledReaderTakesLittleOfTheRate(t *testing.T) {
+	t.Parallel()
+	for name, source := range map[string]func() io.Reader{
+		"Write": func() io.Reader { return endless{} },
+		"splice": func() io.Reader {
+			near, far := tcpPair(t)
+			go func() { _, _ = io.Copy(far, endless{}) }()
+			return near
+		},
+	} {
+		s := newSite(t, 40*queue.Mbit)
+		_, server := s.connect(2)
+		require.NoError(t, server.SetWriteDeadline(time.Now().Add(300*ms)))
+		n, err := io.Copy(server, source())
+		requireTimeout(t, err)
+		require.Less(t, n, int64(500_000), "%s: the rate would carry 1.5 MB, and a plain socket take it", name)
+		s.close()
+	}
+}
+
 func TestSharesTable(t *testing.T) {
 	onlyInFull(t)
 	fmt.Fprintln(t.Output(), "| Rate | The other client's connections | Share of the client with one (%) | Total (% of the rate) |\n|---|--:|--:|--:|")

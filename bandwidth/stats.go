@@ -31,7 +31,7 @@ func usage(u share.Usage) Usage { return Usage{Bytes: u.Bytes, Waiting: u.Waitin
 
 // Stats returns the counters of all clients together, past ones included.
 func (l *Limiter) Stats() Stats {
-	l.mu.Lock()
+	l.lock()
 	defer l.mu.Unlock()
 	return Stats{Conns: l.conns, Read: usage(l.ways[reading].Usage()), Write: usage(l.ways[writing].Usage())}
 }
@@ -40,7 +40,7 @@ func (l *Limiter) Stats() Stats {
 // known while it has a connection or a plan, and the last 10,000 that have neither
 // are known for five minutes more.
 func (l *Limiter) Client(name string) (Stats, bool) {
-	l.mu.Lock()
+	l.lock()
 	l.sweep(time.Now())
 	c := l.clients[name]
 	l.mu.Unlock()
@@ -53,7 +53,7 @@ func (l *Limiter) Client(name string) (Stats, bool) {
 // Clients returns the counters of every known client, by name. Traffic goes on
 // while it runs, so they are not all from one instant.
 func (l *Limiter) Clients() []Stats {
-	l.mu.Lock()
+	l.lock()
 	l.sweep(time.Now())
 	clients := slices.AppendSeq(make([]*client, 0, len(l.clients)), maps.Values(l.clients))
 	l.mu.Unlock()
@@ -66,7 +66,7 @@ func (l *Limiter) Clients() []Stats {
 }
 
 func (l *Limiter) statsOf(c *client) Stats {
-	l.mu.Lock()
+	l.lock()
 	defer l.mu.Unlock()
 	return Stats{
 		Client: c.name, Conns: c.conns,

@@ -7,11 +7,14 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
+// MaxChunk is the most that a grant holds at any rate.
+const MaxChunk = 1 << 20
+
 const (
 	// A grant is chunkTime of the rate in whole packets, and at least one, unless that
 	// one would take over slowChunkTime.
-	chunkTime, slowChunkTime        = 2 * time.Millisecond, 16 * time.Millisecond
-	minChunk, packetChunk, maxChunk = 64, 1400, 1 << 20
+	chunkTime, slowChunkTime = 2 * time.Millisecond, 16 * time.Millisecond
+	minChunk, packetChunk    = 64, 1400
 	// Once a crowd waits, a grant is halved up to crowdHalvings times, so that each
 	// flow's turn still comes often. More would cost too many system calls.
 	crowd, crowdHalvings = int(memory / chunkTime), 4
@@ -25,7 +28,7 @@ const (
 func chunkFor(rate queue.Rate) int {
 	packets := math.Round(bytesIn(chunkTime, rate) / packetChunk)
 	chunk := max(packets*packetChunk, min(bytesIn(slowChunkTime, rate), packetChunk))
-	return int(min(max(chunk, minChunk), maxChunk))
+	return int(min(max(chunk, minChunk), MaxChunk))
 }
 
 // chunk returns the most that one grant holds, for one of that many flows of c.

@@ -1,0 +1,50 @@
+package bandwidth
+
+import (
+	"net"
+	"syscall"
+
+	"github.com/aqm/aqm/internal/share"
+	"github.com/aqm/aqm/internal/tcpinfo"
+)
+
+// Under a rate, the kernel may hold backlogChunks grants unsent, or leastBacklog bytes.
+const backlogChunks, leastBacklog = 8, 16 << 10
+
+// A backlog bounds the bytes that a TCP socket holds unsent. Without it, a reader that
+// has stalled would be given megabytes of the rate before its writer felt anything.
+type backlog struct {
+	socket syscall.RawConn // nil if it is not TCP
+	bytes  int             // as last set
+}
+
+func backlogOf(conn net.Conn) backlog {
+	b := backlog{bytes: backlogChunks * share.MaxChunk} // so a socket under no rate is left alone
+	if tcp, ok := under[*net.TCPConn](conn); ok {
+		b.socket, _ = tcp.SyscallConn() // nil after an error
+	}
+	return b
+}
+
+// keepNear sets the bound, unless it is within a factor of two.
+func (b *backlog) keepNear(bytes int) {
+	if b.socket != nil && (bytes > 2*b.bytes || bytes < b.bytes/2) {
+		b.bytes = bytes
+		_ = tcpinfo.LimitUnsent(b.socket, bytes) // where it fails, the kernel's own bound holds
+	}
+}
+
+// boundBacklog is called with each grant for writing.
+func (c *Conn) boundBacklog() {
+	c.backlog.keepNear(max(backlogChunks*c.out.flow.Chunk(), leastBacklog))
+}
+
+// A grantWriter passes each grant of a Conn that is not paced to the inner connection.
+type grantWriter struct{ *Conn }
+
+func (w grantWriter) Write(p []byte) (int, error) {
+	if len(p) > 0 { // and so the half is locked
+		w.boundBacklog()
+	}
+	return w.inner.Write(p)
+}
