@@ -34,7 +34,7 @@ linters:
           files:
             - ${base-path}/**.go
             - "!${base-path}/{cmd,examples,.ci}/**"
-            - "!${base-path}/{queue/queuetest,internal/soak}/*.go"
+            - "!${base-path}/{queue/queuetest,internal/soak,internal/admittest}/*.go"
             - "!$test"
           list-mode: strict
           allow:
@@ -47,6 +47,7 @@ linters:
             - {pkg: github.com/aqm/aqm/cmd, desc: it is a higher layer}
             - {pkg: github.com/aqm/aqm/examples, desc: it is a higher layer}
             - {pkg: github.com/aqm/aqm/queue/queuetest, desc: it is for tests}
+            - {pkg: github.com/aqm/aqm/internal/admittest, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/internal/soak, desc: it is for tests}
         leaves:
           files:
@@ -76,7 +77,7 @@ linters:
           files:
             - ${base-path}/{red,pi,codel,packet,link,autorate}/*.go
             - ${base-path}/internal/**.go
-            - "!${base-path}/internal/catalog/*.go"
+            - "!${base-path}/internal/{catalog,admittest}/*.go"
             - "!$test"
           list-mode: strict
           allow:

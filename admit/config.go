@@ -2,6 +2,7 @@ package admit
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"runtime"
 	"time"
@@ -21,22 +22,31 @@ type Config struct {
 	// Concurrency is how many requests run at once. The default, GOMAXPROCS, suits
 	// handlers that compute. For those that wait, use what the backend can bear.
 	Concurrency int
+	// Adaptive makes Concurrency only the starting point. The Gate then finds, from
+	// how long requests run, the number that keeps the backend busy without a long
+	// queue inside it, and follows that number as it changes.
+	Adaptive bool
+	// MinConcurrency and MaxConcurrency, if set, bound it under Adaptive.
+	MinConcurrency, MaxConcurrency int
 	// Limit is how many may wait; queue.DefaultLimit if zero.
 	Limit int
 	// Target is the wait to allow under lasting overload: a queue.Delay, or as
 	// queue.Packets the time in which that many requests finish. The default is
 	// 20 ms or eight requests, whichever is longer, so it suits slow handlers too.
-	// With NewLaw, an unset Target leaves the law's own.
+	// It also lets a burst wait as long as it takes to drain, where a Target that is
+	// set allows ten times itself. With NewLaw, an unset Target leaves the law's own.
 	Target queue.Size
-	// MaxWait, if set, refuses a request that has waited so long. The default law
-	// judges a request when a slot comes free, so this is for when none does.
+	// MaxWait, if set, refuses a request that has waited so long. Otherwise a request
+	// is refused if its line has not moved for 10 s, or 2 minutes if it has a
+	// deadline, or for ten targets if that is longer.
 	MaxWait time.Duration
-	// Fair gives each tenant a line and a law of its own. Tenants take turns, one
-	// that had nothing waiting goes first, and at Limit the tenant with the most
-	// waiting loses its oldest request.
+	// Fair gives each tenant a line and a law of its own. Tenants share the slots'
+	// time equally, one that asks for little goes first, and at Limit the tenant with
+	// the most work waiting loses its oldest request.
 	Fair bool
 	// NewLaw replaces the default law. It must return a new law at each call. To
-	// the law a request is a 1000-byte packet that cannot be marked.
+	// the law a request is a packet that cannot be marked, of 1000 bytes or, under
+	// Fair, of more or fewer as its tenant's requests run longer or shorter.
 	NewLaw func(seed uint64) (queue.Law, error)
 	// Seed makes the seeds for NewLaw.
 	Seed uint64
@@ -52,7 +62,13 @@ type Settings struct {
 func (c Config) withDefaults() Config {
 	c.Concurrency = cmp.Or(c.Concurrency, runtime.GOMAXPROCS(0))
 	c.Limit = cmp.Or(c.Limit, queue.DefaultLimit)
+	c.MinConcurrency, c.MaxConcurrency = cmp.Or(c.MinConcurrency, 1), cmp.Or(c.MaxConcurrency, maxConcurrency)
 	return c
+}
+
+// bound returns the nearest concurrency that is allowed.
+func (c *Config) bound(concurrency int) int {
+	return min(max(concurrency, c.MinConcurrency), c.MaxConcurrency)
 }
 
 func (c Config) with(s Settings) Config {
@@ -67,7 +83,14 @@ func (c Config) check() error {
 	if c.Target.Unit() == queue.InBytes {
 		target = fmt.Errorf("is %v; it must be a delay or a number of requests", c.Target)
 	}
+	var bounds error
+	if !c.Adaptive && (c.MinConcurrency != 1 || c.MaxConcurrency != maxConcurrency) {
+		bounds = errors.New("is off; MinConcurrency and MaxConcurrency need it")
+	}
 	return check.All("admit",
+		check.Field("Adaptive", bounds),
+		check.Range("MinConcurrency", c.MinConcurrency, 1, maxConcurrency),
+		check.Range("MaxConcurrency", c.MaxConcurrency, c.MinConcurrency, maxConcurrency),
 		check.Range("Concurrency", c.Concurrency, 1, maxConcurrency),
 		check.Range("Limit", c.Limit, 1, maxLimit),
 		check.Field("Target", target),

@@ -6,13 +6,16 @@
 // that the rest are served promptly.
 //
 // Use [Gate.Acquire] around any work, or [Gate.Handler] around an http.Handler.
+// [Config.Fair] shares it between tenants, [WithPriority] ranks requests, and
+// [Config.Adaptive] finds how many should run at once.
 //
 // # The default law
 //
 // The laws for packets count on senders that slow down after a few drops.
-// Independent clients do not: at twice capacity, half must be refused at once. So
-// the default law keeps CoDel's test for a standing queue and replaces its slowly
-// rising drop rate with a deadline. A burst may wait for up to ten times the
-// target. Once the wait has stayed above the target for that long, every request
-// that has waited beyond the target is refused.
+// Independent clients do not: at twice capacity, half must be refused. So the
+// default law keeps CoDel's test for a standing queue and replaces its slowly rising
+// drop rate with a cut-off. Once the wait has stayed above the target for ten
+// targets, newer requests overtake those that have waited beyond it. These are
+// served if the surge passes, and refused if it lasts. The law treats a request
+// that would probably miss its context's deadline in the same way.
 package admit

@@ -1,8 +1,11 @@
 package admit
 
 // Stored returns how many requests the Gate keeps in memory, ghosts included.
-func (g *Gate) Stored() int {
+func (g *Gate) Stored() (n int) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.line.qdisc.Len()
+	for c := range g.lobby.each {
+		n += c.line.qdisc.Len() + c.standby.Len()
+	}
+	return n
 }

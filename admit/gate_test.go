@@ -24,8 +24,10 @@ type call struct {
 	ended           chan struct{}
 }
 
-func start(g *admit.Gate, tenant string) *call {
-	ctx, cancel := context.WithCancel(context.Background())
+func start(g *admit.Gate, tenant string) *call { return startAt(g, tenant, admit.Normal) }
+
+func startAt(g *admit.Gate, tenant string, p admit.Priority) *call {
+	ctx, cancel := context.WithCancel(admit.WithPriority(context.Background(), p))
 	c := &call{cancel: cancel, ended: make(chan struct{})}
 	go func() {
 		defer close(c.ended)
@@ -80,12 +82,14 @@ func inBubble(t *testing.T, c admit.Config, test func(*testing.T, *admit.Gate)) 
 
 func TestBadConfig(t *testing.T) {
 	for want, c := range map[string]admit.Config{
-		"Concurrency is -1": {Concurrency: -1},
-		"Limit is 5000000":  {Limit: 5_000_000},
-		"Target is 100b":    {Target: queue.Bytes(100)},
-		"Target is 0s":      {Target: queue.Delay(0)},
-		"MaxWait is -1ms":   {MaxWait: -ms},
-		"no law":            {NewLaw: func(uint64) (queue.Law, error) { return nil, errors.New("no law") }},
+		"Concurrency is -1":   {Concurrency: -1},
+		"Limit is 5000000":    {Limit: 5_000_000},
+		"Target is 100b":      {Target: queue.Bytes(100)},
+		"Target is 0s":        {Target: queue.Delay(0)},
+		"MaxWait is -1ms":     {MaxWait: -ms},
+		"Adaptive is off":     {MaxConcurrency: 9},
+		"MaxConcurrency is 2": {Adaptive: true, MinConcurrency: 3, MaxConcurrency: 2},
+		"no law":              {NewLaw: func(uint64) (queue.Law, error) { return nil, errors.New("no law") }},
 	} {
 		_, err := admit.New(c)
 		assert.ErrorContains(t, err, want)
@@ -174,6 +178,50 @@ func TestMaxWait(t *testing.T) {
 		time.Sleep(time.Nanosecond)
 		assert.Equal(t, "Ro", states(calls...))
 		assert.EqualValues(t, 1, g.Stats().Shed)
+	})
+}
+
+func TestNoRequestWaitsForEver(t *testing.T) {
+	for _, c := range []admit.Config{{}, {Adaptive: true}, {NewLaw: lawOf("codel")}} {
+		withGate(t, c, func(t *testing.T, g *admit.Gate) {
+			calls := startMany(g, "", 2)
+			time.Sleep(10*time.Second - 1)
+			assert.Equal(t, "R.", states(calls...))
+			time.Sleep(time.Nanosecond)
+			assert.Equal(t, "Ro", states(calls...))
+
+			ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+			defer cancel()
+			began := time.Now()
+			_, err := g.Acquire(ctx)
+			assert.ErrorIs(t, err, admit.ErrOverloaded)
+			assert.Equal(t, 2*time.Minute, time.Since(began))
+		})
+	}
+}
+
+func TestALineThatMovesIsNotTimedOut(t *testing.T) {
+	withGate(t, admit.Config{}, func(t *testing.T, g *admit.Gate) {
+		calls := startMany(g, "", 300)
+		for _, c := range calls {
+			require.Equal(t, "R", states(c))
+			time.Sleep(50 * ms)
+			c.release()
+		}
+	})
+}
+
+func TestHigherPrioritiesGoFirstAndKeepTheirPlaces(t *testing.T) {
+	withGate(t, admit.Config{Limit: 3}, func(t *testing.T, g *admit.Gate) {
+		var calls []*call
+		for _, p := range []admit.Priority{admit.Normal, -100, admit.Normal, admit.Important, 100, admit.Sheddable} {
+			calls = append(calls, startAt(g, "", p))
+		}
+		assert.Equal(t, "Ro...o", states(calls...))
+		calls[0].release()
+		assert.Equal(t, "Ro..Ro", states(calls...))
+		calls[4].release()
+		assert.Equal(t, "Ro.RRo", states(calls...))
 	})
 }
 

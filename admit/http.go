@@ -3,6 +3,7 @@ package admit
 import (
 	"net/http"
 	"strconv"
+	"sync/atomic"
 	"time"
 )
 
@@ -11,6 +12,9 @@ type HandlerConfig struct {
 	// Tenant names a request's tenant, for Config.Fair. It should be something
 	// that a client cannot choose freely, such as an authenticated account.
 	Tenant func(*http.Request) string
+	// Priority gives a request its priority, in place of its context's. Clients
+	// should not be able to choose it either.
+	Priority func(*http.Request) Priority
 	// RetryAfter is when a refused client is told to try again, rounded up to
 	// whole seconds. The default, and the least, is one.
 	RetryAfter time.Duration
@@ -19,14 +23,35 @@ type HandlerConfig struct {
 // Handler returns a handler that runs next inside the Gate. A request that is
 // not admitted gets 503 Service Unavailable with Retry-After. The slot is freed
 // when next returns or panics.
+//
+// Over HTTP/2 and later, the body of a waiting request is read into memory, so that
+// it does not hold up the others on its connection. The handler keeps up to 64 MiB
+// in all, and refuses a waiting request that would need more.
 func (g *Gate) Handler(next http.Handler, c HandlerConfig) http.Handler {
 	retryAfter := strconv.FormatInt(int64((max(c.RetryAfter, 1)-1)/time.Second)+1, 10)
+	var held atomic.Int64
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var tenant string
 		if c.Tenant != nil {
 			tenant = c.Tenant(r)
 		}
-		release, err := g.AcquireFor(r.Context(), tenant)
+		ctx := r.Context()
+		if c.Priority != nil {
+			ctx = WithPriority(ctx, c.Priority(r))
+		}
+		var body *readAhead
+		release, err := g.acquire(ctx, tenant, func(refuse func()) {
+			if r.ProtoMajor >= 2 && r.ContentLength != 0 && r.Body != nil {
+				body = &readAhead{ReadCloser: r.Body, held: &held, done: make(chan struct{})}
+				go body.fill(refuse)
+			}
+		})
+		if body != nil {
+			defer body.free()
+			body.stop()
+			r = r.WithContext(r.Context()) // a copy
+			r.Body = body
+		}
 		if err != nil {
 			w.Header().Set("Retry-After", retryAfter)
 			http.Error(w, http.StatusText(http.StatusServiceUnavailable), http.StatusServiceUnavailable)

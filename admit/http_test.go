@@ -74,6 +74,23 @@ func TestClientThatHangsUpLeavesTheLine(t *testing.T) {
 	require.Eventually(t, func() bool { return g.Stats().Withdrawn == 1 }, time.Minute, ms)
 }
 
+func TestHandlerGivesPriorities(t *testing.T) {
+	inBubble(t, admit.Config{}, func(t *testing.T, g *admit.Gate) {
+		served := make(chan string, 2)
+		h := g.Handler(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { served <- r.URL.Path }),
+			admit.HandlerConfig{Priority: func(r *http.Request) admit.Priority {
+				return map[string]admit.Priority{"/pay": admit.Critical}[r.URL.Path]
+			}})
+		first := start(g, "")
+		for _, path := range []string{"/browse", "/pay"} {
+			go get(h, path)
+			synctest.Wait()
+		}
+		first.release()
+		assert.Equal(t, "/pay/browse", <-served+<-served)
+	})
+}
+
 func ExampleGate_Handler() {
 	gate, err := admit.New(admit.Config{Concurrency: 64})
 	if err != nil {

@@ -30,7 +30,7 @@ func (n *tally) client(g *admit.Gate, seed uint64) {
 	random := rand.New(rand.NewPCG(seed, 0))
 	upTo := func(d time.Duration) time.Duration { return time.Duration(random.Int64N(int64(d))) }
 	for {
-		ctx, cancel := context.WithTimeout(context.Background(), upTo(10*ms))
+		ctx, cancel := context.WithTimeout(admit.WithPriority(context.Background(), admit.Priority(random.IntN(4)-1)), upTo(10*ms))
 		release, err := g.AcquireFor(ctx, fmt.Sprint(random.Uint32()>>random.IntN(33)))
 		cancel()
 		switch {
@@ -57,6 +57,10 @@ func TestSoak(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	soak.Run(t, func(d time.Duration) {
 		c := admit.Config{Concurrency: mostSlots, Fair: random.IntN(2) == 0, MaxWait: time.Duration(random.IntN(8)) * ms}
+		if c.Adaptive = random.IntN(2) == 0; c.Adaptive {
+			c.MaxConcurrency = mostSlots
+		}
+		keepTarget := random.IntN(2) == 0
 		if law := random.IntN(6); law < 3 {
 			c.NewLaw = lawOf([]string{"codel", "pie", "red"}[law])
 		}
@@ -69,11 +73,14 @@ func TestSoak(t *testing.T) {
 		}
 		for end := time.Now().Add(d); time.Now().Before(end); time.Sleep(2 * ms) {
 			s := admit.Settings{Concurrency: 1 + random.IntN(mostSlots), Limit: 1 + random.IntN(50), Target: queue.Delay(time.Duration(1+random.IntN(5)) * ms)}
+			if keepTarget {
+				s.Target = queue.Size{}
+			}
 			assert.NoError(t, g.Reconfigure(s))
 			stats := g.Stats()
 			requireBalanced(t, stats)
 			assert.LessOrEqual(t, stats.Waiting, s.Limit)
-			assert.LessOrEqual(t, g.Stored(), 2*50+1)
+			assert.LessOrEqual(t, g.Stored(), 50+4*(50+1), "the Limit, and as many ghosts for each priority")
 		}
 		clients.Go(func() { g.Close() })
 		g.Close()

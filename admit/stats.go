@@ -14,13 +14,15 @@ import (
 type Stats struct {
 	Arrived   uint64 `json:"arrived"`
 	Admitted  uint64 `json:"admitted"`
-	Shed      uint64 `json:"shed"`      // refused by the law or at MaxWait
-	Overflow  uint64 `json:"overflow"`  // refused at Limit
+	Shed      uint64 `json:"shed"`      // refused by the law, or for waiting too long
+	Overflow  uint64 `json:"overflow"`  // refused at Limit, or for want of room for their bodies
 	Withdrawn uint64 `json:"withdrawn"` // their contexts ended while they waited
 	Flushed   uint64 `json:"flushed"`   // waiting at Close
 
 	Waiting int `json:"waiting"`
 	Running int `json:"running"`
+	// Concurrency is how many may run. Under Config.Adaptive the Gate changes it.
+	Concurrency int `json:"concurrency"`
 
 	Wait queue.Delays `json:"wait"` // of the admitted, since the Gate was made
 }
@@ -30,7 +32,7 @@ func (g *Gate) Stats() Stats {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	s := g.stats
-	s.Waiting = g.line.len()
+	s.Waiting, s.Concurrency = g.lobby.len(), g.config.Concurrency
 	return s
 }
 

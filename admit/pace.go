@@ -1,0 +1,93 @@
+package admit
+
+import (
+	"math"
+	"time"
+
+	"github.com/aqm/aqm/internal/tick"
+	"github.com/aqm/aqm/queue"
+)
+
+const (
+	// The default target is the longer of these. With room for only a request or
+	// two, chance gaps between arrivals would leave slots idle even in overload.
+	defaultDelay    = 20 * time.Millisecond
+	defaultRequests = 8
+	// intervalTargets is how long the wait may stay above the target, in targets.
+	intervalTargets = 10
+
+	// costMemory is about how many requests a cost covers.
+	costMemory = 64
+)
+
+// A cost is how long requests hold a slot, in nanoseconds. As for TCP's round
+// trip, the spread is a mean deviation, which one very slow request upsets little.
+type cost struct {
+	mean, deviation float64
+	samples         int
+}
+
+func (c *cost) add(held time.Duration) {
+	c.samples = min(c.samples+1, costMemory)
+	c.mean += (float64(held) - c.mean) / float64(c.samples)
+	c.deviation += (math.Abs(float64(held)-c.mean) - c.deviation) / float64(c.samples)
+}
+
+// hopeless reports whether a request that came with the given allowance of time
+// has waited so long that it would very likely miss its deadline. An allowance too
+// short for the work, or zero, is no deadline for the work: it bounds the wait alone.
+func (c cost) hopeless(allowance, waited time.Duration) bool {
+	least := max(c.mean-c.deviation, 0)
+	return float64(allowance) > least && float64(allowance-waited) <= least
+}
+
+// late reports whether it has waited so long that a newer request has a better
+// chance.
+func (c cost) late(allowance, waited time.Duration) bool {
+	return float64(allowance) > max(c.mean-c.deviation, 0) && waited > allowance/4 &&
+		float64(allowance-waited) < c.mean+3*c.deviation
+}
+
+// A pace is what a Gate knows of how long its requests run, and the target that
+// follows from it.
+type pace struct {
+	all    cost
+	target time.Duration
+
+	// Under Fair only.
+	tenants tenants
+	// occupant is the mean cost of the tenant that holds a slot at a random
+	// instant. Slow tenants fill the slots, so they set the wait for the next.
+	occupant float64
+}
+
+// observe takes in how long one request ran.
+func (p *pace) observe(tenant uint32, held time.Duration, c *Config) {
+	if c.Fair {
+		t, own := p.tenants.get(tenant), p.costOf(tenant)
+		own.add(held)
+		t.cost = own
+		p.tenants.put(tenant, t)
+		if own.mean > 0 {
+			p.occupant += (own.mean - p.occupant) * own.mean / (own.mean + p.all.mean*float64(p.all.samples))
+		}
+	}
+	p.all.add(held)
+	p.resolve(c)
+}
+
+func (p *pace) resolve(c *Config) {
+	finish := func(requests float64) time.Duration {
+		return time.Duration(min(requests*max(p.all.mean, p.occupant)/float64(c.Concurrency), float64(tick.MaxPeriod)))
+	}
+	switch c.Target.Unit() {
+	case queue.InTime:
+		p.target = time.Duration(c.Target.Amount())
+	case queue.InPackets:
+		p.target = finish(c.Target.Amount())
+	default:
+		p.target = max(defaultDelay, finish(defaultRequests))
+	}
+}
+
+func (p *pace) interval() time.Duration { return intervalTargets * p.target }
