@@ -13,20 +13,36 @@ type gate interface {
 	Acquire(context.Context) (release func(), err error)
 }
 
-// interceptor runs unary calls inside g. A refused call has not run, so it gets
-// Unavailable, which clients may retry with backoff. Streams are left out: they
-// would hold a slot for as long as they last.
+// interceptor runs unary calls inside g.
 func interceptor(g gate) grpc.UnaryServerInterceptor {
 	return func(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
 		release, err := g.Acquire(ctx)
-		switch {
-		case err == nil:
-			defer release()
-			return handler(ctx, request)
-		case ctx.Err() != nil:
-			return nil, status.FromContextError(ctx.Err()).Err()
-		default:
-			return nil, status.Error(codes.Unavailable, err.Error())
+		if err != nil {
+			return nil, refusal(ctx, err)
 		}
+		defer release()
+		return handler(ctx, request)
 	}
+}
+
+// streamInterceptor does the same for streams, each of which holds a slot for as
+// long as it lasts. One that waits blocks no other: gRPC's server reopens the
+// connection's window as bytes arrive, and only the stream's as they are read.
+func streamInterceptor(g gate) grpc.StreamServerInterceptor {
+	return func(service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+		release, err := g.Acquire(stream.Context())
+		if err != nil {
+			return refusal(stream.Context(), err)
+		}
+		defer release()
+		return handler(service, stream)
+	}
+}
+
+// A refused call has not run, so it gets Unavailable, which clients may retry.
+func refusal(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return status.FromContextError(ctx.Err()).Err()
+	}
+	return status.Error(codes.Unavailable, err.Error())
 }

@@ -4,15 +4,20 @@ package main
 
 import (
 	"context"
+	"encoding/binary"
+	"errors"
+	"io"
 	"net"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	vegeta "github.com/tsenart/vegeta/v12/lib"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	health "google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/aqm/aqm/admit"
 	"github.com/aqm/aqm/examples/internal/overload"
@@ -36,12 +41,23 @@ func (s slowService) Check(context.Context, *health.HealthCheckRequest) (*health
 	return &health.HealthCheckResponse{Status: health.HealthCheckResponse_SERVING}, nil
 }
 
+// receiveAll serves any other method as an upload: a stream of messages, and one answer.
+func receiveAll(_ any, stream grpc.ServerStream) error {
+	for {
+		if err := stream.RecvMsg(new(health.HealthCheckRequest)); errors.Is(err, io.EOF) {
+			return stream.SendMsg(new(health.HealthCheckResponse))
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
 func start(g gate, work time.Duration) (address string, stop func(), err error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return "", nil, err
 	}
-	s := grpc.NewServer(grpc.UnaryInterceptor(interceptor(g)))
+	s := grpc.NewServer(grpc.UnaryInterceptor(interceptor(g)), grpc.StreamInterceptor(streamInterceptor(g)), grpc.UnknownServiceHandler(receiveAll))
 	health.RegisterHealthServer(s, slowService{work: work})
 	go func() { _ = s.Serve(listener) }() // if it fails, so do the calls
 	return listener.Addr().String(), s.Stop, nil
@@ -55,13 +71,17 @@ func run(o overload.Options, g gate) (overload.Result, error) {
 		return overload.Result{}, err
 	}
 	defer stop()
+	message, err := proto.Marshal(&health.HealthCheckRequest{Service: strings.Repeat("x", o.Upload)})
+	if err != nil {
+		return overload.Result{}, err
+	}
 	var protocols http.Protocols
 	protocols.SetUnencryptedHTTP2(true)
 	call := vegeta.Target{
 		Method: http.MethodPost,
 		URL:    "http://" + address + health.Health_Check_FullMethodName,
 		Header: http.Header{"Content-Type": {"application/grpc"}, "Te": {"trailers"}},
-		Body:   make([]byte, 5), // the frame of an empty message
+		Body:   append(binary.BigEndian.AppendUint32([]byte{0}, uint32(len(message))), message...), // gRPC's framing
 	}
 	return overload.Offer(o, call, &protocols, func(r *vegeta.Result) bool {
 		if len(r.Body) == 0 && r.Error == "" {

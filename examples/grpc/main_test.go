@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -16,17 +18,50 @@ import (
 	"github.com/aqm/aqm/examples/internal/overloadtest"
 )
 
-func TestShedsAtTwiceCapacity(t *testing.T) { overloadtest.Sheds(t, server) }
+func TestShedsAtTwiceCapacity(t *testing.T) { overloadtest.Sheds(t, server, true) }
 
-func TestWhatAGRPCClientSees(t *testing.T) {
-	g, err := admit.New(admit.Config{Concurrency: 1, Limit: 1})
+// dial starts a server with one slot and one place in its line.
+func dial(t *testing.T) (*admit.Gate, *grpc.ClientConn) {
+	g, err := admit.New(admit.Config{Concurrency: 1, Limit: 1, MaxWait: time.Hour})
 	require.NoError(t, err)
 	address, stop, err := start(g, 0)
 	require.NoError(t, err)
-	defer stop()
+	t.Cleanup(stop)
 	conn, err := grpc.NewClient("passthrough:///"+address, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithNoProxy())
 	require.NoError(t, err)
-	defer conn.Close()
+	t.Cleanup(func() { conn.Close() })
+	return g, conn
+}
+
+func TestAWaitingStreamDoesNotBlockARunningOne(t *testing.T) {
+	g, conn := dial(t)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	open := func() grpc.ClientStream {
+		stream, err := conn.NewStream(ctx, &grpc.StreamDesc{ClientStreams: true}, "/test.Files/Upload")
+		require.NoError(t, err)
+		return stream
+	}
+	upload := func(stream grpc.ClientStream) error {
+		for range 320 { // 20 MiB, which is more than any window
+			if err := stream.SendMsg(&health.HealthCheckRequest{Service: strings.Repeat("x", 1<<16)}); err != nil {
+				return err
+			}
+		}
+		return errors.Join(stream.CloseSend(), stream.RecvMsg(new(health.HealthCheckResponse)))
+	}
+	running := open()
+	require.Eventually(t, func() bool { return g.Stats().Running == 1 }, time.Minute, time.Millisecond)
+	waiting, done := open(), make(chan error, 1)
+	go func() { done <- upload(waiting) }()
+	require.Eventually(t, func() bool { return g.Stats().Waiting == 1 }, time.Minute, time.Millisecond)
+	time.Sleep(50 * time.Millisecond) // for it to fill its window
+	require.NoError(t, upload(running))
+	require.NoError(t, <-done)
+}
+
+func TestWhatAGRPCClientSees(t *testing.T) {
+	g, conn := dial(t)
 	call := func(ctx context.Context) codes.Code {
 		_, err := health.NewHealthClient(conn).Check(ctx, &health.HealthCheckRequest{})
 		return status.Code(err)

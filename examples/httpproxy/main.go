@@ -3,6 +3,7 @@
 package main
 
 import (
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -34,15 +35,24 @@ var server = overload.Server{
 }
 
 func run(o overload.Options, proxyTo func(*url.URL) http.Handler) (overload.Result, error) {
-	backend := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { time.Sleep(o.Work) }))
+	backend := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
+		time.Sleep(o.Work)
+	}))
 	defer backend.Close()
 	address, err := url.Parse(backend.URL)
 	if err != nil {
 		return overload.Result{}, err
 	}
-	front := httptest.NewServer(proxyTo(address))
+	var protocols http.Protocols
+	protocols.SetHTTP1(!o.HTTP2)
+	protocols.SetUnencryptedHTTP2(o.HTTP2)
+	front := httptest.NewUnstartedServer(proxyTo(address))
+	front.Config.Protocols = &protocols
+	front.Start()
 	defer front.Close()
-	return overload.Offer(o, vegeta.Target{Method: http.MethodGet, URL: front.URL}, nil, func(r *vegeta.Result) bool {
+	post := vegeta.Target{Method: http.MethodPost, URL: front.URL, Body: make([]byte, o.Upload)}
+	return overload.Offer(o, post, &protocols, func(r *vegeta.Result) bool {
 		return r.Code == http.StatusServiceUnavailable && r.Headers.Get("Retry-After") != ""
 	}), nil
 }

@@ -7,7 +7,7 @@ import (
 	vegeta "github.com/tsenart/vegeta/v12/lib"
 )
 
-// Offer sends target at twice capacity, over the given protocols or HTTP/1 if nil.
+// Offer sends target at twice capacity, over the given protocols.
 // An answer is good if its status is 200 and refused does not pick it.
 func Offer(o Options, target vegeta.Target, protocols *http.Protocols, refused func(*vegeta.Result) bool) Result {
 	transport := &http.Transport{Protocols: protocols, MaxIdleConnsPerHost: 1000}

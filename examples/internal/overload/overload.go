@@ -23,6 +23,8 @@ type Options struct {
 	Slots    int           // requests that run at once
 	Work     time.Duration // how long each takes
 	Patience time.Duration // after which a client gives up
+	Upload   int           // bytes in each request
+	HTTP2    bool          // for the HTTP example
 	Duration time.Duration // the first third is not measured
 }
 
@@ -74,7 +76,12 @@ func (s Server) Main() {
 	flag.DurationVar(&o.Work, "work", 50*time.Millisecond, "how long each takes")
 	flag.DurationVar(&o.Patience, "patience", time.Second, "when a client gives up")
 	flag.DurationVar(&o.Duration, "duration", 10*time.Second, "the length of each run; its first third is not measured")
+	flag.IntVar(&o.Upload, "upload", 0, "the bytes that each request sends")
+	flag.BoolVar(&o.HTTP2, "http2", false, "speak HTTP/2, as gRPC always does")
 	flag.Parse()
+	if o.Upload < 0 || o.Upload > 1<<22-16 {
+		log.Fatal("upload must be from 0 to just under 4 MiB")
+	}
 	if o.Slots < 1 || min(o.Work, o.Patience, o.Duration) <= 0 || o.Capacity()*o.Patience.Seconds() > 5000 {
 		log.Fatal("every flag must be above zero, and slots × patience / work at most 5000")
 	}
@@ -88,9 +95,9 @@ func (s Server) Main() {
 }
 
 // Both makes both runs at once, with a load that suits a test on a busy machine.
-func (s Server) Both() (plain, gated Result, err error) {
+func (s Server) Both(http2 bool) (plain, gated Result, err error) {
 	var (
-		o        = Options{Slots: 4, Work: 50 * time.Millisecond, Patience: 5 * time.Second, Duration: 3 * time.Second}
+		o        = Options{Slots: 4, Work: 50 * time.Millisecond, Patience: 5 * time.Second, Duration: 4 * time.Second, Upload: 20_000, HTTP2: http2}
 		other    sync.WaitGroup
 		plainErr error
 	)
