@@ -4,6 +4,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 	"weak"
 
@@ -16,7 +17,9 @@ import (
 const (
 	// A busy path is looked at about once for each pair of packets, within these
 	// bounds, and less often if that would spend over a tenth of a processor on it.
+	// Many busy paths share that tenth, as far as the controller allows: slowestLook.
 	minLook, maxLook = 2 * time.Millisecond, 10 * time.Millisecond
+	slowestLook      = 20 * time.Millisecond
 	pairBytes        = 3000
 	lookCost         = 20 * time.Microsecond
 	// A path whose connections have moved nothing for stalledAfter is looked at only
@@ -30,7 +33,10 @@ const (
 )
 
 // paths finds the path to a host for as long as a connection refers to it.
-type paths struct{ byHost sync.Map } // of weak.Pointer[path]
+type paths struct {
+	byHost sync.Map // of weak.Pointer[path]
+	busy   atomic.Int64
+}
 
 func (all *paths) to(host string) *path {
 	for {
@@ -41,7 +47,7 @@ func (all *paths) to(host string) *path {
 			}
 			all.byHost.CompareAndDelete(host, known)
 		}
-		p := newPath()
+		p := newPath(all)
 		ref := weak.Make(p)
 		if _, lost := all.byHost.LoadOrStore(host, ref); !lost {
 			runtime.AddCleanup(p, func(host string) { all.byHost.CompareAndDelete(host, ref) }, host)
@@ -53,6 +59,7 @@ func (all *paths) to(host string) *path {
 // A path is the way to one remote host. All connections to the host feed one
 // controller, since each alone would take the others' queue for a stranger's.
 type path struct {
+	all    *paths
 	turns  *share.Scheduler
 	origin time.Time
 
@@ -64,6 +71,7 @@ type path struct {
 	sampled, moved  time.Duration // when it last had a good sample, and last any progress
 	timer, keeper   *time.Timer
 	due             time.Duration // of the next look; queue.Never for none
+	busy            int64         // what it adds to all.busy
 }
 
 // An orphan is what a connection had in flight when it was closed.
@@ -72,9 +80,9 @@ type orphan struct {
 	arrives time.Duration
 }
 
-func newPath() *path {
+func newPath(all *paths) *path {
 	control, _ := autorate.New(autorate.Config{}) // the zero Config is valid
-	p := &path{turns: share.New(0), origin: time.Now(), control: control, due: queue.Never}
+	p := &path{all: all, turns: share.New(0), origin: time.Now(), control: control, due: queue.Never}
 	p.turns.Pace(control.Rate(), control.Window())
 	return p
 }
@@ -98,6 +106,7 @@ func (p *path) begin(c *pacer) {
 		p.control.Advance(now, p.sent) // nothing was sent in the meantime
 	}
 	p.moved = now
+	p.setBusy(1)
 	p.lookBy(now, now+p.interval())
 }
 
@@ -125,7 +134,15 @@ func (p *path) remove(c *pacer) {
 }
 
 func (p *path) interval() time.Duration {
-	return max(min(max(p.control.Rate().Time(pairBytes), minLook), maxLook), time.Duration(len(p.watched))*lookCost)
+	own := max(min(max(p.control.Rate().Time(pairBytes), minLook), maxLook), time.Duration(len(p.watched))*lookCost)
+	return max(own, min(time.Duration(p.all.busy.Load())*lookCost, slowestLook))
+}
+
+func (p *path) setBusy(busy int64) {
+	if busy != p.busy {
+		p.all.busy.Add(busy - p.busy)
+		p.busy = busy
+	}
 }
 
 func (p *path) lookBy(now, at time.Duration) {
@@ -175,9 +192,12 @@ func (p *path) look() {
 	}
 	switch p.due = queue.Never; {
 	case len(p.watched)+len(p.orphans) == 0 && p.turns.Usage().Waiting == 0:
+		p.setBusy(0)
 	case now-p.moved > stalledAfter && p.sent-p.delivered == uint64(stuck):
+		p.setBusy(0)
 		p.lookBy(now, now+stalledAfter)
 	default:
+		p.setBusy(1)
 		p.lookBy(now, now+p.interval())
 	}
 }

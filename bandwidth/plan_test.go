@@ -119,6 +119,32 @@ func TestAWrapperThatIsNeverClosedLetsGoOfItsClient(t *testing.T) {
 	}, time.Minute, ms)
 }
 
+// A counter counts calls.
+type counter struct{ meter }
+
+func (c *counter) Write(p []byte) (int, error) {
+	c.Add(1)
+	return len(p), nil
+}
+
+func TestManyCapsTakeFewWrites(t *testing.T) {
+	if testing.Short() {
+		t.Skip("hundreds of clients")
+	}
+	simulate(t, bandwidth.Config{ClientWrite: queue.Mbit}, func(r *rig) {
+		calls := new(counter)
+		for i := range 600 {
+			w := r.Writer(calls, fmt.Sprint(i))
+			r.open = append(r.open, w)
+			r.running.Go(func() { _, _ = w.Write(block) })
+		}
+		one := r.download("one", 1, 32<<10)
+		time.Sleep(300 * ms)
+		require.InEpsilon(t, 1, rates(3*time.Second, one)[0], 0.02)
+		require.Less(t, calls.Load(), int64(600*3.3*20), "packets would take 90 writes a second each")
+	})
+}
+
 func TestEachOfThousandsGetsItsPlan(t *testing.T) {
 	if testing.Short() {
 		t.Skip("thousands of clients")

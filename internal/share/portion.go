@@ -2,6 +2,7 @@ package share
 
 import (
 	"math"
+	"math/bits"
 	"time"
 
 	"github.com/aqm/aqm/queue"
@@ -18,6 +19,9 @@ const (
 	// Once a crowd waits, a grant is halved up to crowdHalvings times, so that each
 	// flow's turn still comes often. More would cost too many system calls.
 	crowd, crowdHalvings = int(memory / chunkTime), 4
+	// Caps do not bound the grants a second as one rate does. So under a cap a grant
+	// lasts a chunkTime for each heldPerChunk clients that wait on theirs, up to mostStretch.
+	heldPerChunk, mostStretch = 16, 32
 
 	// A flow that pauses for minPause between small requests is conversing. For the
 	// pause it is owed one part in talkShare of its client's rate.
@@ -34,6 +38,10 @@ func chunkFor(rate queue.Rate) int {
 // chunk returns the most that one grant holds, for one of that many flows of c.
 func (s *Scheduler) chunk(c *Client, flows float64) int {
 	chunk := chunkFor(s.rate(c))
+	if n := s.mostHeld / heldPerChunk; n > 1 && c.cap.Rate() != 0 {
+		stretch := time.Duration(min(1<<(bits.Len(uint(n))-1), mostStretch)) // a power of two, so it seldom changes
+		chunk = max(chunk, min(int(min(bytesIn(stretch*chunkTime, c.cap.Rate()), MaxChunk)/packetChunk)*packetChunk, chunkFor(s.link.Rate())))
+	}
 	if s.usage.Waiting > crowd {
 		least := max(s.clientPortion(c, memory)/flows, smallRequest)
 		for range crowdHalvings {

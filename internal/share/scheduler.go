@@ -28,6 +28,8 @@ type Scheduler struct {
 	seen     time.Duration
 	clients  Level[*Client]
 	held     ranking[*Client] // by when the cap opens
+	mostHeld int              // the recent peak of len(held), which was...
+	peakedAt time.Duration    // ...at this time
 	promised ranking[*Client] // by when the guarantee is next owed
 	slip     time.Duration    // how much of the guarantees' time the link could not serve
 	paced    bool
@@ -161,6 +163,9 @@ func (s *Scheduler) pay(now time.Duration, f *Flow, n int, waited time.Duration)
 
 // dispatch makes every grant that is due, and sets the timer for the next.
 func (s *Scheduler) dispatch(now time.Duration) {
+	if len(s.held) >= s.mostHeld || now-s.peakedAt > Idle {
+		s.mostHeld, s.peakedAt = len(s.held), now
+	}
 	for len(s.held) > 0 && s.held[0].owner.cap.allows(now, 0) {
 		s.list(now, s.held[0].owner)
 	}

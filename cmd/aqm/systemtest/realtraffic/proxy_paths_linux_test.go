@@ -1,6 +1,7 @@
 package realtraffic
 
 import (
+	"encoding/binary"
 	"fmt"
 	"io"
 	"net"
@@ -14,8 +15,11 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/vishvananda/netlink"
 
+	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/cmd/aqm/internal/demo/testbed"
+	"github.com/aqm/aqm/link"
+	"github.com/aqm/aqm/queue"
 )
 
 // An origin sends over a chain's link, through a Limiter that may have Config.Auto.
@@ -111,8 +115,46 @@ func (s *origin) fetch(sizes ...int) string {
 	return strings.Join(took, ", ") + " ms"
 }
 
+// relay sends packets from a Link with no rate over one connection: 12 Mbit/s of one
+// flow, and a light one, whose median time on the way it returns.
+func (s *origin) relay() string {
+	clients, servers := s.connect(1, 1)
+	q, err := aqm.New[[]byte]("auto")
+	require.NoError(s.t, err)
+	l, err := link.New(q, link.Config{})
+	require.NoError(s.t, err)
+	defer l.Close()
+	const size = 1500
+	ctx, start := s.t.Context(), time.Now()
+	send := func(flow uint32, every time.Duration) {
+		for err, due := error(nil), start; err == nil; due = due.Add(every) {
+			time.Sleep(time.Until(due))
+			p := make([]byte, size)
+			binary.BigEndian.PutUint64(p, uint64(flow)*uint64(time.Since(start)))
+			_, err = l.Send(ctx, p, queue.Meta{Size: size, Flow: flow})
+		}
+	}
+	go send(0, time.Millisecond)
+	go send(1, 50*time.Millisecond)
+	go func() {
+		for p, _, err := l.Recv(ctx); err == nil; p, _, err = l.Recv(ctx) {
+			_, _ = servers[0].Write(p) // the reader reports a failure
+		}
+	}()
+	var light queue.Delays
+	var packets float64
+	for p := make([]byte, size); time.Since(start) < 15*time.Second; packets++ {
+		_, err := io.ReadFull(clients[0], p)
+		require.NoError(s.t, err)
+		if sent := time.Duration(binary.BigEndian.Uint64(p)); sent > 5*time.Second {
+			light.Add(time.Since(start)-sent, 1)
+		}
+	}
+	return fmt.Sprintf("%.1f Mbit/s, one way %d ms", packets*size*8e-6/15, light.Quantile(0.5).Milliseconds())
+}
+
 func TestTableAutoPaths(t *testing.T) {
-	aqm := study(t, "ping")
+	command := study(t, "ping")
 	downloads := func(n, hosts, stalled int) func(*origin) string {
 		return func(s *origin) string {
 			s.download(n, hosts, stalled)
@@ -141,6 +183,7 @@ func TestTableAutoPaths(t *testing.T) {
 			newOrigin(s.t, s.chain, false).download(1, 1, 0)
 			return s.watch()
 		}},
+		{"A light flow among packets relayed at 12 Mbit/s", "10mbit", "40ms", fifo, (*origin).relay},
 		{"Answers of 10 KB, 100 KB, 1 MB, 1 MB", "50mbit", "40ms", fifo, func(s *origin) string { return s.fetch(1e4, 1e5, 1e6, 1e6) }},
 		{"Answers of 5 MB, 100 KB, 5 MB", "50mbit", "100ms", fifo, func(s *origin) string { return s.fetch(5e6, 1e5, 5e6) }},
 		{"Answers of 100 KB, 1 MB, 5 MB", "500mbit", "2ms", fifo, func(s *origin) string { return s.fetch(1e5, 1e6, 5e6) }},
@@ -153,7 +196,7 @@ func TestTableAutoPaths(t *testing.T) {
 			for j, auto := range []bool{false, true} {
 				all.Go(func() {
 					t.Run(fmt.Sprint(auto, " ", c.name), func(t *testing.T) {
-						got[i][j] = c.run(newOrigin(t, bloated(t, aqm, c.rate, c.rtt, c.spec, "cubic"), auto))
+						got[i][j] = c.run(newOrigin(t, bloated(t, command, c.rate, c.rtt, c.spec, "cubic"), auto))
 					})
 				})
 			}
