@@ -101,7 +101,8 @@ func (c *Controller) survey(left float64, d delay) {
 
 // judge ends a dip that found the given delay.
 func (c *Controller) judge(least delay) {
-	b, doubt := &c.base, c.signal.doubt()
+	b := &c.base
+	doubt := c.signal.doubt() + packet/max(c.capacity, b.calmCapacity) // a probe may or may not follow a packet
 	again := b.rising || c.now < c.contest.wary
 	b.dip.open, b.calm, b.judged, b.rising = false, c.now, c.now, least.over(b.delay) > doubt
 	if b.rising {

@@ -13,7 +13,7 @@ import (
 // The defaults of a Config.
 const (
 	defaultFloor  = 32 * queue.Kbit
-	defaultTarget = 12 * time.Millisecond
+	defaultTarget = 9 * time.Millisecond
 )
 
 const (
@@ -29,7 +29,7 @@ type Config struct {
 	// Floor and Ceiling bound the rate: by default 32 kbit/s, and no bound.
 	Floor, Ceiling queue.Rate
 	// Target is the queue to keep in the path at 10 Mbit/s, so that its
-	// bottleneck always has something to send; 12 ms by default. A slower or
+	// bottleneck always has something to send; 9 ms by default. A slower or
 	// more jittery path is allowed more, and a faster one less.
 	Target time.Duration
 }
@@ -46,6 +46,9 @@ type Sample struct {
 	// in Advance. Lost bytes have left it too. If zero, it is taken to be all that
 	// was sent before this packet.
 	Delivered uint64
+	// Missed is how many timed packets were lost since the previous sample, if that is
+	// known. It matters only if the senders ignore loss.
+	Missed int
 }
 
 // A Controller finds the rate of one path. It is not safe for concurrent use.
@@ -107,7 +110,7 @@ func (c *Controller) Advance(now time.Duration, sent uint64) {
 	c.tick(now)
 	c.sent = max(c.sent, sent)
 	c.history.note(c.now, c.sent)
-	c.silence.watch(c.now, c.sent >= c.Allowance(), c.signal.rtt)
+	c.silence.watch(c.now, c.sent >= c.Allowance(), &c.signal)
 	c.decide()
 }
 
@@ -129,6 +132,7 @@ func (c *Controller) Observe(now time.Duration, s Sample) {
 	before := c.delivered
 	c.delivered = min(max(before, cmp.Or(s.Delivered, c.history.take(left))), c.sent)
 	c.stride += (min(float64(c.delivered-before), c.window) - c.stride) / 8
+	c.signal.missed += (float64(min(max(s.Missed, 0), mostMissed)) - c.signal.missed) / 8
 
 	c.measure(d)
 	if c.Competing() {
@@ -147,6 +151,9 @@ func (c *Controller) measure(d delay) {
 	}
 	queuedBack := d.rtt - c.base.rtt - queued
 	sending, delivery, ok := c.meter.add(point{c.newest, c.now - queuedBack, c.delivered}, c.span(s))
+	if c.Competing() || s.queue > longestReroute { // the buffer may be overflowing
+		delivery /= 1 + s.missed
+	}
 	c.aim(s, c.target)
 	switch {
 	case ok && c.Competing():

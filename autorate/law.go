@@ -11,11 +11,11 @@ const (
 	firstCapacity          = firstRate / 10
 	firstBoost             = 2.0
 
-	// The goal falls by goalSlope of the Target for each doubling of the capacity.
-	// Controllers that share a queue see the same delay, so the faster one yields
-	// until their rates are equal.
-	goalSlope, leastGoal, mostGoal = 0.115, 0.3, 1.3
-	jitterShare                    = 0.6
+	// The goal falls with the cube root of the capacity, between these shares of the
+	// Target. Controllers that share a queue see the same delay, so the faster one
+	// yields until their rates are equal.
+	leastGoal, mostGoal = 0.25, 1.9
+	jitterShare         = 0.6
 
 	// An error in the queue is corrected over this many delays of the control loop.
 	damping             = 1.4
@@ -27,9 +27,13 @@ const (
 
 	// busyShare of the goal in the queue shows that the bottleneck has work.
 	busyShare = 0.3
-	// Delivery within this ratio of sending may be only an echo of our own rate,
-	// and lets the capacity fade over fadeTime but not fall at once.
-	echoRatio, fadeTime = 0.9, 1.0
+	// Delivery within this ratio of sending may be only an echo of senders that offer
+	// less than they might. The capacity then falls no faster than the queue asks.
+	echoRatio = 0.9
+
+	// A path that pauses for less than stuttering is smooth. At one that pauses for
+	// fullStutter, the rate is at least its usual one.
+	stuttering, fullStutter = 0.008, 0.05
 
 	meterSpan, firstSpan = 0.13, 0.02
 	usualTime            = 2.0
@@ -59,8 +63,11 @@ func (l *law) span(s *signal) float64 {
 	return max(s.loop/2, meterSpan)
 }
 
+// lag is how long a change of rate takes to be measured.
+func (l *law) lag(s *signal) float64 { return s.loop + l.span(s)/2 }
+
 func (l *law) aim(s *signal, target float64) {
-	share := 1 - goalSlope*math.Log2(l.capacity/firstRate)
+	share := math.Cbrt(firstRate / l.capacity)
 	l.goal = target*min(max(share, leastGoal), mostGoal) + jitterShare*s.jitter
 }
 
@@ -73,7 +80,7 @@ func (l *law) update(s *signal, sending, delivery float64) {
 	case busy:
 		var least float64
 		if !l.starting && delivery > sending*echoRatio && sending > delivery*echoRatio {
-			least = l.capacity * math.Exp(-s.step/fadeTime)
+			least = l.capacity * math.Pow(min(l.gain, 1), s.step/l.lag(s))
 		}
 		l.capacity, l.boost, l.starting = max(delivery, least), 0, false
 	case delivery > l.capacity:
@@ -83,20 +90,26 @@ func (l *law) update(s *signal, sending, delivery float64) {
 	l.usual += (l.capacity - l.usual) * s.step / usualTime
 	l.capacity = max(l.capacity, leastOfUsual*l.usual)
 
-	l.gain = 1 + (l.goal-s.queue)/(damping*(s.loop+l.span(s)/2))
-	if l.gain = min(max(l.gain, leastGain), mostGain); !busy {
-		l.gain = max(l.gain, probingGain)
+	room, least := l.goal-s.queue, leastGain
+	if !busy {
+		room, least = max(room, (1-busyShare)*l.goal), probingGain
 	}
+	l.gain = min(max(1+room/(damping*l.lag(s)), least), mostGain)
 }
 
 // limits returns the rate and the window. On a smooth path the rate does the
 // work and the window is a guard. On one that stutters, a rate measured a moment
 // ago says little, so the rate stays high and the window does the work.
 func (l *law) limits(s *signal) (rate, window float64) {
-	rate = max(l.capacity*(l.gain+l.boost), l.usual*min(0.3+s.stutter/0.05, 1.5))
-	window = l.capacity*(max(l.gain, 1)+l.boost)*(s.loop+l.goal) + 0.7*l.stride + packet/2
-	if l.starting {
-		return max(rate, firstRate), max(window, firstWindow)
+	rate = max(l.capacity*(l.gain+l.boost), l.usual*min(0.3+s.stutter/fullStutter, 1.5))
+	slack := l.goal * max(0, 1-s.stutter/stuttering)
+	window = l.capacity*(max(l.gain, 1)+l.boost)*(s.loop+l.goal+slack) + 0.7*l.stride + packet/2
+	if !l.starting {
+		return rate, window
+	}
+	rate, window = max(rate, firstRate), max(window, firstWindow)
+	if s.loop > 0 { // on a short path, only the window should hold a new transfer back
+		rate = max(rate, 2*firstWindow/s.loop)
 	}
 	return rate, window
 }

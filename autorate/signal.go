@@ -10,6 +10,8 @@ const (
 	lowSpan, lowStale = 0.015, 0.05
 	// mostNoise bounds what one sample adds to the jitter.
 	mostNoise = 0.025
+	// mostMissed bounds what one outage adds to the loss.
+	mostMissed = 32
 	// memory is how long jitter and stutter are remembered.
 	memory = 5.0
 	// longestStep bounds the time that one sample stands for.
@@ -29,6 +31,8 @@ type signal struct {
 	rough, noise, jitter float64
 	// stutter is the length of the pauses in which a radio link delivers nothing.
 	stutter float64
+	// missed is the mean number of samples lost for each that came.
+	missed float64
 
 	step   float64 // since the previous sample, up to longestStep
 	paused float64 // how long the path stood still before the latest one

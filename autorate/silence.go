@@ -3,8 +3,11 @@ package autorate
 import "math"
 
 const (
-	// patience is the least time to wait for a sample with the window full.
-	patience = 1.5
+	// With the window full, a sample is awaited for patience, and on a path that is
+	// known to pause for stutterPatience times those pauses more, up to mostPatience.
+	// A far end that has never reported gets only firstPatience: there may be none.
+	firstPatience, patience, mostPatience = 0.25, 1.5, 5.0
+	stutterPatience                       = 40
 	// The rate then starts at a trickle of the capacity, and doubles each regain
 	// until it has all of it. From giveUp on it doubles again each letGo.
 	trickle, regain = 1.0 / 32, 0.5
@@ -20,14 +23,21 @@ type silence struct {
 	since          float64 // when it began to wait, and then when it went blind
 }
 
-func (s *silence) watch(now float64, full bool, rtt float64) {
+func (s *silence) watch(now float64, full bool, path *signal) {
 	switch {
 	case s.blind:
 	case !full || !s.waiting:
 		s.waiting, s.since = full, now
-	case now-s.since > max(patience, 2*rtt):
+	case now-s.since > patienceFor(path):
 		s.blind, s.since = true, now
 	}
+}
+
+func patienceFor(path *signal) float64 {
+	if path.rtt == 0 {
+		return firstPatience
+	}
+	return max(min(patience+stutterPatience*path.stutter, mostPatience), 2*path.rtt)
 }
 
 // rate returns what to send while blind. If nothing is known of the path, there

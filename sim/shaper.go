@@ -66,7 +66,8 @@ type host struct {
 	control  RateController // nil at a fixed rate
 	schedule probing.Schedule
 	probed   time.Duration
-	probes   flow // its class has their path
+	pending  []time.Duration // when the probes not yet reported on left
+	probes   flow            // its class has their path
 	alarm    timer
 }
 
@@ -170,7 +171,7 @@ func (h *host) steer() {
 func (h *host) probe() {
 	n := h.net
 	h.schedule.Probed(n.now, h.window.Sent())
-	h.probed = n.now
+	h.probed, h.pending = n.now, append(h.pending, n.now)
 	p := n.take()
 	p.flow, p.role, p.meta.Size = &h.probes, probe, probing.Size+udpHeader
 	p.seq, p.reported = int64(h.window.Sent()), int64(n.now)
@@ -187,7 +188,9 @@ func (h *host) answer(p *Packet, at time.Duration) {
 func (h *host) hear(p *Packet) {
 	now, sent := h.net.now, time.Duration(p.reported)
 	oneWay := time.Duration(p.echo-uint32(sent/time.Microsecond)) * time.Microsecond
+	missed := slices.Index(h.pending, sent) // packets keep their order
+	h.pending = h.pending[missed+1:]
 	h.control.Advance(now, h.window.Sent())
-	h.control.Observe(now, autorate.Sample{Delay: oneWay, RTT: now - sent, Delivered: uint64(p.seq)})
+	h.control.Observe(now, autorate.Sample{Delay: oneWay, RTT: now - sent, Delivered: uint64(p.seq), Missed: missed})
 	h.release()
 }
