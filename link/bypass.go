@@ -45,7 +45,7 @@ func (b *bundle) bypass() bool {
 }
 
 // findsIdle reports whether the queue is empty, and the last of the bundle would be
-// due within a grain. The Link is locked.
+// due within a grain and within the allowance. The Link is locked.
 func (b *bundle) findsIdle(now time.Duration) bool {
 	l := b.tap.link
 	if l.closed || l.qdisc.Len() > 0 || l.departed.len() > 0 || l.senders.first != nil {
@@ -57,6 +57,9 @@ func (b *bundle) findsIdle(now time.Duration) bool {
 	var bytes int64
 	for _, it := range b.items[:max(len(b.items)-1, 0)] {
 		bytes += l.framing.Size(int64(it.Meta.Size))
+	}
+	if l.allowance != nil && !l.allowance.OpenAfter(uint64(bytes)) {
+		return false
 	}
 	return l.clock.Rate().Time(bytes) <= min(grain, l.catchUp)-(max(l.clock.Next(), now)-now)
 }

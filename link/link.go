@@ -59,11 +59,12 @@ type Link[T any] struct {
 	asleep             int   // receivers that are waiting, or woken and not yet running
 	bell               *bell // made by Ready
 
-	clock    shaper.Clock
-	meter    *meter        // only after the rate was removed
-	held     time.Duration // how much too long a late receiver last kept a sender waiting
-	departed departed[T]
-	one      [1]queue.Item[T] // for calls on one packet; a field so that it does not escape
+	allowance *allowance // only once OnDepart has been called
+	clock     shaper.Clock
+	meter     *meter        // only after the rate was removed
+	held      time.Duration // how much too long a late receiver last kept a sender waiting
+	departed  departed[T]
+	one       [1]queue.Item[T] // for calls on one packet; a field so that it does not escape
 
 	// These are for a Link that sockets or devices use.
 	hub     *hub

@@ -133,6 +133,9 @@ func (l *Link[T]) due() time.Duration {
 	if l.departed.len() > 0 {
 		return max(l.departed.since, l.rested)
 	}
+	if l.spent() {
+		return queue.Never
+	}
 	return max(l.qdisc.Ready(l.now), l.clock.Next(), l.rested)
 }
 

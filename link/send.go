@@ -30,7 +30,9 @@ func (l *Link[T]) Send(ctx context.Context, v T, m queue.Meta) (queue.Verdict, e
 	if l.closed {
 		return queue.Drop, ErrClosed
 	}
-	l.advance(now)
+	if l.advance(now); l.allowance != nil {
+		l.allowance.Arrive(m.Size)
+	}
 	free := !l.backpressure || l.senders.first == nil && l.qdisc.Fits(m) // the usual case, with two calls fewer
 	if !free && l.mustWait(m) {
 		return l.awaitRoom(ctx, v, m)
@@ -81,7 +83,9 @@ func (l *Link[T]) sendBatch(ctx context.Context, items []queue.Item[T]) (int, er
 	if l.closed {
 		return 0, ErrClosed
 	}
-	l.advance(now)
+	if l.advance(now); l.allowance != nil {
+		l.announce(items)
+	}
 	if !l.backpressure {
 		l.qdisc.EnqueueBatch(now, items)
 		l.wakeReceiver()

@@ -41,7 +41,7 @@ func (l *Link[T]) standIn(now time.Duration) {
 // depart dequeues one packet at its virtual time, if that is no later than now.
 func (l *Link[T]) depart(now time.Duration, into []queue.Item[T]) bool {
 	l.clock.Idle(now - l.catchUp)
-	for l.clock.Next() <= now {
+	for l.clock.Next() <= now && !l.spent() {
 		at := max(l.now, l.clock.Next())
 		ready := l.qdisc.Ready(at)
 		if ready > now {
@@ -79,7 +79,10 @@ func (l *Link[T]) charge(item *queue.Item[T]) {
 		l.clock.Idle(item.Arrived)
 		l.held = 0
 	}
-	l.clock.Charge(uint64(l.framing.Size(int64(item.Meta.Size))))
+	cost := uint64(l.framing.Size(int64(item.Meta.Size)))
+	if l.clock.Charge(cost); l.allowance != nil {
+		l.allowance.spend(item.Meta.Size, cost, l.now-item.Arrived)
+	}
 }
 
 // departed holds packets that have left the Qdisc and await a receiver.

@@ -64,3 +64,6 @@ func (s *Schedule) Probed(now time.Duration, sent uint64) {
 	s.savings = min(max(s.savings+float64(sent-s.covered)*budget/s.cost-1, -mostSavings), mostSavings)
 	s.last, s.covered = now, sent
 }
+
+// Full returns the total of bytes sent at which the next probe is earned.
+func (s *Schedule) Full() uint64 { return s.covered + uint64(spacing*s.cost) }

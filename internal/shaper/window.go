@@ -27,7 +27,10 @@ func (w *Window) Sent() uint64 { return w.sent }
 // Allow sets the total at which the Window closes.
 func (w *Window) Allow(total uint64) { w.allowance, w.bounded = total, true }
 
-func (w *Window) full() bool { return w.bounded && w.sent >= w.allowance }
+// OpenAfter reports whether any packet may leave once so many more bytes have.
+func (w *Window) OpenAfter(bytes uint64) bool { return !w.bounded || w.sent+bytes < w.allowance }
+
+func (w *Window) full() bool { return !w.OpenAfter(0) }
 
 // Open reports whether a packet may leave.
 func (w *Window) Open() bool { return !w.full() || w.passes > 0 }

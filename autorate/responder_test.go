@@ -1,0 +1,86 @@
+package autorate_test
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"net"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/link"
+	"github.com/aqm/aqm/queue"
+)
+
+// It checks a report against the layout in docs/autorate.md.
+func FuzzAnswer(f *testing.F) {
+	f.Add([]byte("\x0a\xa5\x00\x07noncenon\x00\x00\x00\x00"))
+	f.Add([]byte("\x0b\xa5\x00\x07noncenon\x00\x00\x00\x00"))
+	f.Add([]byte("\x0a\xa5"))
+	key := []byte("key")
+	r := autorate.NewResponder(key)
+	f.Fuzz(func(t *testing.T, probe []byte) {
+		report := slices.Clone(probe)
+		answered := r.Answer(report)
+		require.Equal(t, len(probe) == 16 && probe[0] == 0x0a && probe[1] == 0xa5, answered)
+		if !answered {
+			require.Equal(t, probe, report)
+			return
+		}
+		mac := hmac.New(sha256.New, key)
+		mac.Write(slices.Concat([]byte{0x0b}, probe[1:12], report[12:]))
+		require.Equal(t, slices.Concat([]byte{0x0b}, probe[1:4], mac.Sum(nil)[:8]), report[:12])
+		require.False(t, r.Answer(report), "two responders must not answer each other for ever")
+	})
+}
+
+func listen(t *testing.T) net.PacketConn {
+	conn, err := net.ListenPacket("udp4", "127.0.0.1:0")
+	require.NoError(t, err)
+	t.Cleanup(func() { conn.Close() })
+	return conn
+}
+
+func TestProbesCrossRealSockets(t *testing.T) {
+	far, served := listen(t), make(chan error)
+	go func() { served <- autorate.NewResponder(nil).Serve(far) }()
+	l, near := newLink(t, "fifo", link.Config{}), listen(t)
+	d, err := autorate.Drive(l, autorate.DriverConfig{Conn: near, Responder: far.LocalAddr()})
+	require.NoError(t, err)
+
+	require.Eventually(t, func() (heard bool) {
+		_, _ = l.Send(t.Context(), datagram{}, queue.Meta{Size: 1500})
+		_, _, _ = l.TryRecv()
+		d.Report(func(name string, value float64) { heard = heard || name == "base_rtt_ms" && value > 0 })
+		return heard
+	}, time.Minute, ms)
+
+	require.NoError(t, d.Close())
+	require.NoError(t, d.Close())
+	assert.ErrorIs(t, near.Close(), net.ErrClosed)
+	far.Close()
+	assert.NoError(t, <-served)
+}
+
+func TestDriveRefusesWhatCannotWork(t *testing.T) {
+	l, conn, send := newLink(t, "fifo", link.Config{}), listen(t), func([]byte) {}
+	for want, c := range map[string]autorate.DriverConfig{
+		"0 of Responder, Send and RTT": {},
+		"2 of Responder, Send and RTT": {Responder: conn.LocalAddr(), Send: send},
+		"no Responder":                 {Conn: conn, Send: send},
+		"must be a *net.UDPAddr":       {Responder: new(net.TCPAddr)},
+		"Headers is -1":                {Headers: -1, Send: send},
+		"Floor is 2Mbit":               {Config: autorate.Config{Floor: 2 * queue.Mbit, Ceiling: queue.Mbit}},
+		"Target is -1s":                {Config: autorate.Config{Target: -time.Second}},
+	} {
+		_, err := autorate.Drive(l, c)
+		assert.ErrorContains(t, err, want)
+	}
+	_, err := autorate.Drive(nil, autorate.DriverConfig{})
+	assert.ErrorContains(t, err, "the Link is nil")
+	assert.Zero(t, l.Stats().Rate)
+}
