@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/aqm/aqm/fair"
 	"github.com/aqm/aqm/internal/spec"
 )
 
@@ -42,12 +43,24 @@ func Slips(text string) []string {
 	if err != nil {
 		return nil
 	}
+	return slipsWithin(k)
+}
+
+// slipsWithin adds those of the specs and classes that the keys hold.
+func slipsWithin(k *spec.Keys) []string {
 	slips := k.Slips()
 	for _, s := range k.Settings {
-		if s.Name == "law" {
-			for _, slip := range Slips(s.Text) {
-				slips = append(slips, "law: "+slip)
+		var inner []string
+		switch s.Name {
+		case "law", "each", "qdisc":
+			inner = Slips(s.Text)
+		case "class":
+			if class, err := matchClass(s.Text, new(fair.Class), new(string), new(string)); err == nil {
+				inner = slipsWithin(class)
 			}
+		}
+		for _, slip := range inner {
+			slips = append(slips, s.Name+": "+slip)
 		}
 	}
 	return slips

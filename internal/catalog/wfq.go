@@ -58,24 +58,28 @@ func defineWFQ(k *spec.Keys) planner {
 	}
 }
 
-// parseClass returns a class, and the spec of its Qdisc if it has one.
-func parseClass(text string, laws *inner, seed uint64) (c fair.Class, qdisc string, err error) {
-	var (
-		k   spec.Keys
-		law = laws.law
-	)
+// matchClass declares the keys of a class, and matches the text to them.
+func matchClass(text string, c *fair.Class, law, qdisc *string) (*spec.Keys, error) {
+	k := new(spec.Keys)
 	k.Add("dscp", "", "", listOf(&c.DSCPs, units.DSCP))
 	k.Add("group", "", "", listOf(&c.Groups, parseGroup))
 	k.Count("weight", &c.Weight, "")
 	k.Size("limit", &c.Limit, "")
 	k.Flag("strict", &c.Strict, "")
 	k.Rate("cap", &c.Cap, "")
-	specKey(&k, "law", &law, "")
-	specKey(&k, "qdisc", &qdisc, "")
+	specKey(k, "law", law, "")
+	specKey(k, "qdisc", qdisc, "")
 	words, err := spec.Split(text)
-	if err == nil {
-		err = k.Match(words)
+	if err != nil {
+		return nil, err
 	}
+	return k, k.Match(words)
+}
+
+// parseClass returns a class, and the spec of its Qdisc if it has one.
+func parseClass(text string, laws *inner, seed uint64) (c fair.Class, qdisc string, err error) {
+	law := laws.law
+	k, err := matchClass(text, &c, &law, &qdisc)
 	if err == nil {
 		err = k.Apply()
 	}

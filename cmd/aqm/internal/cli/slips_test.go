@@ -26,10 +26,11 @@ func TestLikelySlipsGetAWord(t *testing.T) {
 		"--qdisc|fq peer_rate=1000":       "peer_rate 1000 is 1000 bits a second",
 		"--qdisc|fq law=(codel target 5)": "--qdisc law: target 5 is in microseconds",
 		"--rate|20000000":                 "",
-		"--cc|bbr":                        "",
-		"--rate|20bit":                    "",
-		"--qdisc|red target=5":            "",
-		"--qdisc|codel target 5000":       "",
+		"--qdisc|peers each=(wfq class=(dscp=ef strict cap=2) class=(weight=1))": "each: class: cap 2 is 2 bits",
+		"--cc|bbr":                  "",
+		"--rate|20bit":              "",
+		"--qdisc|red target=5":      "",
+		"--qdisc|codel target 5000": "",
 	} {
 		_, stderr, status := outputs(t, append([]string{"sim", "--duration", "10ms"}, strings.Split(args, "|")...)...)
 		assert.Zero(t, status, args)
