@@ -79,8 +79,3 @@ func (childLaw[T]) Stage() queue.Stage { return queue.Arrival }
 func (c childLaw[T]) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
 	return c.child.Mark(now, m, *b)
 }
-
-func addCount(total *queue.Count, more queue.Count) {
-	total.Packets += more.Packets
-	total.Bytes += more.Bytes
-}

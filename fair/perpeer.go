@@ -149,7 +149,7 @@ func (q *PerPeer[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) { q.boo
 // Stats implements [queue.Qdisc.Stats].
 func (q *PerPeer[T]) Stats() queue.Stats {
 	s := q.books.Stats()
-	addCount(&s.Marked, q.marked)
+	sched.AddCount(&s.Marked, q.marked)
 	return s
 }
 

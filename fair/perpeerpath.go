@@ -92,7 +92,7 @@ func (q *PerPeer[T]) release(now time.Duration, h *peerQdisc[T], m queue.Meta) {
 func (q *PerPeer[T]) follow(now time.Duration, h *peerQdisc[T]) {
 	if h.sawCE {
 		marked := h.Stats().Marked
-		addCount(&q.marked, queue.Count{Packets: marked.Packets - h.marked.Packets, Bytes: marked.Bytes - h.marked.Bytes})
+		sched.AddCount(&q.marked, queue.Count{Packets: marked.Packets - h.marked.Packets, Bytes: marked.Bytes - h.marked.Bytes})
 		h.marked, h.sawCE = marked, false
 	}
 	if h.peer.Packets > 0 {

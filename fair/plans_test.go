@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -222,15 +223,25 @@ func TestAnIdlePeerWithAPlanIsSmall(t *testing.T) {
 	assert.Less(t, size, int64(300))
 }
 
+// One operation is a departure and an arrival. A packet comes back only after half a round
+// of the busy peers, so that the arrival does not find its peer in the cache.
 func BenchmarkPlans(b *testing.B) {
-	for name, c := range map[string][2]int{"10": {10, 1}, "100000": {100_000, 10}} {
-		n, _ := manyPeers(b, c[0], c[1])
+	for _, c := range []struct{ peers, stride int }{{10, 1}, {100_000, 10}} {
+		n, _ := manyPeers(b, c.peers, c.stride)
 		n.run(200 * ms)
-		b.Run(name, func(b *testing.B) {
+		away, next := make([]queue.Meta, c.peers/c.stride/2), 0
+		b.Run(strconv.Itoa(c.peers), func(b *testing.B) {
 			b.ReportAllocs()
 			for b.Loop() {
-				n.now = max(n.free, n.Ready(n.now))
-				n.depart()
+				n.now = n.Ready(n.now)
+				_, m, _ := n.Dequeue(n.now)
+				n.now += n.rate.Time(int64(m.Size))
+				if m, away[next] = away[next], m; m.Size > 0 {
+					n.Enqueue(n.now, 0, m)
+				}
+				if next++; next == len(away) {
+					next = 0
+				}
 			}
 		})
 	}

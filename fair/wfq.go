@@ -204,7 +204,7 @@ func (q *WFQ[T]) Stats() queue.Stats {
 		return s
 	}
 	for i := range q.classes {
-		addCount(&s.Marked, q.ClassStats(i).Marked)
+		sched.AddCount(&s.Marked, q.ClassStats(i).Marked)
 	}
 	return s
 }

@@ -65,9 +65,7 @@ func (as *Accounts) open(group uint32) *account {
 	}
 	as.spare, a.older = a.older, nil
 	as.serial++
-	a.mu.Lock()
 	a.group, a.serial, a.cap = group, as.serial, NewThrottle()
-	a.mu.Unlock()
 	as.byGroup[group] = a
 	return a
 }
@@ -77,20 +75,13 @@ func (as *Accounts) attach(now time.Duration, p *Peer, group uint32) {
 	as.mu.Lock()
 	defer as.mu.Unlock()
 	if a := p.account; a != nil {
-		link := &a.peers
-		for *link != p {
-			link = &(*link).sibling
-		}
-		if *link = p.sibling; a.peers == nil && !a.planned {
+		if a.leave(p); a.peers == nil && !a.planned {
 			as.rest(a)
 		}
 	}
-	a := as.open(group)
-	p.account, p.sibling, a.peers = a, a.peers, p
-	if p.cap = &p.ownCap; a.plan.Cap > 0 {
-		p.cap = &a.cap
-	}
-	p.level.replan(now, p, a.plan)
+	p.ownCap = NewThrottle()
+	as.open(group).join(p)
+	p.level.replan(now, p)
 }
 
 // rest makes a the youngest resting account, and closes the oldest if there are
@@ -106,7 +97,7 @@ func (as *Accounts) rest(a *account) {
 		a = as.oldest
 		as.rouse(a)
 		delete(as.byGroup, a.group)
-		a.clear()
+		a.closed = counters{}
 		as.spare, a.older = a, as.spare
 	}
 }
@@ -136,7 +127,7 @@ func (as *Accounts) apply(now time.Duration) {
 	for _, a := range as.pending {
 		a.pending = false
 		for p := a.peers; p != nil; p = p.sibling {
-			p.level.replan(now, p, a.plan)
+			p.level.replan(now, p)
 		}
 	}
 	clear(as.pending)

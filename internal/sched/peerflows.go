@@ -2,14 +2,22 @@ package sched
 
 // peerFlows are the flows of one peer, in an FQ that is fair between peers.
 type peerFlows struct {
-	ordinary, expedited Level
-	members             *Queue // the flows whose Parent it is
+	ordinary  Level
+	expedited *Level // nil until it has had voice
+	members   *Queue // the flows whose Parent it is
+}
+
+func (p *Peer) voiceLevel() *Level {
+	if p.expedited == nil {
+		p.expedited = new(Level)
+	}
+	return p.expedited
 }
 
 // Adopt makes p the parent of a flow, which carries voice or does not.
 func (p *Peer) Adopt(f *Queue, voice bool) {
 	if f.Rivals = &p.ordinary; voice {
-		f.Rivals = &p.expedited
+		f.Rivals = p.voiceLevel()
 	}
 	f.Parent, f.older, f.younger = p, p.members, nil
 	if f.older != nil {
@@ -40,7 +48,7 @@ func (p *Peer) disownAll() {
 
 // NextFlow returns the flow whose turn it is. P must have a packet.
 func (p *Peer) NextFlow() *Queue {
-	first, second := &p.ordinary, &p.expedited
+	first, second := &p.ordinary, p.expedited
 	if p.urgent() {
 		first, second = second, first
 	}
@@ -62,6 +70,9 @@ func (p *Peer) FattestFlow(own *Queue, arrival int64) *Queue {
 		return f.Bulk()
 	}
 	f := p.ordinary.Fattest(own, arrival)
+	if p.expedited == nil {
+		return f
+	}
 	if voice := p.expedited.Fattest(own, arrival); f == nil || voice != nil && bulk(voice) > bulk(f) {
 		return voice
 	}

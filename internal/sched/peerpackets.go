@@ -46,7 +46,7 @@ func (p *Peer) lead() int64 {
 
 // Added must follow each packet that is queued for p.
 func (s *Peers) Added(now time.Duration, p *Peer, m queue.Meta) {
-	p.account.arrive(m)
+	p.tally.arrive(m)
 	urgent := p.urgent()
 	p.Packets++
 	p.Bytes += int64(m.Size)
@@ -91,12 +91,12 @@ func (s *Peers) Dropped(now time.Duration, group uint32, m queue.Meta) {
 	p := s.leaving
 	if p == nil {
 		if p = s.Find(group); p != nil {
-			p.account.drop(m, false)
+			p.tally.drop(m, false)
 		}
 		return
 	}
 	s.leaving = nil
-	p.account.drop(m, true)
+	p.tally.drop(m, true)
 	if p.Packets > 0 && (p.voice > 0 || s.IsVoice(m)) {
 		s.place(now, p)
 	}
@@ -137,7 +137,7 @@ func (s *Peers) Sent(now time.Duration, p *Peer, m queue.Meta, sojourn time.Dura
 	} else {
 		p.Touch(now) // a debtor is not idle yet
 	}
-	p.account.send(m, sojourn)
+	p.tally.send(m, sojourn)
 }
 
 // fatness orders peers for overflow, by what they would hold with more bulk. It is

@@ -45,13 +45,11 @@ type Peers struct {
 type Peer struct {
 	Packets int
 	Bytes   int64
-	bound   int64 // at least its fatness; see Fattest
-	account *account
-	cap     *Throttle // its account's if its plan has a cap, and otherwise ownCap
-
-	tag    int64 // the virtual time at which its next packet starts
-	stride int32 // virtual time for each byte
-	ID     int32 // its own for good, counted from zero
+	bound   int64     // at least its fatness; see Fattest
+	cap     *Throttle // ownCap, unless it shares its plan's with another Peer
+	tag     int64     // the virtual time at which its next packet starts
+	stride  int32     // virtual time for each byte
+	ID      int32     // its own for good, counted from zero
 
 	last      uint32 // the size of its latest packet that was not voice
 	voice     int32  // how many of its packets are
@@ -60,16 +58,19 @@ type Peer struct {
 	charged   bool // since it passed to this group
 	asks      bool // its cap comes from Terms.Rate
 
+	ownCap    Throttle
 	notBefore time.Duration // see Block
 	guarantee shaper.Clock  // runs in turns.promised's time
-	idleSince time.Duration
-	cushion   int32 // the bytes that its guarantee entitles it to queue
-	group     uint32
 
+	cushion int32 // the bytes that its guarantee entitles it to queue
+	group   uint32
 	peerFlows
-	ownCap  Throttle
-	level   *Peers
-	sibling *Peer // the next of its account's
+	tally tally
+
+	idleSince time.Duration
+	account   *account
+	level     *Peers
+	sibling   *Peer // the next of its account's
 }
 
 // NewPeers returns an empty Peers.
@@ -102,6 +103,9 @@ func (s *Peers) Reserve(n int) {
 	}
 	for len(s.all) < n {
 		s.grow()
+	}
+	for _, p := range s.all {
+		p.voiceLevel()
 	}
 	for _, a := range s.agendas() {
 		a.reserve(n)
@@ -148,17 +152,19 @@ func (s *Peers) Open(now time.Duration, group uint32, n int) *Peer {
 	p := s.all[id]
 	p.disownAll()
 	p.group, p.idleSince, p.tag, p.last, p.charged = group, now, s.virtual-1, 0, false
-	p.ownCap, p.guarantee = NewThrottle(), shaper.New(0)
+	p.guarantee = shaper.New(0)
 	s.byGroup[group] = p
 	s.accounts.attach(now, p, group)
 	return p
 }
 
 // Touch keeps a Peer from being reused although it has no packets.
-func (p *Peer) Touch(now time.Duration) { p.idleSince = max(now, p.ownCap.Next()) }
+func (p *Peer) Touch(now time.Duration) { p.idleSince = max(now, p.cap.Next()) }
 
-// replan puts p on a plan. What it owes, it goes on to pay at the new rates.
-func (s *Peers) replan(now time.Duration, p *Peer, plan queue.Plan) {
+// replan puts p on its account's plan, under the lock. What it owes, it goes on to
+// pay at the new rates.
+func (s *Peers) replan(now time.Duration, p *Peer) {
+	plan := p.account.plan
 	stride := int32(fullStride / cmp.Or(plan.Weight, s.terms.Default.Weight, 1))
 	if p.tag > s.virtual {
 		p.tag = s.virtual + (p.tag-s.virtual)/int64(p.stride)*int64(stride)
@@ -169,14 +175,10 @@ func (s *Peers) replan(now time.Duration, p *Peer, plan queue.Plan) {
 	p.guarantee.SetRate(now-s.slip, guarantee)
 	p.cushion = int32(min(int64(guarantee)/8/int64(time.Second/cushion), math.MaxInt32))
 
-	throttle := &p.ownCap
-	if plan.Cap > 0 {
-		throttle = &p.account.cap
-	}
+	throttle := p.account.throttleFor(p)
 	*throttle, p.cap, p.asks = *p.cap, throttle, plan.Cap == 0 && s.terms.Rate != nil
 	switch {
 	case plan.Cap > 0:
-		p.ownCap = NewThrottle()
 		p.cap.SetRate(now, plan.Cap, Frame)
 	case p.asks:
 		s.ask(now, p)

@@ -7,8 +7,8 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// listChunk is how many accounts a listing picks up while it holds the lock.
-const listChunk = 64
+// listChunk is how many accounts a listing copies while it holds the lock.
+const listChunk = 16
 
 var _ queue.Plans = (*Accounts)(nil)
 
@@ -39,9 +39,7 @@ func (as *Accounts) Set(group uint32, plan queue.Plan) error {
 
 func (as *Accounts) set(group uint32, plan queue.Plan) {
 	a := as.open(group)
-	a.mu.Lock()
 	a.plan, a.planned = plan, true
-	a.mu.Unlock()
 	as.announce(a)
 }
 
@@ -60,7 +58,7 @@ func (as *Accounts) Remove(group uint32) queue.PeerStats {
 		return queue.PeerStats{Group: group}
 	}
 	a := as.open(group)
-	last := a.clear()
+	last, _ := a.stats(true)
 	if a.peers == nil {
 		delete(as.byGroup, group)
 	}
@@ -78,9 +76,7 @@ func (as *Accounts) Stats(group uint32) (queue.PeerStats, bool) {
 	if a == nil {
 		return queue.PeerStats{Group: group}, false
 	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.stats()
+	return a.stats(false)
 }
 
 // All implements [queue.Plans.All]. It leaves out the accounts that open while it
@@ -88,16 +84,13 @@ func (as *Accounts) Stats(group uint32) (queue.PeerStats, bool) {
 func (as *Accounts) All() iter.Seq[queue.PeerStats] {
 	return func(yield func(queue.PeerStats) bool) {
 		as := as.lock()
-		newest, chunk := as.serial, make([]*account, 0, listChunk)
-		declined := func(a *account) bool {
-			a.mu.Lock()
-			stats, known := a.stats()
-			known = known && a.serial <= newest
-			a.mu.Unlock()
-			return known && !yield(stats)
-		}
+		newest, chunk, seen := as.serial, make([]queue.PeerStats, 0, listChunk), 0
+		declined := func(stats queue.PeerStats) bool { return !yield(stats) }
 		for _, a := range as.byGroup { // a map may change between the steps of a range
-			if chunk = append(chunk, a); len(chunk) == listChunk {
+			if stats, known := a.stats(false); known && a.serial <= newest {
+				chunk = append(chunk, stats)
+			}
+			if seen++; seen%listChunk == 0 {
 				as.mu.Unlock()
 				if slices.ContainsFunc(chunk, declined) {
 					return
