@@ -30,10 +30,7 @@ func (q *Qdisc[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 	if f.Backlog.Packets == 0 {
 		q.wake(now, f, &c, max(q.size(v, m), 1))
 	}
-	if q.pool.Full() {
-		q.pool.Grow()
-	}
-	q.pool.Push(&f.Packets, q.pool.Vacancy(), now, v, m)
+	q.pool.Push(&f.Packets, now, v, m)
 	q.books.Backlog.Add(m)
 	f.tin.Backlog.Add(m)
 	f.Backlog.Add(m)

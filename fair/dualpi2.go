@@ -62,10 +62,11 @@ func (q *DualPI2[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict
 			m = q.books.SetCE(m)
 		}
 	}
-	if q.pool.Full() {
-		q.pool.Grow()
+	if !q.pool.HasSpare() {
+		q.pool.AddSpare()
 	}
-	q.pool.Push(&q.queues[side], q.pool.Vacancy(), now, v, m)
+	stored := q.pool.Place(&q.queues[side])
+	stored.Value, stored.Meta, stored.Arrived = v, m, now
 	q.lengths[side]++
 	q.books.Backlog.Add(m)
 	return verdict

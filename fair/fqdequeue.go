@@ -8,60 +8,85 @@ import (
 )
 
 // Dequeue implements [queue.Qdisc.Dequeue].
-func (q *FQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
+func (q *FQ[T]) Dequeue(now time.Duration) (v T, _ queue.Meta, ok bool) {
+	item := q.depart(q.books.Advance(now))
+	if item == nil {
+		return v, queue.Meta{}, false
+	}
+	v, item.Value = item.Value, v
+	return v, item.Meta, true
+}
+
+// DequeueBatch implements [queue.Qdisc.DequeueBatch].
+func (q *FQ[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int {
+	var zero T
 	now = q.books.Advance(now)
+	for i := range items {
+		item := q.depart(now)
+		if item == nil {
+			return i
+		}
+		items[i], item.Value = *item, zero
+	}
+	return len(items)
+}
+
+// depart takes the next packet to send out of the pool, or returns nil.
+func (q *FQ[T]) depart(now time.Duration) *queue.Item[T] {
 	if q.needsPeers() {
 		q.splitPeers(now)
 	}
 	total := &q.books.Backlog
 	for {
-		f := q.top.Head()
-		if q.peers != nil {
-			f = q.nextOfPeers(now)
-		} else if !f.Sends() {
+		var f *sched.Queue
+		if q.peers == nil {
 			f = q.top.Next()
+		} else {
+			f = q.nextOfPeers(now)
 		}
 		if f == nil {
-			var zero T
-			return zero, queue.Meta{}, false
+			return nil
 		}
 
-		v, m, arrived := q.pool.Pop(&f.Packets)
-		total.Remove(now, m)
-		f.Backlog.Remove(now, m)
+		item := q.pool.Take(&f.Packets)
+		m := &item.Meta
+		total.Remove(now, *m)
+		f.Backlog.Remove(now, *m)
 		if f.Parent != nil {
-			q.peers.Removed(now, f.Parent, m)
+			q.peers.Removed(now, f.Parent, *m)
 		}
 
 		verdict := queue.Pass
 		if q.laws.overallAt == departure {
-			total.Wait = now - arrived
-			verdict = q.laws.overall.Mark(now, m, total)
+			total.Wait = now - item.Arrived
+			verdict = q.laws.overall.Mark(now, *m, total)
 		}
 		if q.laws.flowAt == departure && f.Law != nil {
-			f.Backlog.Wait = now - arrived
-			verdict = max(verdict, f.Law.Mark(now, m, &f.Backlog))
+			f.Backlog.Wait = now - item.Arrived
+			verdict = max(verdict, f.Law.Mark(now, *m, &f.Backlog))
 		}
-		if verdict != queue.Pass {
-			if verdict.Drops(m) {
-				q.books.Drop(v, m, queue.Congestion)
-				continue
-			}
-			m = q.books.SetCE(m)
+		if verdict != queue.Pass && !q.survives(item, verdict) {
+			continue
 		}
 
-		total.Sent.Add(m)
-		f.Backlog.Sent.Add(m)
-		f.Deficit -= sched.Cost(m)
+		total.Sent.Add(*m)
+		f.Backlog.Sent.Add(*m)
+		f.Deficit -= sched.Cost(*m)
 		if f.Parent != nil {
-			q.peers.Sent(now, f.Parent, m, now-arrived)
+			q.peers.Sent(now, f.Parent, *m, now-item.Arrived)
 		}
-		q.arrived = arrived
-		return v, m, true
+		return item
 	}
 }
 
-// DequeueBatch implements [queue.Qdisc.DequeueBatch].
-func (q *FQ[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int {
-	return sched.DequeueEach(q, now, items, &q.arrived)
+// survives marks or drops a departing packet that a law has signalled.
+func (q *FQ[T]) survives(item *queue.Item[T], verdict queue.Verdict) bool {
+	if !verdict.Drops(item.Meta) {
+		item.Meta = q.books.SetCE(item.Meta)
+		return true
+	}
+	var v T
+	v, item.Value = item.Value, v
+	q.books.Drop(v, item.Meta, queue.Congestion)
+	return false
 }

@@ -14,7 +14,10 @@ func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 	if q.needsPeers() {
 		q.splitPeers(now)
 	}
-	key := q.key(m)
+	key := q.flowKey(m.Flow)
+	if q.peers != nil {
+		key = q.peerKey(key, m)
+	}
 	f := q.flows.Find(key)
 	if f == nil {
 		f = q.openFlow(now, key)
@@ -39,10 +42,11 @@ func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 		}
 	}
 
-	if q.pool.Full() {
-		q.pool.Grow()
+	if !q.pool.HasSpare() {
+		q.pool.AddSpare()
 	}
-	q.pool.Push(&f.Packets, q.pool.Vacancy(), now, v, m)
+	stored := q.pool.Place(&f.Packets)
+	stored.Value, stored.Meta, stored.Arrived = v, m, now
 	total.Add(m)
 	f.Backlog.Add(m)
 	rivals := &q.top
@@ -51,19 +55,53 @@ func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 		rivals = f.Rivals
 	}
 	rivals.Grew(f)
-	switch {
-	case f.Listed():
-	case q.flows.Remembers:
+	if !f.Listed() {
 		q.join(now, f, rivals)
-	default:
-		rivals.Join(f)
 	}
 	return verdict
 }
 
 // EnqueueBatch implements [queue.Qdisc.EnqueueBatch].
 func (q *FQ[T]) EnqueueBatch(now time.Duration, items []queue.Item[T]) int {
-	return sched.EnqueueEach(q, now, items)
+	now = q.books.Advance(now)
+	kept := len(items)
+	for i := 0; i < len(items); i++ {
+		if q.Enqueue(now, items[i].Value, items[i].Meta) == queue.Drop {
+			kept--
+		}
+		i += q.enqueueRun(now, items[i+1:])
+	}
+	return kept
+}
+
+// enqueueRun stores the leading items that need no law, no room and no new queue, and
+// returns how many those are. It must follow an Enqueue at the same instant.
+func (q *FQ[T]) enqueueRun(now time.Duration, items []queue.Item[T]) int {
+	if !q.plain || q.peers != nil || q.laws.overallAt == arrival || q.laws.flowAt == arrival {
+		return 0
+	}
+	total := &q.books.Backlog
+	for i := range items {
+		item := &items[i]
+		f := q.flows.Find(q.flowKey(item.Meta.Flow))
+		if f == nil || total.Packets >= total.Limit || total.Bytes+int64(item.Meta.Size) > total.ByteLimit {
+			return i
+		}
+		if !q.pool.HasSpare() {
+			q.pool.AddSpare()
+		}
+		f.Backlog.Limit, f.Backlog.ByteLimit = total.Limit, total.ByteLimit
+		stored := q.pool.Place(&f.Packets)
+		*stored = *item
+		stored.Arrived = now
+		total.Add(item.Meta)
+		f.Backlog.Add(item.Meta)
+		q.top.Grew(f)
+		if !f.Listed() {
+			q.join(now, f, &q.top)
+		}
+	}
+	return len(items)
 }
 
 // settle carries out any verdict on an arrival. Unless it returns Drop, there is

@@ -11,8 +11,12 @@ import (
 // floodGrace is how long new flows may stand in line before any is dropped for it.
 const floodGrace = time.Second
 
-// join enters a flow that was idle into its round, under LimitNewFlows.
+// join enters a flow that was idle into its round.
 func (q *FQ[T]) join(now time.Duration, f *sched.Queue, rivals *sched.Level) {
+	if !q.flows.Remembers {
+		rivals.Join(f)
+		return
+	}
 	if f.Regular = !f.Unknown && now <= tick.Add(f.Backlog.IdleSince, sched.Memory); f.Regular {
 		rivals.Join(f)
 		return

@@ -9,14 +9,18 @@ import (
 
 // key names the queue that a packet belongs in.
 func (q *FQ[T]) key(m queue.Meta) uint64 {
-	key := uint64(m.Flow)
-	if q.buckets != 0 {
-		key = q.flows.Hash(key, q.buckets)
-	}
+	key := q.flowKey(m.Flow)
 	if q.peers != nil {
 		return q.peerKey(key, m)
 	}
 	return key
+}
+
+func (q *FQ[T]) flowKey(flow uint32) uint64 {
+	if q.buckets != 0 {
+		return q.flows.Hash(uint64(flow), q.buckets)
+	}
+	return uint64(flow)
 }
 
 // flowBounds returns the arguments of Table.Reuse for a backlog of n packets.

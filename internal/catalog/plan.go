@@ -12,6 +12,11 @@ import (
 // because its entries cannot be generic.
 type Plan any
 
+// The compiler inlines into a generic function only what the packages that its user
+// imports have themselves inlined. This instantiation passes the schedulers' small
+// functions on to package aqm, and so to a user's Qdisc.
+var _ = construct[struct{}]
+
 // Build calls the constructor that a plan is for.
 func Build[T any](p Plan) (queue.Qdisc[T], error) {
 	if err := checkReserve(p); err != nil {

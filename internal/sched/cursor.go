@@ -15,7 +15,7 @@ func (f *FIFO) First() Cursor { return Cursor{at: f.head} }
 func (p *Pool[T]) After(c Cursor) Cursor { return Cursor{c.at, p.slots[c.at].next} }
 
 // At returns the packet at c.
-func (p *Pool[T]) At(c Cursor) (T, queue.Meta) { return p.slots[c.at].value, p.slots[c.at].meta }
+func (p *Pool[T]) At(c Cursor) (T, queue.Meta) { return p.slots[c.at].Value, p.slots[c.at].Meta }
 
 // Remove takes the packet at c out of f.
 func (p *Pool[T]) Remove(f *FIFO, c Cursor) (T, queue.Meta) {

@@ -34,7 +34,7 @@ type Peers struct {
 	terms    Terms
 	accounts *Accounts
 	all      []*Peer // by ID
-	byGroup  map[uint32]*Peer
+	byGroup  map[uint32]int32 // their IDs
 	used     int // how many of all have had a group
 	hand     int // the last of them that was tried for reuse
 	reserved int
@@ -75,7 +75,7 @@ type Peer struct {
 
 // NewPeers returns an empty Peers.
 func NewPeers(terms Terms, accounts *Accounts) *Peers {
-	return &Peers{terms: terms, accounts: accounts, byGroup: map[uint32]*Peer{}, turns: newTurns()}
+	return &Peers{terms: terms, accounts: accounts, byGroup: map[uint32]int32{}, turns: newTurns()}
 }
 
 // Move makes a Peers that has no packets use other Accounts.
@@ -127,11 +127,16 @@ func (s *Peers) grow() {
 func (s *Peers) All() []*Peer { return s.all[:s.used] }
 
 // Find returns the group's Peer, or nil.
-func (s *Peers) Find(group uint32) *Peer { return s.byGroup[group] }
+func (s *Peers) Find(group uint32) *Peer {
+	if id, ok := s.byGroup[group]; ok {
+		return s.all[id]
+	}
+	return nil
+}
 
 // Open is Find that makes the Peer if need be, in a Qdisc that holds n packets.
 func (s *Peers) Open(now time.Duration, group uint32, n int) *Peer {
-	if p := s.byGroup[group]; p != nil {
+	if p := s.Find(group); p != nil {
 		return p
 	}
 	most := MostQueues(n)
@@ -153,7 +158,7 @@ func (s *Peers) Open(now time.Duration, group uint32, n int) *Peer {
 	p.disownAll()
 	p.group, p.idleSince, p.tag, p.last, p.charged = group, now, s.virtual-1, 0, false
 	p.guarantee = shaper.New(0)
-	s.byGroup[group] = p
+	s.byGroup[group] = p.ID
 	s.accounts.attach(now, p, group)
 	return p
 }

@@ -32,6 +32,20 @@ func (q *Queue) Sends() bool { return q != nil && q.Deficit > 0 && q.Backlog.Pac
 
 // Next returns the queue whose turn it is, or nil if none has a packet.
 func (r *Round) Next() *Queue {
+	if q := r.old.head; q != nil && r.new.head == nil && r.strangers.head == nil && r.strangers.debt|int64(q.probation) == 0 {
+		// Only old queues are in line, as is usual. With packets of mixed sizes no
+		// processor can predict when a turn ends, so that step takes no branch.
+		ended := (q.Deficit - 1) >> 63 // all ones, or zero
+		q.Deficit += q.Quantum & ended
+		q = [...]*Queue{q, q.next}[ended&1]
+		if r.old.head = q; q.Sends() {
+			return q
+		}
+	}
+	return r.next()
+}
+
+func (r *Round) next() *Queue {
 	for {
 		if q := r.nextNew(); q != nil {
 			return q
