@@ -95,7 +95,9 @@ func (p *port) close() error {
 	err := p.socket.Close()
 	wait()
 	p.filling.Wait()
-	p.stalled.await(new(atomic.Bool))
+	if done, _ := p.stalled.writing(); done != nil {
+		<-done
+	}
 	return err
 }
 

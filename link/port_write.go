@@ -10,6 +10,10 @@ import (
 const (
 	// patience is how long a shared Link waits for a socket that has no room.
 	patience = 10 * time.Millisecond
+	// In the long run it waits for one socket a part in waitOneIn of the time, and
+	// writeTime for each datagram, which is ample for a write that does not block.
+	waitOneIn = 32
+	writeTime = 50 * time.Microsecond
 	// maxStalled is how many datagrams may wait for one such socket.
 	maxStalled = 256
 )
@@ -23,28 +27,47 @@ type stalled struct {
 	items []item
 	moved time.Time     // when the goroutine last got anywhere
 	done  chan struct{} // nil if there is no goroutine
+
+	// Only the hub's pump uses these.
+	credit   time.Duration // how long it may yet wait
+	credited time.Time
 }
 
-// await reports whether all have been written. It waits for that, but not for long
-// once hurried is set.
-func (s *stalled) await(hurried *atomic.Bool) bool {
+// writing returns a channel that is closed when all have been written, or nil if
+// they have, and when the last progress was made.
+func (s *stalled) writing() (done <-chan struct{}, moved time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.done, s.moved
+}
+
+// await reports whether all have been written. It waits for that, but on a shared
+// Link only while the socket has credit and is getting anywhere.
+func (s *stalled) await(shared *atomic.Bool) bool {
 	for {
-		s.mu.Lock()
-		done, moved := s.done, s.moved
-		s.mu.Unlock()
+		done, moved := s.writing()
 		if done == nil {
 			return true
 		}
-		left := patience
-		if hurried.Load() {
-			if left -= time.Since(moved); left <= 0 {
+		start, left, hurried := time.Now(), patience, shared.Load()
+		if hurried {
+			s.credit = min(s.credit+start.Sub(s.credited)/waitOneIn, patience)
+			s.credited = start
+			if left = min(s.credit, patience-start.Sub(moved)); left <= 0 {
 				return false
 			}
 		}
+		written := false
 		select {
 		case <-done:
-			return true
+			written = true
 		case <-time.After(left):
+		}
+		if hurried {
+			s.credit -= time.Since(start)
+		}
+		if written || hurried {
+			return written
 		}
 	}
 }
@@ -56,6 +79,7 @@ func (p *port) write(batch []item) {
 	for i := range batch {
 		batch[i].Value.wire.SetECN(batch[i].Meta.ECN)
 	}
+	p.stalled.credit = min(p.stalled.credit+time.Duration(len(batch))*writeTime, patience)
 	if p.stalled.await(shared) {
 		n := p.socket.send(batch, false)
 		p.out.recycle(batch[:n])

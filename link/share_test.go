@@ -157,6 +157,29 @@ func TestStalledSocketHoldsUpOnlyItself(t *testing.T) {
 	})
 }
 
+func TestSlowSocketHoldsUpOnlyItself(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		config := link.ConnConfig{Out: namedLink(t, "fq law=fifo", 1)}
+		live, far := wrapPipe(t, config)
+		slow, crawling := wrapPipe(t, config)
+		go func() {
+			for b, err := make([]byte, 2000), error(nil); err == nil; _, err = crawling.Read(b) {
+				time.Sleep(ms / 2)
+			}
+		}()
+		at := arrivals(far)
+		for range 400 {
+			writeSome(t, live, 1)
+			writeSome(t, slow, 1)
+		}
+		require.NoError(t, config.Out.SetRate(10*eachMillisecond))
+		time.Sleep(time.Minute)
+		live.Close()
+		require.Len(t, at(), 400)
+		assert.InDelta(t, 80*ms, at()[399], float64(5*ms))
+	})
+}
+
 func TestBypassIsCountedAndShapedAndNeverOvertakes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		out := namedLink(t, "auto", eachMillisecond)
