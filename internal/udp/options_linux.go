@@ -59,10 +59,10 @@ func (s *Socket) Control(f func(fd uintptr)) error {
 func (s *Socket) lend(fd, change int) {
 	s.lending.Lock()
 	defer s.lending.Unlock()
-	switch s.lent += change; {
-	case s.lent == 0:
+	switch s.lent += change; s.lent {
+	case 0:
 		_ = s.adopt(fd) // the same options were set before
-	case s.lent == change:
+	case change:
 		for _, r := range reportOptions {
 			if s.options.Load().unasked&r.report != 0 {
 				_ = unix.SetsockoptInt(fd, r.level, r.option, 0) // as above
