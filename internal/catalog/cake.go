@@ -66,7 +66,7 @@ func defineCAKE(k *spec.Keys) planner {
 
 func bandwidthKeys(k *spec.Keys, c *cake.Config) {
 	spec.Bind(k, "bandwidth", &c.Bandwidth, "the rate to shape to", func(text string) (queue.Rate, error) {
-		c.AutoRate = false // in tc it must follow the bandwidth
+		c.AutoRate = false                                                                // in tc it must follow the bandwidth
 		if bits, err := units.Rate(text); text == "unlimited" || err == nil && bits < 8 { // tc counts whole bytes
 			return 0, nil
 		}

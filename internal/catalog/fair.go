@@ -40,7 +40,7 @@ func defineFQ(k *spec.Keys) planner {
 	c := &fair.FQConfig{NewLaw: func(seed uint64) (queue.Law, error) { return inner.build(inner.law, seed) }, LimitNewFlows: true}
 	planFlows := flowKeys(k, c)
 	return func() (Plan, error) {
-		inner.keys = &spec.Keys{Settings: k.Settings} // the queue keeps it, and needs no more
+		inner.keys = &spec.Keys{Settings: k.Settings}          // the queue keeps it, and needs no more
 		if law, err := c.NewLaw(1); err == nil && law != nil { // with no law, only a full queue drops
 			c.NewFlowWait = newFlowWait
 		}
