@@ -9,10 +9,16 @@ const (
 	paceAfter       = 1.2
 )
 
-// setPace gives the connection of a Paced class its pace.
+// setPace gives the connection of a Paced class its rate, unless it has BBR's.
 func (s *sender) setPace() {
+	if _, own := s.control.(*bbr); own {
+		return
+	}
 	if s.conn.Pace = paceAfter; s.conn.Window < s.conn.Threshold/2 {
 		s.conn.Pace = paceInSlowStart
+	}
+	if s.conn.RTT > 0 {
+		s.conn.rate = s.conn.Pace * max(s.conn.Window, float64(s.count[flying])) / s.conn.RTT.Seconds()
 	}
 }
 

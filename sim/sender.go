@@ -41,6 +41,9 @@ type sender struct {
 	reduced  bool // since the last new segment
 	resting  bool // new segments wait for the timer
 	announce bool // a router wants to know the window
+	// CUBIC and BBR have Linux's timer. It stays well clear of a steady round trip,
+	// and does not expire while a repair waits in a queue that has grown.
+	likeLinux bool
 
 	offered  int64 // segments that the application has written
 	limit    int64 // the receiver's window
@@ -49,6 +52,7 @@ type sender struct {
 	cutAt    int64 // next, when the window was last reduced
 	timedOut int64 // una, at the last timeout
 	roundEnd int64 // next, when this round trip began
+	ahead    int64 // next, when the oldest segment was last sent
 
 	rests    int   // how many in a row
 	timed    int64 // the segment being timed, or -1
@@ -73,7 +77,7 @@ func (s *sender) connect() {
 		phase:   opening, cutAt: -1, timedAt: c.net.now,
 	}
 	if o, ok := s.control.(deliveryObserver); ok {
-		s.tracker = &tracker{observer: o}
+		s.tracker, s.likeLinux, s.rto.margin = &tracker{observer: o}, true, minRTO
 	}
 	if c.ECN {
 		s.feedback, s.codepoint = &s.classic, ecn.ECT0
@@ -174,6 +178,7 @@ func (s *sender) transmit(seq int64, again bool) {
 	}
 	f.emit(p)
 	if seq == s.una {
+		s.ahead = s.next
 		s.restartAlarm()
 	}
 }
@@ -203,6 +208,9 @@ func (s *sender) receive(p *Packet) {
 		if seq := *s.flow.receiver.log.at(s.reported); s.sack(seq) {
 			if delivered++; s.tracker != nil {
 				s.tracker.arrived(seq)
+			}
+			if s.likeLinux && seq < s.ahead { // the repair is behind it, in a queue that still moves
+				s.restartAlarm()
 			}
 		}
 	}
@@ -244,7 +252,6 @@ func (s *sender) establish() {
 	}
 	if b, ok := s.control.(*bbr); ok {
 		b.start(&s.conn)
-		s.rto.margin = minRTO
 	}
 	s.phase, s.timed = open, -1
 	s.alarm.stop()

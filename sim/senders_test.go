@@ -68,3 +68,31 @@ func TestBBR(t *testing.T) {
 	s.Links[0].Loss = 0.05
 	assert.Greater(t, simulate(t, s).Classes[0].GoodputMbps, 0.8*20, "random loss hardly slows it")
 }
+
+// dropOnce drops the first packet to have waited 200 ms.
+type dropOnce struct{ done bool }
+
+func (*dropOnce) Stage() queue.Stage { return queue.Departure }
+
+func (d *dropOnce) Mark(_ time.Duration, _ queue.Meta, b *queue.Backlog) queue.Verdict {
+	if d.done || b.Wait < 200*ms {
+		return queue.Pass
+	}
+	d.done = true
+	return queue.Drop
+}
+
+// Slow start doubles the queue while its first loss is being repaired. Linux's timer
+// does not expire for that.
+func TestCUBICRepairsALossBehindAGrowingQueue(t *testing.T) {
+	law := func(uint64) (queue.Law, error) { return new(dropOnce), nil }
+	for _, paced := range []bool{false, true} {
+		r := simulate(t, sim.Scenario{
+			Links:    []sim.Link{{Rate: 5 * queue.Mbit, Delay: 10 * ms, Queue: sim.Queue{Law: law}}},
+			Classes:  []sim.Class{{CC: "cubic", RTT: 300 * ms, Size: 1500, Paced: paced}},
+			Duration: 10 * second,
+		})
+		assert.EqualValues(t, 1, r.Classes[0].Retransmits, "paced: %v", paced)
+		assert.Zero(t, r.Classes[0].Timeouts, "paced: %v", paced)
+	}
+}
