@@ -1,12 +1,12 @@
 // Package auto is the default discipline: flow queueing over CoDel, with a
-// target and an interval that it finds for itself.
+// target and an interval that each flow finds for itself.
 //
-// CoDel's 5 ms and 100 ms suit short paths and leave long ones half empty. The
-// queue can tell which case it is in. If the link goes idle between one signal
-// and the next although the sender never stopped, the signal cut too deep, and
-// CoDel should be more patient. If the link stays full, it should be less so.
-// The [Law] steers that patience until about 4 % of the link is idle, or until it
-// is back at CoDel's defaults.
+// CoDel's 5 ms and 100 ms suit short paths and leave long ones half empty. So a
+// flow starts with a target in proportion to its own round trip, which its
+// handshake shows, and has time to answer one signal before it gets the next.
+// From then on the queue judges each signal by what came of it. If the link went
+// idle, the signal cut too deep and the target rises. If the link stayed full, or
+// the flow took no notice, the target falls, as far as CoDel's defaults.
 //
 // Most programs reach it through aqm.New with an empty spec.
 package auto
@@ -29,8 +29,8 @@ const DefaultCeiling = 300 * time.Millisecond
 
 // Config describes the Law. The zero Config needs no tuning.
 type Config struct {
-	// Target is the lowest target, and the one that a new flow has. It must be a
-	// queue.Delay; codel.DefaultTarget if unset.
+	// Target is the lowest target. It must be a queue.Delay;
+	// codel.DefaultTarget if unset.
 	Target queue.Size
 	// Ceiling is the highest target. It bounds the interval too, so that a
 	// Ceiling of 5 ms gives plain FQ-CoDel.
@@ -52,18 +52,16 @@ func (c Config) check() error {
 		check.Optional("Rate", c.Rate, queue.Bit, queue.MaxRate))
 }
 
-// A Law watches a whole link and steers the laws of its flows. It is the Overall
-// law of a fair.FQ whose NewLaw is its NewFlow, and signals no packet itself.
+// A Law watches a whole link for the laws of its flows. It is the Overall law of
+// a fair.FQ whose NewLaw is its NewFlow, and signals no packet itself.
 type Law struct {
-	link     usage
-	patience patience
+	link usage
 
-	opened time.Duration // when the present span between signals began
-	cycle  float64       // seconds between one flow's signals, of late
-	seen   time.Duration // when an established flow last sent
+	floor, ceiling time.Duration // of every flow's target
+	hostTrip       time.Duration // the mean of ObserveRTT's samples; zero if none
 
-	unheeded   int           // signals since one last emptied a queue...
-	firstSince time.Duration // ...and the time of the first
+	highest   codel.Params  // of any flow, of late...
+	highestAt time.Duration // ...and when it had them
 
 	config Config
 }
@@ -73,15 +71,21 @@ func New(c Config) (*Law, error) {
 	if err := c.check(); err != nil {
 		return nil, err
 	}
-	l := &Law{link: newUsage(c.Rate), seen: math.MinInt64}
+	l := &Law{link: newUsage(c.Rate)}
 	l.configure(c)
 	return l, nil
 }
 
 func (l *Law) configure(c Config) {
 	l.config = c
-	floor := delay.Or(c.Target, codel.DefaultTarget)
-	l.patience.bound(floor, cmp.Or(c.Ceiling, max(floor, DefaultCeiling)))
+	l.floor = delay.Or(c.Target, codel.DefaultTarget)
+	l.ceiling = cmp.Or(c.Ceiling, max(l.floor, DefaultCeiling))
+	l.highest = l.plain()
+}
+
+// plain returns the parameters of a flow that has earned no patience.
+func (l *Law) plain() codel.Params {
+	return codel.Params{Target: l.floor, Interval: codel.DefaultInterval}
 }
 
 // NewFlow returns the law for one of the link's flows. It needs no seed.
@@ -90,7 +94,7 @@ func (l *Law) NewFlow(uint64) (queue.Law, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &flow{shared: l, codel: *law, last: math.MinInt64}, nil
+	return &flow{shared: l, codel: *law, next: math.MinInt64}, nil
 }
 
 // Stage implements [queue.Law].
@@ -99,7 +103,7 @@ func (*Law) Stage() queue.Stage { return queue.Departure }
 // Mark implements [queue.Law]. It always answers Pass.
 func (l *Law) Mark(now time.Duration, _ queue.Meta, b *queue.Backlog) queue.Verdict {
 	if now >= l.link.gauge.Next() {
-		l.watch(now, b)
+		l.link.sample(now, b)
 	}
 	return queue.Pass
 }
@@ -111,24 +115,30 @@ func (l *Law) Tune(s queue.Settings) error {
 	if err := c.check(); err != nil {
 		return err
 	}
-	l.link.gauge.SetRate(c.Rate)
+	l.link.setRate(c.Rate)
 	l.configure(c)
 	return nil
 }
 
-// Report implements [queue.Reporter] with the values for established flows.
-func (l *Law) Report(emit func(name string, value float64)) {
-	emit("target_ms", l.patience.params.Target.Seconds()*1e3)
-	emit("interval_ms", l.patience.params.Interval.Seconds()*1e3)
+// ObserveRTT implements [queue.RTTObserver]. Flows that showed no handshake, such
+// as a tunnel's, take the mean of the latest samples for their round trip.
+func (l *Law) ObserveRTT(rtt time.Duration) {
+	if rtt = min(rtt, longestTrip); rtt > 0 {
+		mean := cmp.Or(l.hostTrip, rtt)
+		l.hostTrip = mean + (rtt-mean)/8
+	}
 }
 
-// join tells the Law that an established flow is sending, and returns its
-// parameters. What was learned from flows that have all gone is forgotten.
-func (l *Law) join(now time.Duration) codel.Params {
-	if tick.Since(now, l.seen) > forgetAfter {
-		l.patience.set(0)
-		l.opened, l.link.idle, l.cycle, l.unheeded = now, 0, 0, 0
+// Report implements [queue.Reporter] with the values of the flow that has the
+// highest target.
+func (l *Law) Report(emit func(name string, value float64)) {
+	emit("target_ms", l.highest.Target.Seconds()*1e3)
+	emit("interval_ms", l.highest.Interval.Seconds()*1e3)
+}
+
+// show offers a flow's parameters to Report. Every busy flow does so once a round.
+func (l *Law) show(now time.Duration, p codel.Params) {
+	if p.Target >= l.highest.Target || tick.Since(now, l.highestAt) > 2*unknownTrip {
+		l.highest, l.highestAt = p, now
 	}
-	l.seen = now
-	return l.patience.params
 }

@@ -12,98 +12,163 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-const milli = time.Millisecond
+const milli, second = time.Millisecond, time.Second
 
-func newLaw(t *testing.T, c Config, level float64) *Law {
-	l, err := New(c)
-	require.NoError(t, err)
-	l.patience.set(level)
-	return l
+// A bench shows one flow's departures to its laws, on a link that takes a packet
+// each millisecond.
+type bench struct {
+	*Law
+	flow      *flow
+	now       time.Duration
+	id        uint32
+	sent      queue.Count
+	idleSince time.Duration
 }
 
-func TestPatienceStretchesTheIntervalFirst(t *testing.T) {
-	for _, c := range []struct{ level, target, interval float64 }{
-		{-1, 5, 100},
-		{1, 5, 100 * math.Sqrt(7)},
-		{2, 5, 700},
-		{3, 5 * math.E, 695 + 5*math.E},
-		{100, 300, 995},
-	} {
-		p := newLaw(t, Config{}, c.level).patience.params
-		assert.InDelta(t, c.target, p.Target.Seconds()*1e3, 0.001, "level %v", c.level)
-		assert.InDelta(t, c.interval, p.Interval.Seconds()*1e3, 0.001, "level %v", c.level)
+func newBench(t *testing.T, c Config) *bench {
+	c.Rate = 12 * queue.Mbit
+	l, err := New(c)
+	require.NoError(t, err)
+	f, err := l.NewFlow(0)
+	require.NoError(t, err)
+	return &bench{Law: l, flow: f.(*flow)}
+}
+
+// depart has one packet leave, with as many behind it as its wait implies.
+func (b *bench) depart(wait time.Duration, syn bool) queue.Verdict {
+	packets := int(wait / milli)
+	if packets == 0 {
+		b.idleSince = b.now
 	}
+	m := queue.Meta{Size: 1500, Flow: b.id}.WithSYN(syn)
+	backlog := queue.Backlog{Wait: wait, Packets: packets, Bytes: int64(packets) * 1500, Sent: b.sent, IdleSince: b.idleSince}
+	b.Mark(b.now, m, &backlog)
+	b.sent.Add(m)
+	return b.flow.Mark(b.now, m, &backlog)
+}
+
+// open is a flow's first packet, and its second after a pause.
+func (b *bench) open(syn bool, pause time.Duration) *bench {
+	b.depart(0, syn)
+	b.now += pause
+	b.depart(0, false)
+	return b
+}
+
+// run sends a packet after each gap, and returns the times into the run at which
+// one was signalled.
+func (b *bench) run(length, gap, wait time.Duration) (signals []time.Duration) {
+	for start := b.now; b.now-start < length; {
+		if b.now += gap; b.depart(wait, false) != queue.Pass {
+			signals = append(signals, b.now-start-gap)
+		}
+	}
+	return signals
+}
+
+// untilSignal fills the link with a queue a little over the target.
+func (b *bench) untilSignal() {
+	for b.now += milli; b.depart(b.target()+2*milli, false) == queue.Pass; {
+		b.now += milli
+	}
+}
+
+func (b *bench) target() time.Duration { return b.flow.codel.Params().Target }
+
+func TestAFlowStartsFromItsRoundTrip(t *testing.T) {
+	for name, c := range map[string]struct {
+		syn              bool
+		pause, host      time.Duration
+		target, interval time.Duration
+	}{
+		"a handshake":          {true, 300 * milli, 0, 120 * milli, 700 * milli},
+		"a near peer":          {true, 2 * milli, 0, 5 * milli, 100 * milli},
+		"the ceiling":          {true, second, 0, 300 * milli, second},
+		"a first pause":        {false, 100 * milli, 0, 40 * milli, 280 * milli},
+		"no pause":             {false, milli, 0, 5 * milli, 100 * milli},
+		"a silence":            {true, 2 * second, 0, 5 * milli, 100 * milli},
+		"the host's knowledge": {false, 20 * milli, 200 * milli, 80 * milli, 560 * milli},
+		"its own comes first":  {true, 50 * milli, 200 * milli, 20 * milli, 140 * milli},
+	} {
+		b := newBench(t, Config{})
+		b.ObserveRTT(c.host)
+		b.open(c.syn, c.pause).run(50*milli, milli, 0)
+		assert.Equal(t, codel.Params{Target: c.target, Interval: c.interval}, b.flow.codel.Params(), name)
+	}
+}
+
+func TestAnUnknownFlowHasRFC8289sSchedule(t *testing.T) {
+	signals := newBench(t, Config{}).run(300*milli, milli, 20*milli)
+	assert.Equal(t, []time.Duration{100 * milli, 200 * milli, 271 * milli}, signals)
+}
+
+func TestAQueuePassesToAnotherFlowWithNothingLearned(t *testing.T) {
+	b := newBench(t, Config{}).open(true, 300*milli)
+	b.id++
+	b.depart(0, false)
+	assert.Equal(t, 5*milli, b.target())
+}
+
+func TestSlowStartIsSignalledAtOnceAndOnlyOnce(t *testing.T) {
+	b := newBench(t, Config{}).open(true, 300*milli)
+	assert.Empty(t, b.run(300*milli, milli, 150*milli), "the burst of a window that fills the path")
+	assert.Equal(t, []time.Duration{0}, b.run(600*milli, milli, 200*milli))
+}
+
+func TestAFlowThatIgnoresSignalsEndsWithPlainCoDel(t *testing.T) {
+	b := newBench(t, Config{}).open(true, 300*milli)
+	b.run(6*second, milli, 150*milli)
+	assert.Equal(t, b.plain(), b.flow.codel.Params())
+}
+
+func TestAFloodWaitsNoLongerThanTheCeiling(t *testing.T) {
+	b := newBench(t, Config{})
+	assert.Empty(t, b.run(50*milli, milli, 900*milli), "fewer than 1000 packets")
+	assert.Len(t, b.run(50*milli, milli, 1100*milli), 50)
+}
+
+// After a signal the flow uses the shares of the link that gaps give, for 2 s each.
+func TestWhatMovesTheTarget(t *testing.T) {
+	const full, most, half = milli, 1250 * time.Microsecond, 2 * milli
+	for name, c := range map[string]struct {
+		gaps  []time.Duration
+		rises bool
+	}{
+		"the link stayed full":       {[]time.Duration{full, full}, false},
+		"the cut idled it":           {[]time.Duration{half, most, full}, true},
+		"something else slowed it":   {[]time.Duration{full, half, full}, false},
+		"the sender had no more yet": {[]time.Duration{most, 2 * second, full}, false},
+	} {
+		b := newBench(t, Config{}).open(true, 200*milli)
+		b.untilSignal()
+		b.run(youth, full, 0)
+		b.untilSignal()
+		before := b.target()
+		for _, gap := range c.gaps {
+			b.run(2*second, gap, 0)
+		}
+		b.untilSignal()
+		assert.Equal(t, c.rises, b.target() > before, name)
+		assert.NotEqual(t, before, b.target(), name)
+	}
+}
+
+func TestTheTargetStaysWithinTheRoundTrip(t *testing.T) {
+	b := newBench(t, Config{}).open(true, 15*milli)
+	for range 10 {
+		b.untilSignal()
+		b.run(2*second, 2*milli, 0)
+	}
+	assert.Equal(t, 15*milli, b.target())
 }
 
 func TestSteering(t *testing.T) {
-	// One cycle of 10 s. The step is gain × (idle share ÷ goal − 1).
-	for name, c := range map[string]struct {
-		idle    float64
-		witness bool
-		step    float64
-	}{
-		"full link":      {0, true, -0.5},
-		"at the goal":    {0.37, true, 0},
-		"twice the goal": {0.74, true, 0.5},
-		"an accident":    {9, true, 0.5 * (0.15/0.037 - 1)},
-		"sender paused":  {5, false, -0.5},
-	} {
-		l := newLaw(t, Config{}, 3)
-		l.link.idle = c.idle
-		l.signalled(10*time.Second, 10*time.Second, c.witness)
-		assert.InDelta(t, 3+c.step, l.patience.level, 1e-9, name)
+	// One cycle of 10 s. The step, in e-folds, is gain × (idle share ÷ goal − 1).
+	for idle, step := range map[float64]float64{0: -0.5, 0.37: 0, 0.74: 0.5, 9: 0.5 * (0.15/0.037 - 1)} {
+		p := patience{target: second}
+		p.steer(10, idle)
+		assert.InDelta(t, step, math.Log(p.target.Seconds()), 1e-6, "%v s idle", idle)
 	}
-}
-
-func TestWhatGoneFlowsTaughtIsForgotten(t *testing.T) {
-	l := newLaw(t, Config{}, 0)
-	l.join(0)
-	l.patience.set(4)
-	assert.Greater(t, l.join(9*time.Second).Target, 30*milli)
-	assert.Equal(t, codel.Params{Target: 5 * milli, Interval: 100 * milli}, l.join(20*time.Second))
-}
-
-// signals runs one flow, a departure each millisecond, beside an established one
-// that keeps the level where it is. It returns when the flow was signalled.
-func signals(t *testing.T, level float64, until time.Duration, wait func(now time.Duration) time.Duration) (at []time.Duration) {
-	l := newLaw(t, Config{}, 0)
-	f, err := l.NewFlow(0)
-	require.NoError(t, err)
-	for now := time.Duration(0); now < until; now += milli {
-		l.join(now)
-		l.patience.set(level)
-		w := wait(now)
-		b := queue.Backlog{Wait: w, Packets: int(w / milli), Bytes: int64(w/milli) * 1500}
-		if f.Mark(now, queue.Meta{Size: 1500, Flow: 1}, &b) != queue.Pass {
-			at = append(at, now)
-		}
-	}
-	return at
-}
-
-func TestOnlyEstablishedFlowsGetTheRaisedTarget(t *testing.T) {
-	at := signals(t, 5, 10*time.Second, func(time.Duration) time.Duration { return 20 * milli })
-	require.NotEmpty(t, at)
-	assert.Equal(t, []time.Duration{100 * milli, 200 * milli, 271 * milli}, at[:3], "RFC 8289's schedule")
-	assert.Less(t, at[len(at)-1], established+refreshEvery)
-}
-
-func TestAFallingBacklogIsNotCutAgain(t *testing.T) {
-	// At level 4 the target is 37 ms and the interval 732 ms.
-	queueOf := func(later time.Duration) func(time.Duration) time.Duration {
-		return func(now time.Duration) time.Duration {
-			switch {
-			case now < 6*time.Second:
-				return 2 * milli
-			case now < 7*time.Second:
-				return 200 * milli
-			}
-			return later
-		}
-	}
-	assert.Len(t, signals(t, 4, 7600*milli, queueOf(200*milli)), 2, "standing")
-	assert.Len(t, signals(t, 4, 7600*milli, queueOf(150*milli)), 1, "falling")
-	assert.Len(t, signals(t, 4, 8100*milli, queueOf(150*milli)), 2, "fell, then stood")
 }
 
 func TestBadConfig(t *testing.T) {
@@ -118,8 +183,11 @@ func TestBadConfig(t *testing.T) {
 }
 
 func TestTune(t *testing.T) {
-	l := newLaw(t, Config{Ceiling: 50 * milli}, 0)
-	require.NoError(t, l.Tune(queue.Settings{Target: queue.Delay(20 * milli)}))
-	require.ErrorContains(t, l.Tune(queue.Settings{Target: queue.Delay(60 * milli)}), "Ceiling")
-	assert.Equal(t, 20*milli, l.patience.params.Target)
+	b := newBench(t, Config{Ceiling: 50 * milli}).open(true, milli)
+	settings := queue.Settings{Target: queue.Delay(20 * milli)}
+	require.NoError(t, b.Tune(settings))
+	require.NoError(t, b.flow.Tune(settings))
+	require.ErrorContains(t, b.Tune(queue.Settings{Target: queue.Delay(60 * milli)}), "Ceiling")
+	b.depart(0, false)
+	assert.Equal(t, 20*milli, b.target())
 }

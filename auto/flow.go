@@ -1,6 +1,8 @@
 package auto
 
 import (
+	"cmp"
+	"math"
 	"time"
 
 	"github.com/aqm/aqm/codel"
@@ -8,107 +10,150 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-const (
-	// silence is a pause too long to be a round trip: the sender had nothing to
-	// send, and what follows is a new flow.
-	silence = 1500 * time.Millisecond
-	// established is the age at which a flow is past slow start and past most web
-	// transfers. Until then it has CoDel's defaults, and teaches the Law nothing.
-	established = 5 * time.Second
-	// refreshEvery is how stale a flow's copy of the parameters may be.
-	refreshEvery = 100 * time.Millisecond
+// youth is how long a flow keeps the target that was presumed for it, from when it
+// first has a queue. Most transfers end sooner, and a long path takes that long to
+// show what it needs.
+const youth = 55 * time.Second
 
-	// A sender that grows into the link goes several of its own pauses without a
-	// signal. One that sends bursts is signalled in each.
-	pausesPerStretch = 3
-	// It has also filled the link of late, to within nearlyFull.
-	nearlyFull = 0.25
-)
-
-// A flow is CoDel for one flow, and the evidence of whether that flow is a
-// sender that would have used the link had it not been cut.
+// A flow is CoDel for one flow, with parameters of its own.
 type flow struct {
-	last    time.Duration // its latest departure
-	pause   time.Duration // its longest since the last signal
-	refresh time.Duration // when it next copies the parameters
-	peak    int64         // its largest backlog, in bytes, since CoDel last asked for a signal
-	id      uint32
-	queued  bool // it has had packets queued...
-	codel   codel.Law
+	// All that most packets touch.
+	next time.Duration // when attend next has work
+	last time.Duration // the latest departure
+	calm time.Duration // a shorter wait than this changes nothing
+	id   uint32
 
-	spell    time.Duration // ...since this time
-	nearMiss time.Duration // the end of its last long spell that drew no signal
-	born     time.Duration
-	signal   time.Duration // its last, or its birth
+	started bool
+	busy    bool // it has had a queue, and so has rounds
+	young   bool
+	deaf    bool // it has ignored a signal, and is given no time to answer them
+
+	short  time.Duration // a wait below this is no queue
+	alarm  time.Duration
+	codel  codel.Law
+	answer answer
+
 	shared   *Law
+	grownUp  time.Duration // the end of its youth, once it is busy
+	trip     trip
+	patience patience
+	rounds   rounds
 }
 
 func (*flow) Stage() queue.Stage { return queue.Departure }
 
 func (f *flow) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
-	if !f.queued || b.Packets == 0 || now >= f.refresh || m.Flow != f.id {
-		f.note(now, m, b)
-	}
-	f.last, f.peak = now, max(f.peak, b.Bytes)
-	verdict := f.codel.Mark(now, m, b)
-	if verdict == queue.Pass || tick.Since(now, f.born) < established {
-		return verdict
-	}
-	heeding := f.heeding(now, b)
-	if f.peak = b.Bytes; heeding {
+	if now < f.next && b.Wait < f.calm && m.Flow == f.id {
+		f.last = now
 		return queue.Pass
 	}
-	f.shared.signalled(now, now-f.signal, f.witness(now))
-	if f.copyParams(now); b.Wait < f.codel.Params().Target {
-		return queue.Pass // the target has just risen past this packet
-	}
-	f.signal, f.pause = now, 0
-	return verdict
+	return f.mark(now, m, b)
 }
 
-// heeding reports whether the flow's backlog is still falling from its last
-// signal. A long queue takes more than an interval to drain to a high target,
-// and a second cut meanwhile would empty the link.
-func (f *flow) heeding(now time.Duration, b *queue.Backlog) bool {
-	return f.shared.patience.level > intervalLevels && f.signal > f.spell &&
-		now-f.signal < 2*f.codel.Params().Interval && b.Bytes < f.peak-f.peak/8
+func (f *flow) mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
+	if now >= f.next || m.Flow != f.id {
+		f.attend(now, m, b)
+	}
+	f.last = now
+	if b.Wait < f.short {
+		f.calm, f.answer.drained = f.short, true
+		return f.codel.Mark(now, m, b) // which passes it, and ends any spell
+	}
+	if !f.busy && f.trip.opening == 0 {
+		f.busy, f.grownUp = true, tick.Add(now, youth)
+		f.openRound(now, b)
+		f.apply(now)
+	}
+	f.calm, f.rounds.queued = 0, true
+	f.answer.peak, f.answer.drained = max(f.answer.peak, b.Bytes), f.answer.drained || b.Packets == 0
+	if verdict := f.codel.Mark(now, m, b); verdict != queue.Pass || b.Wait > f.alarm {
+		return f.judge(now, m, b, verdict)
+	}
+	return queue.Pass
 }
 
-// note keeps track of the flow's pauses and spells.
-func (f *flow) note(now time.Duration, m queue.Meta, b *queue.Backlog) {
-	pause := tick.Since(now-b.Wait, f.last)
-	if f.pause = max(f.pause, pause); pause > silence || m.Flow != f.id {
-		f.id, f.born, f.signal, f.nearMiss, f.pause, f.refresh = m.Flow, now, now, now, 0, now
+// Tune implements [queue.Tuner]. The next packet brings in what the Law was told.
+func (f *flow) Tune(queue.Settings) error {
+	f.next = math.MinInt64
+	return nil
+}
+
+// attend sees each of a flow's first packets, and then one in each round.
+func (f *flow) attend(now time.Duration, m queue.Meta, b *queue.Backlog) {
+	pause := tick.Since(arrival(now, b), f.last)
+	paused := pause > f.roundTrip()+codel.DefaultInterval
+	switch {
+	case m.Flow != f.id || !f.started || m.SYN() && (paused || !f.busy):
+		f.start(m)
+	case f.trip.opening > 0:
+		if f.trip.observe(pause); f.trip.opening == 0 {
+			f.next = queue.Never
+		}
+	case !f.busy:
+		f.next = queue.Never
+	case now > f.rounds.start:
+		f.rounds.close(now, f.answer.due, b.Sent.Bytes, &f.shared.link)
+		if paused { // as video does; no target would have filled that
+			f.young, f.rounds.excused = false, true
+			f.patience.target = min(f.patience.target, f.restedTarget())
+		}
+		f.openRound(now, b)
 	}
-	if now >= f.refresh {
-		f.copyParams(now)
+	f.apply(now)
+}
+
+// start forgets the queue's last flow. CoDel's own state stays, since flows that
+// hash to one queue take turns in it.
+func (f *flow) start(m queue.Meta) {
+	f.id, f.next = m.Flow, math.MinInt64
+	f.started, f.busy, f.young, f.deaf = true, false, true, false
+	f.trip, f.patience = newTrip(m.SYN()), patience{target: f.shared.floor / 2}
+	f.answer, f.rounds = answer{due: math.MinInt64}, rounds{share: 1}
+}
+
+func (f *flow) openRound(now time.Duration, b *queue.Backlog) {
+	f.rounds.open(now, b.Sent.Bytes, &f.shared.link)
+	f.next = tick.Add(now, roundLength(f.roundTrip()))
+}
+
+// apply bounds the patience, and sets all that follows from it.
+func (f *flow) apply(now time.Duration) {
+	l := f.shared
+	f.young = f.young && (!f.busy || now < f.grownUp)
+	if rtt := f.trip.known(l.hostTrip); f.young && rtt > 0 && f.trip.opening == 0 {
+		f.patience.presume(rtt, l.floor, f.rounds.share)
 	}
-	if !f.queued {
-		f.spell = now - b.Wait
+	rtt, params := f.roundTrip(), l.plain()
+	f.patience.target = max(min(f.patience.target, max(min(rtt, l.ceiling), l.floor)), l.floor/deepestDebt)
+	if !f.inDebt() {
+		params = f.patience.params(rtt)
 	}
-	switch f.queued = b.Packets > 0; {
-	case f.queued:
-	case f.signal >= f.spell && f.signal != f.born:
-		f.shared.unheeded = 0 // the signal emptied this flow's queue
-	case now-f.spell >= f.codel.Params().Interval/3:
-		f.nearMiss = now
+	if params != f.codel.Params() {
+		_ = f.codel.SetParams(params) // the Config's bounds keep them in range
+	}
+	f.short, f.calm, f.alarm = max(params.Target/2, l.floor), 0, f.alarmWait(rtt)
+	if f.busy {
+		l.show(now, params)
 	}
 }
 
-func (f *flow) copyParams(now time.Duration) {
-	params := f.shared.patience.floor
-	if tick.Since(now, f.born) >= established {
-		params = f.shared.join(now)
-	}
-	_ = f.codel.SetParams(params) // patience keeps them in range
-	f.refresh = tick.Add(now, refreshEvery)
+// inDebt reports whether the flow has plain CoDel.
+func (f *flow) inDebt() bool {
+	return f.patience.target < f.shared.floor || f.shared.ceiling == f.shared.floor
 }
 
-// witness reports whether the flow was sending all through the link's idle time
-// and grew into this signal by degrees. On a long path a window can arrive as
-// one burst and be signalled before the link is nearly full; then the burst a
-// round trip earlier was a near miss.
-func (f *flow) witness(now time.Duration) bool {
-	return f.born <= f.shared.opened && (now-f.signal)/pausesPerStretch >= f.pause &&
-		(f.shared.link.recent < nearlyFull || now-f.nearMiss < silence)
+func (f *flow) roundTrip() time.Duration { return cmp.Or(f.trip.known(f.shared.hostTrip), unknownTrip) }
+
+func (f *flow) restedTarget() time.Duration {
+	if rtt := f.trip.known(f.shared.hostTrip); rtt > 0 {
+		return max(scale(rtt, rested), f.shared.floor)
+	}
+	return 0
 }
+
+// roundLength spans two bursts of a window, so that one more or less does not
+// decide a round.
+func roundLength(rtt time.Duration) time.Duration { return 2 * max(rtt, codel.DefaultInterval) }
+
+// arrival returns when the departing packet joined the queue.
+func arrival(now time.Duration, b *queue.Backlog) time.Duration { return min(now-b.Wait, now) }

@@ -5,48 +5,72 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/codel"
-	"github.com/aqm/aqm/internal/tick"
 )
 
 const (
-	// longInterval covers the longest round trip on Earth's networks.
-	longInterval = 700 * time.Millisecond
-	// intervalLevels is the level at which the interval has stretched that far.
-	intervalLevels = 2
-	// targetStep is the scale of the target's rise above its floor.
-	targetStep = 5 * time.Millisecond
+	// prior is the target of a young flow that has the link to itself, in round
+	// trips. CUBIC's cut of 30 % empties a queue of 0.43 and no more.
+	prior = 0.4
+	// rested is the most that a flow keeps, in round trips, after a pause. That is
+	// enough to see it through another slow start.
+	rested = 0.1
+	// deepestDebt is how far below the lowest target the patience can fall.
+	deepestDebt = 20
+
+	// idleGoal is the share of the link to leave idle. The last few per cent cost
+	// more delay than all the rest.
+	idleGoal = 0.037
+	// gain is the e-folds lost in a cycle with no idle time. Near the goal, 0.6
+	// would correct an error in one cycle.
+	gain = 0.5
+	// shortestCycle, in seconds, averages over the noise of quick cycles.
+	shortestCycle = 2.0
+	// No cycle, and no span within one, counts as more idle than this, so that one
+	// accident cannot take the target far.
+	idlestCycle, idlestSpan = 0.15, 0.25
+
+	// The interval keeps CoDel's proportion to the target as far as the round trip.
+	// A target near the round trip is for a rate that wanders, and a dip in the rate
+	// outlasts that, so the interval goes on in a smaller proportion.
+	intervalRatio = codel.DefaultInterval / codel.DefaultTarget
+	dipRatio      = 7
+	longestDip    = 700 * time.Millisecond
 )
 
-// patience is the one number that the Law adapts. From level 0 it first
-// stretches CoDel's interval, which stops a flow being cut twice for one event
-// and costs almost no delay. Only then does it raise the target, e-fold for each
-// further level.
+// patience is the one number that a flow adapts: its target. Below the link's
+// lowest target it is a debt, and the flow has plain CoDel until idle time has
+// paid that off.
 type patience struct {
-	level  float64
-	params codel.Params // at this level
-
-	floor   codel.Params  // at level 0
-	longest time.Duration // the interval at intervalLevels
-	ceiling time.Duration
-	most    float64 // the level at the ceiling
+	target time.Duration
+	cycle  float64 // seconds between the flow's signals, of late; zero until steered
 }
 
-// bound sets the range of the target.
-func (p *patience) bound(floor, ceiling time.Duration) {
-	const ratio = codel.DefaultInterval / codel.DefaultTarget
-	p.floor, p.ceiling = codel.Params{Target: floor, Interval: codel.DefaultInterval}, ceiling
-	p.longest = min(max(ratio*ceiling, codel.DefaultInterval), longInterval)
-	p.most = intervalLevels + math.Log1p(float64(ceiling-floor)/float64(targetStep))
-	p.set(p.level)
-}
-
-func (p *patience) set(level float64) {
-	p.level = min(max(level, 0), p.most)
-	stretch := math.Pow(float64(p.longest)/float64(p.floor.Interval), min(p.level/intervalLevels, 1))
-	extra := min(time.Duration(float64(targetStep)*math.Expm1(max(p.level-intervalLevels, 0))), p.ceiling-p.floor.Target)
-	p.params = codel.Params{
-		Target: p.floor.Target + extra,
-		// The standing queue is part of the round trip.
-		Interval: min(time.Duration(float64(p.floor.Interval)*stretch)+extra, tick.MaxPeriod),
+// params returns CoDel's for a flow that is not in debt.
+func (p *patience) params(rtt time.Duration) codel.Params {
+	return codel.Params{
+		Target:   p.target,
+		Interval: max(codel.DefaultInterval, min(intervalRatio*p.target, rtt), min(dipRatio*p.target, longestDip)),
 	}
 }
+
+// presume gives a young flow the target that its cuts should call for. The more
+// flows share the link, the less one flow's cut matters. Once the flow has been
+// steered this can only raise its target.
+func (p *patience) presume(rtt, floor time.Duration, share float64) {
+	if p.cycle == 0 {
+		p.target = 0
+	}
+	p.target = max(p.target, floor, scale(rtt, prior*share))
+}
+
+// steer integrates, against the goal, the idle seconds of the span between two
+// signals. The step is measured in cycles, because that is how long a change takes
+// to show: a second on a short path and minutes on a long one.
+func (p *patience) steer(span, idle float64) {
+	p.cycle = max(span, p.cycle+(span-p.cycle)*min(0.25, span/max(p.cycle, span)))
+	cycle := max(p.cycle, shortestCycle)
+	idle = min(idle, idlestCycle*cycle, idlestSpan*span)
+	p.target = scale(p.target, math.Exp(gain*(idle/idleGoal-span)/cycle))
+}
+
+func scale(d time.Duration, by float64) time.Duration { return time.Duration(float64(d) * by) }

@@ -14,7 +14,7 @@ var roomyLimits = queue.Limits{Limit: queue.Packets(65536), ByteLimit: 32 << 20}
 
 func defineAuto(k *spec.Keys) planner {
 	c := auto.Config{Target: queue.Delay(codel.DefaultTarget), ECN: true}
-	k.TCTarget(&c.Target, "the lowest target, and a new flow's")
+	k.TCTarget(&c.Target, "the lowest target")
 	k.TCDuration("ceiling", &c.Ceiling, "the highest target").Shows(auto.DefaultCeiling.String())
 	k.LinkRate(&c.Rate)
 	k.ECN(&c.ECN)

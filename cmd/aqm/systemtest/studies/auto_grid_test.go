@@ -60,7 +60,7 @@ func gridRows() (rows []gridCell) {
 
 func TestAutoGrid(t *testing.T) {
 	var table strings.Builder
-	table.WriteString("\n| TCP | Mbit/s | ms | 2 flows | best fixed | 8 flows | best fixed | 32 flows | best fixed |\n|---|--:|--:|--:|--:|--:|--:|--:|--:|\n")
+	table.WriteString("| TCP | Mbit/s | ms | 2 flows | best fixed | 8 flows | best fixed | 32 flows | best fixed |\n|---|--:|--:|--:|--:|--:|--:|--:|--:|\n")
 	for _, c := range gridRows() {
 		fmt.Fprintf(&table, "| %s | %d | %d |", c.cc, c.mbit, c.rtt)
 		for _, c.flows = range []int{2, 8, 32} {
@@ -74,7 +74,7 @@ func TestAutoGrid(t *testing.T) {
 		}
 		table.WriteString("\n")
 	}
-	t.Log(table.String())
+	publish(table.String())
 }
 
 func TestAutoKeepsSparseFlowsAhead(t *testing.T) {
@@ -85,14 +85,10 @@ func TestAutoKeepsSparseFlowsAhead(t *testing.T) {
 			// One probe gives so few samples that the percentile wanders by a packet time.
 			s.Classes = append(s.Classes, sim.Class{Name: "probe", Kind: sim.Probe, Flows: 5})
 			r := beside(t, s, "auto", "fq_codel")
-			p99 := func(r *sim.Result) float64 { return r.Class("probe").Delay.Quantile(0.99).Seconds() * 1e3 }
-			if c == (gridCell{"cubic", 2, 600, 2}) { // the miss that docs/disciplines/auto.md reports
-				t.Logf("%+v: %.2f ms against %.2f ms", c, p99(r[0]), p99(r[1]))
-				continue
-			}
-			assert.LessOrEqual(t, p99(r[0]), p99(r[1])+1, "%+v", c)
-			worst = max(worst, p99(r[0])-p99(r[1]))
+			got, reference := p99(&r[0].Figures, "probe"), p99(&r[1].Figures, "probe")
+			assert.LessOrEqual(t, got, reference+1, "%+v", c)
+			worst = max(worst, got-reference)
 		}
 	}
-	t.Logf("elsewhere the probes' 99th percentile is at most %.2f ms above fq_codel's", worst)
+	t.Logf("the probes' 99th percentile is at most %.2f ms above fq_codel's", worst)
 }

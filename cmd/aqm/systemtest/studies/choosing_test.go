@@ -37,6 +37,10 @@ func trials() []trial {
 	return []trial{
 		{name: "Steady load", format: "%.0f %%, %.0f ms", classes: []sim.Class{bulk("bulk", 8, 50*milli)}, figures: busyAndDelay},
 		{name: "Long path", format: "%.0f %%, %.0f ms", classes: []sim.Class{bulk("bulk", 4, 600*milli)}, figures: busyAndDelay},
+		{
+			name: "Download", format: "%.1f s", classes: []sim.Class{download(time.Minute)},
+			figures: func(r *sim.Result) []float64 { return []float64{r.Classes[0].Completion.Mean().Seconds()} },
+		},
 		{name: "Varying load", format: "%.0f %%, %.0f ms", classes: []sim.Class{bulk("bulk", 4, 50*milli), crowd}, figures: busyAndDelay},
 		{name: "Varying capacity", format: "%.0f %%, %.0f ms", changes: steps, classes: []sim.Class{bulk("bulk", 8, 50*milli)}, figures: busyAndDelay},
 		{
@@ -69,10 +73,10 @@ func trials() []trial {
 func TestChoosing(t *testing.T) {
 	specs := []aqm.Spec{"auto", "fq_codel", "fifo"}
 	if full() {
-		specs = []aqm.Spec{"auto", "fq_codel", "codel", "pie", "ared", "stred", "fifo"}
+		specs = []aqm.Spec{"auto", "cake", "fq_codel", "codel", "pie", "ared", "stred", "fifo"}
 	}
 	var table strings.Builder
-	table.WriteString("\n| |")
+	table.WriteString("| |")
 	for _, spec := range specs {
 		fmt.Fprintf(&table, " `%s` |", spec)
 	}
@@ -87,14 +91,10 @@ func TestChoosing(t *testing.T) {
 		fmt.Fprintf(&table, "\n| %s |", trial.name)
 		for i, r := range beside(t, s, specs...) {
 			got[trial.name][specs[i]] = trial.figures(r)
-			var cells []any
-			for _, figure := range trial.figures(r) {
-				cells = append(cells, figure)
-			}
-			fmt.Fprintf(&table, " "+trial.format+" |", cells...)
+			fmt.Fprintf(&table, " %s |", cell(trial.format, trial.figures(r)))
 		}
 	}
-	t.Log(table.String())
+	publish(table.String() + "\n")
 
 	for _, name := range []string{"Steady load", "Varying load", "Varying capacity"} {
 		assert.Greater(t, got[name]["auto"][0], 95.0, name)

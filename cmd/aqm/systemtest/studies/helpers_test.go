@@ -1,6 +1,7 @@
 package studies_test
 
 import (
+	"fmt"
 	"os"
 	"testing"
 
@@ -36,3 +37,20 @@ func beside(t *testing.T, s sim.Scenario, specs ...aqm.Spec) []*sim.Result {
 
 // meanDelay is the mean time in the first link's queue, in milliseconds.
 func meanDelay(f *sim.Figures) float64 { return f.Links[0].Delay.Mean().Seconds() * 1e3 }
+
+// used is the first link's utilization, in percent.
+func used(f *sim.Figures) float64 { return f.Links[0].UtilizationPct }
+
+// mean and p99 are of a class's time in all queues, in milliseconds.
+func mean(f *sim.Figures, class string) float64 { return f.Class(class).Delay.Mean().Seconds() * 1e3 }
+
+func p99(f *sim.Figures, class string) float64 {
+	return f.Class(class).Delay.Quantile(0.99).Seconds() * 1e3
+}
+
+// publish prints the table of a whole study.
+func publish(table string) {
+	if full() {
+		fmt.Print("\n" + table)
+	}
+}
