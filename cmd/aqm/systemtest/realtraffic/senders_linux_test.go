@@ -17,14 +17,16 @@ import (
 
 const milli, second = time.Millisecond, time.Second
 
-// An experiment is some disciplines on one network of 20 Mbit/s.
+const usualRate = 20 * queue.Mbit
+
+// An experiment is some disciplines on one network.
 type experiment struct {
 	testbed.Network
 	specs []aqm.Spec
 }
 
 func on(n testbed.Network, specs ...aqm.Spec) experiment {
-	n.Rate = 20 * queue.Mbit
+	n.Rate = usualRate
 	return experiment{n, specs}
 }
 
@@ -40,6 +42,9 @@ func (e experiment) String() string {
 	sender, from := e.CC, e.Duration/3
 	if e.Paced {
 		sender += ", paced"
+	}
+	if e.Rate != usualRate {
+		sender += ", " + e.Rate.String()
 	}
 	if e.Cold {
 		from = 0
@@ -83,6 +88,10 @@ func TestTableSenders(t *testing.T) {
 			experiments = append(experiments, on(n, deep, "fq_codel"))
 		}
 	}
+	// Only here do acknowledgements leave the forwarder close enough for HyStart's train.
+	fast := on(testbed.Network{CC: "cubic", Flows: 1, RTT: 100 * milli, Duration: 8 * second, Cold: true}, deep, "fq_codel")
+	fast.Rate = 80 * queue.Mbit
+	experiments = append(experiments, fast)
 	measured := measureAll(t, experiments)
 	heading(experimentHeading, "Discipline", "Goodput (Mbit/s)", "Simulated", "Bulk delay (ms)", "Simulated", "Loss (%)", "Simulated", "Agree")
 	for i, e := range experiments {
@@ -95,5 +104,64 @@ func TestTableSenders(t *testing.T) {
 			fmt.Printf("| %v | `%s` | %.1f | %.1f | %.0f | %.0f | %.1f | %.1f | %s |\n", e, m.Qdisc, m.GoodputMbps, s.GoodputMbps,
 				m.BulkDelayMs, s.BulkDelayMs, m.LossPct, s.LossPct, map[bool]string{true: "yes", false: "no"}[agree])
 		}
+	}
+}
+
+func printExperiments(experiments []experiment, measured [][]testbed.Result) {
+	heading(experimentHeading, "Discipline", "Goodput (Mbit/s)", "Light flow's p99 (ms)", "Bulk delay (ms)", "Loss (%)")
+	for i, e := range experiments {
+		for _, m := range measured[i] {
+			fmt.Printf("| %v | `%s` | %.1f | %.1f | %.0f | %.2f |\n", e, m.Qdisc, m.GoodputMbps, m.DelayP99Ms, m.BulkDelayMs, m.LossPct)
+		}
+	}
+}
+
+func TestTableCold(t *testing.T) {
+	study(t)
+	rivals := []aqm.Spec{"auto", "fq_codel", "pie"}
+	experiments := []experiment{on(testbed.Network{CC: "cubic", Flows: 1, RTT: 600 * milli, Duration: 24 * second}, append(rivals, "fifo")...)}
+	for _, n := range []testbed.Network{
+		{CC: "cubic", Flows: 1, RTT: 100 * milli},
+		{CC: "cubic", Flows: 1, RTT: 300 * milli},
+		{CC: "cubic", Flows: 1, RTT: 300 * milli, Paced: true},
+		{CC: "cubic", Flows: 4, RTT: 300 * milli},
+		{CC: "bbr", Flows: 1, RTT: 300 * milli},
+		{CC: "bbr", Flows: 1, RTT: 600 * milli},
+	} {
+		n.Duration, n.Cold = 15*second, true
+		experiments = append(experiments, on(n, rivals...))
+	}
+	measured := measureAll(t, experiments)
+	printExperiments(experiments, measured)
+	assert.GreaterOrEqual(t, measured[0][0].GoodputMbps, 16.0)
+	for i, m := range measured {
+		assert.Greater(t, m[0].GoodputMbps, 0.95*max(m[1].GoodputMbps, m[2].GoodputMbps), "%v", experiments[i])
+	}
+}
+
+// BBR's delay wanders from one ten seconds to the next, so these runs are long.
+func TestTableBBR(t *testing.T) {
+	study(t)
+	var experiments []experiment
+	for _, rtt := range []time.Duration{20 * milli, 150 * milli, 300 * milli} {
+		experiments = append(experiments, on(testbed.Network{CC: "bbr", Flows: 4, RTT: rtt, Duration: 90 * second}, "auto", "fq_codel", "pie"))
+	}
+	measured := measureAll(t, experiments)
+	printExperiments(experiments, measured)
+	for i, m := range measured {
+		assert.LessOrEqual(t, m[0].BulkDelayMs, 1.25*m[1].BulkDelayMs, "%v", experiments[i])
+	}
+}
+
+func TestTableCUBIC(t *testing.T) {
+	study(t)
+	var experiments []experiment
+	for _, rtt := range []time.Duration{20 * milli, 300 * milli} {
+		experiments = append(experiments, on(testbed.Network{CC: "cubic", Flows: 4, RTT: rtt, Duration: 90 * second}, "auto", "fq_codel", "pie"))
+	}
+	measured := measureAll(t, experiments)
+	printExperiments(experiments, measured)
+	for i, m := range measured {
+		assert.Greater(t, m[0].GoodputMbps, 0.95*20*1448/1500, "%v", experiments[i])
 	}
 }

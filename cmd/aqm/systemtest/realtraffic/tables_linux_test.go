@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 )
 
 // study is need for the tests that print the tables of docs/results/real-traffic.md.
@@ -39,29 +38,4 @@ func TestTableSimulated(t *testing.T) {
 			m.DelayP50Ms, s.DelayP50Ms, m.BulkDelayMs, s.BulkDelayMs, map[bool]string{true: "yes", false: "no"}[agree])
 		assert.True(t, m.Real && agree, m.Qdisc)
 	}
-}
-
-// At 300 ms a CUBIC flow's cycle takes 5 to 10 s, and auto learns from several.
-func TestTablePaths(t *testing.T) {
-	aqm := study(t)
-	controllers := []string{"cubic", "bbr"}
-	var rows strings.Builder
-	for _, path := range []struct{ rtt, duration string }{{"20ms", "45s"}, {"300ms", "210s"}} {
-		var running []*process
-		for _, cc := range controllers {
-			p := command(t, aqm, "demo", "--json", "--flows=4", "--cc="+cc, "--rtt="+path.rtt, "--duration="+path.duration,
-				"--qdisc=auto", "--qdisc=fq_codel", "--qdisc=pie", "--kernel")
-			require.NoError(t, p.Start())
-			running = append(running, p)
-		}
-		for i, p := range running {
-			for _, r := range results(t, p) {
-				require.True(t, r.Real)
-				fmt.Fprintf(&rows, "| %s | %s | `%s` | %.2f | %.1f | %.1f | %.1f | %.2f |\n",
-					path.rtt, controllers[i], r.Qdisc, r.GoodputMbps, r.DelayP50Ms, r.DelayP99Ms, r.BulkDelayMs, r.LossPct)
-			}
-		}
-	}
-	heading("Round trip", "TCP", "Discipline", "Goodput (Mbit/s)", "Median delay (ms)", "p99 delay (ms)", "Bulk delay (ms)", "Loss (%)")
-	fmt.Print(&rows)
 }
