@@ -1,6 +1,7 @@
 package link
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/aqm/aqm/queue"
@@ -17,6 +18,12 @@ func (l *Link[T]) untilRecheck(due, now time.Duration) time.Duration {
 	}
 	return due - now
 }
+
+// GroupOf returns the Meta.Group that a Conn or a TUN gives a host unless it is told
+// otherwise, by which to set that host's plan. For IPv4 it is the address. For IPv6
+// it is a 28-bit hash that differs from one process to the next, so give many such
+// peers numbers of your own with Classify.
+func GroupOf(host netip.Addr) uint32 { return groupOf(host.Unmap()) }
 
 // Plans implements [queue.Planner] with the plans of the Qdisc's peers. It returns
 // nil if the Qdisc does not tell peers apart; [queue.PlansOf] gives an error instead.

@@ -5,7 +5,6 @@ package bridge
 import (
 	"context"
 	"errors"
-	"hash/maphash"
 	"io"
 
 	"golang.org/x/sync/errgroup"
@@ -37,7 +36,7 @@ func New(c Config) (*Bridge, error) {
 		return nil, err
 	}
 	rightward := direction{
-		lane: out, classifier: packet.NewClassifier(0), seed: maphash.MakeSeed(), clump: c.clump(),
+		lane: out, classifier: packet.NewClassifier(0), clump: c.clump(),
 		edge: priority.Edge{ByDSCP: c.ByDSCP}, readLabels: c.ReadLabels, writeLabels: c.WriteLabels || c.Edge,
 	}
 	leftward := rightward
@@ -77,7 +76,6 @@ func (b *Bridge) Stats() []forward.Stats {
 type direction struct {
 	lane       *forward.Lane[header]
 	classifier *packet.Classifier
-	seed       maphash.Seed
 	toPeers    bool // the peers are the hosts on the left
 	clump      int  // see Config.clump
 
@@ -90,7 +88,7 @@ func (d *direction) describe(ip packet.IP) queue.Meta {
 	if d.toPeers {
 		peer = ip.Destination()
 	}
-	m := d.classifier.Describe(ip).WithGroup(uint32(maphash.Comparable(d.seed, peer.As16())))
+	m := d.classifier.Describe(ip).WithGroup(d.lane.Group(peer))
 	if d.readLabels {
 		m = m.WithLabel(priority.DecodeLabel(ip.FlowLabel()))
 	}

@@ -155,3 +155,18 @@ func TestADisciplineCanReadAndWashPackets(t *testing.T) {
 		assert.Equal(t, ipv6(0x60200001, 1, 2), <-right.out)
 	})
 }
+
+func TestStatsShowEachPeer(t *testing.T) {
+	withBridge(t, Config{Path: forward.Path{Spec: "auto peers", Rate: 12 * queue.Mbit}}, func(b *Bridge, left, right *device) {
+		ipv4 := append([]byte{0x45, 0, 0, 100, 0, 0, 0, 0, 64, 17, 0, 0, 10, 0, 0, 7, 10, 0, 1, 1}, make([]byte, 80)...)
+		for _, p := range [][]byte{ipv6(0x60000000, 5, 9), ipv6(0x60000000, 5, 9), ipv4} {
+			left.in <- p
+			<-right.out
+		}
+		assert.Contains(t, b.Stats()[0].String(), `
+  peer ::5: sent 3000 bytes 2 pkt (dropped 0, marked 0) backlog 0p delay 60µs max 1ms
+  peer 10.0.0.7: sent 100 bytes 1 pkt (dropped 0, marked 0) backlog 0p delay 1ms max 1ms
+`)
+		assert.Empty(t, b.Stats()[1].Peers)
+	})
+}

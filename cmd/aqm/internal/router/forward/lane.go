@@ -42,6 +42,8 @@ type Lane[H any] struct {
 	link   *link.Link[*Buffer[H]]
 	origin time.Time
 	pool   pool[H]
+	plans  queue.Plans // nil if the discipline has no peers
+	names  names
 	sleep  func(time.Duration) // replaces the alarm in tests
 
 	undelivered atomic.Uint64
@@ -58,6 +60,7 @@ func NewLane[H any](c Config) (*Lane[H], error) {
 	if l.link, err = link.New(q, link.Config{Rate: c.Rate, Overhead: c.Overhead, Framing: c.Framing}); err != nil {
 		return nil, err
 	}
+	l.plans = l.link.Plans()
 	l.OnDrop(func(H) {})
 	l.origin = time.Now() // as near to the link's own as can be
 	return l, nil

@@ -20,6 +20,7 @@ type Stats struct {
 	Undelivered uint64             `json:"undelivered"`
 	Law         map[string]float64 `json:"law"`
 	Sessions    *Sessions          `json:"sessions,omitempty"`
+	Peers       []Peer             `json:"peers,omitempty"`
 }
 
 // Sessions counts a relay's clients.
@@ -33,7 +34,7 @@ type Sessions struct {
 func (l *Lane[H]) Stats() Stats {
 	s := Stats{
 		Qdisc: l.config.Spec.String(), Direction: l.config.Name,
-		Undelivered: l.undelivered.Load(), Stats: l.link.Stats(), Law: map[string]float64{},
+		Undelivered: l.undelivered.Load(), Stats: l.link.Stats(), Law: map[string]float64{}, Peers: l.peers(),
 	}
 	l.link.Report(func(name string, value float64) {
 		if !math.IsNaN(value) && !math.IsInf(value, 0) { // JSON has neither
@@ -64,5 +65,6 @@ func (s Stats) String() string {
 	if n := s.Sessions; n != nil {
 		fmt.Fprintf(&b, "  sessions: open %d expired %d refused %d\n", n.Open, n.Expired, n.Refused)
 	}
+	printPeers(&b, s.Peers)
 	return b.String()
 }

@@ -183,7 +183,7 @@ func (r *Relay) fromServer(s *session) {
 
 func (r *Relay) item(l *lane, s *session, d *udp.Datagram) queue.Item[*buffer] {
 	d.Addr = s.client.addr // both lanes count the headers of the client's side
-	m := d.Meta().WithGroup(s.group)
+	m := d.Meta().WithGroup(l.Group(s.client.addr.Addr()))
 	m.Flow = s.flow
 	return l.Copy(d.Data, header{s, d.Class}, r.edge.Classify(m))
 }

@@ -276,3 +276,19 @@ func TestTheIPv4WildcardTakesNoIPv6(t *testing.T) {
 	assert.False(t, reaches(net.IPv6loopback, net.IPv4zero))
 	assert.True(t, reaches(net.IPv4(127, 0, 0, 1), net.IPv4zero))
 }
+
+func TestStatsShowEachClientAddress(t *testing.T) {
+	server := newServer(t, "127.0.0.1:0")
+	r, _ := start(t, server, Config{Path: forward.Path{Spec: "auto peers"}})
+	for range 2 {
+		c := newClient(t, r)
+		c.say("hello")
+		server.send(server.receive())
+		c.receive()
+	}
+	for _, s := range r.Stats() {
+		require.Len(t, s.Peers, 1)
+		assert.Equal(t, "127.0.0.1", s.Peers[0].Address)
+		assert.Equal(t, queue.Count{Packets: 2, Bytes: 2 * (20 + 8 + 5)}, s.Peers[0].Sent)
+	}
+}

@@ -22,13 +22,13 @@ type client struct {
 // A session is one client's own socket to the server, by which replies find
 // their way back. It is one flow, and the sessions of one address are one group.
 type session struct {
-	client      client
-	conn        *net.UDPConn
-	socket      *udp.Socket
-	flow, group uint32
-	active      atomic.Int64 // when it last carried a datagram
-	held        atomic.Int64 // its datagrams in the lanes
-	inbox       *inbox       //nolint:unused // Only where sessions cannot share them.
+	client client
+	conn   *net.UDPConn
+	socket *udp.Socket
+	flow   uint32
+	active atomic.Int64 // when it last carried a datagram
+	held   atomic.Int64 // its datagrams in the lanes
+	inbox  *inbox       //nolint:unused // Only where sessions cannot share them.
 }
 
 // A table holds the open sessions.
@@ -81,7 +81,7 @@ func (t *table) dial(c client) (*session, error) {
 	_ = conn.SetReadDeadline(time.Now().Add(t.timeout)) // fails only on a closed socket
 	return &session{
 		client: c, conn: conn, socket: socket,
-		flow: uint32(maphash.Comparable(t.seed, c)), group: uint32(maphash.Comparable(t.seed, c.addr.Addr())),
+		flow: uint32(maphash.Comparable(t.seed, c)),
 	}, nil
 }
 
