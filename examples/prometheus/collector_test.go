@@ -54,6 +54,35 @@ aqm_delay_seconds_count{link="up"} 2
 	})
 }
 
+// A peer may queue two of its three packets, and those are received 10 ms later.
+func TestPeerMetrics(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l, err := harness.NewLink[int](harness.Options{Spec: "auto peer_limit=2"})
+		require.NoError(t, err)
+		peers := newPeerCollector("up", l.Plans(), func(uint32) string { return "office" })
+		for i := range 3 {
+			_, err = l.Send(t.Context(), i, queue.Meta{Size: 100}.WithGroup(7))
+			require.NoError(t, err)
+		}
+		time.Sleep(10 * time.Millisecond)
+		_, err = l.RecvBatch(t.Context(), make([]queue.Item[int], 2))
+		require.NoError(t, err)
+		require.NoError(t, testutil.CollectAndCompare(peers, strings.NewReader(`
+# HELP aqm_peer_bytes_total The peer's bytes that have left the queue.
+# TYPE aqm_peer_bytes_total counter
+aqm_peer_bytes_total{fate="dropped",link="up",peer="office"} 100
+aqm_peer_bytes_total{fate="sent",link="up",peer="office"} 200
+# HELP aqm_peer_delay_seconds Time that the peer's sent packets spent in the queue.
+# TYPE aqm_peer_delay_seconds summary
+aqm_peer_delay_seconds_sum{link="up",peer="office"} 0.02
+aqm_peer_delay_seconds_count{link="up",peer="office"} 2
+`), "aqm_peer_bytes_total", "aqm_peer_delay_seconds"))
+		problems, err := testutil.CollectAndLint(peers)
+		require.NoError(t, err)
+		require.Empty(t, problems)
+	})
+}
+
 func TestEveryDisciplineGivesSoundMetrics(t *testing.T) {
 	for _, d := range aqm.List() {
 		l, err := harness.NewLink[int](harness.Options{Spec: aqm.Spec(d.Name)})
@@ -66,8 +95,11 @@ func TestEveryDisciplineGivesSoundMetrics(t *testing.T) {
 
 func TestTwoLinksShareARegistry(t *testing.T) {
 	registry := prometheus.NewPedanticRegistry()
-	harnesstest.Simulated(t, "codel", watched(registry, "plain"), watched(registry, "managed"))
+	harnesstest.Simulated(t, "auto peers", watched(registry, "plain"), watched(registry, "managed"))
 	series, err := testutil.GatherAndCount(registry, "aqm_delay_seconds")
 	require.NoError(t, err)
 	require.Equal(t, 2, series)
+	series, err = testutil.GatherAndCount(registry, "aqm_peer_delay_seconds")
+	require.NoError(t, err)
+	require.Greater(t, series, 1, "one for each sender")
 }

@@ -1,8 +1,9 @@
 // Prometheus serves the metrics of two Links while they run, and prints the last
-// scrape. The glue is in collector.go.
+// scrape. The glue is in collector.go, and for each peer in peers.go.
 package main
 
 import (
+	"fmt"
 	"io"
 	"log"
 	"net/http"
@@ -15,10 +16,11 @@ import (
 	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/examples/internal/harness"
 	"github.com/aqm/aqm/link"
+	"github.com/aqm/aqm/queue"
 )
 
 func main() {
-	o := harness.Flags("codel")
+	o := harness.Flags("auto peers")
 	registry := prometheus.NewRegistry()
 	server := httptest.NewServer(promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	log.Printf("metrics are at %s/metrics", server.URL)
@@ -41,7 +43,13 @@ func watched(registry prometheus.Registerer, name string) harness.Run {
 		if err := registry.Register(newCollector(name, l)); err != nil {
 			return harness.Result{}, err
 		}
-		return harness.Pump(o, o.Spec.String(), harness.LinkPipe(l, nil)), nil
+		if plans := l.Plans(); plans != nil {
+			if err := registry.Register(newPeerCollector(name, plans, func(group uint32) string { return fmt.Sprint(group) })); err != nil {
+				return harness.Result{}, err
+			}
+		}
+		ownPeer := func(m queue.Meta) queue.Meta { return m.WithGroup(m.Flow) }
+		return harness.Pump(o, o.Spec.String(), harness.LinkPipe(l, ownPeer)), nil
 	}
 }
 
