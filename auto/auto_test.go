@@ -55,6 +55,12 @@ func (b *bench) open(syn bool, pause time.Duration) *bench {
 	return b
 }
 
+// connect is a handshake and the first windows of slow start.
+func (b *bench) connect(rtt time.Duration) *bench {
+	b.open(true, rtt).run(2*rtt, rtt/initialWindow, 0)
+	return b
+}
+
 // run sends a packet after each gap, and returns the times into the run at which
 // one was signalled.
 func (b *bench) run(length, gap, wait time.Duration) (signals []time.Duration) {
@@ -97,26 +103,36 @@ func TestAFlowStartsFromItsRoundTrip(t *testing.T) {
 	}
 }
 
+func TestAPauseOfTheApplicationIsNoRoundTrip(t *testing.T) {
+	b := newBench(t, Config{}).open(true, second)
+	b.run(100*milli, milli, 0)
+	assert.InDelta(t, 0.4*64, b.target().Seconds()*1e3, 1, "64 packets took 64 ms")
+}
+
+func TestAnInitialWindowLosesNothing(t *testing.T) {
+	assert.Empty(t, newBench(t, Config{}).open(true, 20*milli).run(30*milli, milli, 80*milli))
+}
+
 func TestAnUnknownFlowHasRFC8289sSchedule(t *testing.T) {
 	signals := newBench(t, Config{}).run(300*milli, milli, 20*milli)
 	assert.Equal(t, []time.Duration{100 * milli, 200 * milli, 271 * milli}, signals)
 }
 
 func TestAQueuePassesToAnotherFlowWithNothingLearned(t *testing.T) {
-	b := newBench(t, Config{}).open(true, 300*milli)
+	b := newBench(t, Config{}).connect(300 * milli)
 	b.id++
 	b.depart(0, false)
 	assert.Equal(t, 5*milli, b.target())
 }
 
 func TestSlowStartIsSignalledAtOnceAndOnlyOnce(t *testing.T) {
-	b := newBench(t, Config{}).open(true, 300*milli)
+	b := newBench(t, Config{}).connect(300 * milli)
 	assert.Empty(t, b.run(300*milli, milli, 150*milli), "the burst of a window that fills the path")
 	assert.Equal(t, []time.Duration{0}, b.run(600*milli, milli, 200*milli))
 }
 
 func TestAFlowThatIgnoresSignalsEndsWithPlainCoDel(t *testing.T) {
-	b := newBench(t, Config{}).open(true, 300*milli)
+	b := newBench(t, Config{}).connect(300 * milli)
 	b.run(6*second, milli, 150*milli)
 	assert.Equal(t, b.plain(), b.flow.codel.Params())
 }
@@ -139,7 +155,7 @@ func TestWhatMovesTheTarget(t *testing.T) {
 		"something else slowed it":   {[]time.Duration{full, half, full}, false},
 		"the sender had no more yet": {[]time.Duration{most, 2 * second, full}, false},
 	} {
-		b := newBench(t, Config{}).open(true, 200*milli)
+		b := newBench(t, Config{}).connect(200 * milli)
 		b.untilSignal()
 		b.run(youth, full, 0)
 		b.untilSignal()
@@ -154,7 +170,7 @@ func TestWhatMovesTheTarget(t *testing.T) {
 }
 
 func TestTheTargetStaysWithinTheRoundTrip(t *testing.T) {
-	b := newBench(t, Config{}).open(true, 15*milli)
+	b := newBench(t, Config{}).connect(15 * milli)
 	for range 10 {
 		b.untilSignal()
 		b.run(2*second, 2*milli, 0)

@@ -54,9 +54,14 @@ func (f *flow) mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Ver
 	if now >= f.next || m.Flow != f.id {
 		f.attend(now, m, b)
 	}
+	if f.trip.timing > 0 && f.trip.count(now) {
+		f.apply(now)
+	}
 	f.last = now
 	if b.Wait < f.short {
-		f.calm, f.answer.drained = f.short, true
+		if f.answer.drained = true; f.trip.timing == 0 {
+			f.calm = f.short
+		}
 		return f.codel.Mark(now, m, b) // which passes it, and ends any spell
 	}
 	if !f.busy && f.trip.opening == 0 {
@@ -86,7 +91,7 @@ func (f *flow) attend(now time.Duration, m queue.Meta, b *queue.Backlog) {
 	case m.Flow != f.id || !f.started || m.SYN() && (paused || !f.busy):
 		f.start(m)
 	case f.trip.opening > 0:
-		if f.trip.observe(pause); f.trip.opening == 0 {
+		if f.trip.observe(now, pause); f.trip.opening == 0 {
 			f.next = queue.Never
 		}
 	case !f.busy:

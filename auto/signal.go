@@ -12,7 +12,8 @@ const (
 	// overshoot is the wait, in round trips, that ends a slow start without waiting
 	// for an interval. A window that just fills the path arrives in a burst that
 	// waits for half of one, and it will have doubled before the signal is heard.
-	overshoot = 0.6
+	overshoot      = 0.6
+	leastOvershoot = 50 * time.Millisecond
 	// hearing is how many round trips a sender has in which to answer a signal. The
 	// half lets its repair through.
 	hearing = 1.5
@@ -53,7 +54,9 @@ func (f *flow) alarmWait(rtt time.Duration) time.Duration {
 		return flood
 	case f.answer.awaited:
 		return flood + floodTrips*rtt
-	default:
+	case f.trip.syn:
+		return max(scale(rtt, overshoot), leastOvershoot, f.patience.target)
+	default: // it may be no slow start, but a burst that CoDel would let pass
 		return max(scale(rtt, overshoot), codel.DefaultInterval, f.patience.target)
 	}
 }
@@ -65,7 +68,7 @@ func (f *flow) judge(now time.Duration, m queue.Meta, b *queue.Backlog, verdict 
 	if b.Wait > f.alarm {
 		if f.answer.awaited || f.inDebt() {
 			flooding = b.Packets > floodPackets
-		} else if b.Packets > 2 {
+		} else if b.Packets > 2 && f.trip.grown() {
 			verdict = queue.Signal(m, f.shared.config.ECN)
 		}
 	}
