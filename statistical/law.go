@@ -16,8 +16,10 @@ const (
 	// busy is the share of the link in use at which a longer queue gains too little
 	// to go over the Budget.
 	busy = 0.95
-	// full is the share in use at which a target over the Budget falls back to it.
+	// full is the share in use at which a target falls back to the Budget.
 	full = 0.995
+	// wasteful is the share unused above which the detector need not wait for chance.
+	wasteful = 0.02
 	// useMemory is the time constant of that share, and of the fall, in seconds. It
 	// is not the loop's, which would let a high target outlast its cause by minutes.
 	useMemory = 8.0
@@ -53,12 +55,13 @@ type Config struct {
 	// of the link goes unused, and to which it returns once the link is full. Without
 	// one, a few flows are given a queue about as long as their round trip.
 	Budget queue.Size
-	// WithinPath holds the target to half the shortest recent round trip, or to three
-	// quarters of its starting value if that is more. Traffic in the other direction
-	// bunches acknowledgements, and the bursts that follow look like the swing of a
-	// long path. Round trips come from ObserveRTT and from packets that have
-	// [queue.Meta.SYN] set; until the first, it does nothing.
-	WithinPath bool
+	// Lean keeps the target no longer than the link needs. While the link is full, the
+	// target falls back to its starting value. It is also held to half the shortest
+	// recent round trip, or to three quarters of that value if that is more: traffic in
+	// the other direction bunches acknowledgements, and the bursts that follow look
+	// like the swing of a long path. Round trips come from ObserveRTT and from packets
+	// that have [queue.Meta.SYN] set.
+	Lean bool
 	// Rate is the link's, for bounds that are delays; if zero it is measured.
 	Rate queue.Rate
 }
@@ -152,7 +155,7 @@ func (l *Law) sample(now time.Duration, b *queue.Backlog) {
 	useWeight := min(seconds/useMemory, heaviest)
 	l.measureUse(b, seconds, useWeight)
 	share := 1.0
-	if l.unused > 1-full {
+	if l.unused > wasteful {
 		share = reachable
 	}
 	k := l.detector.observe(length, target, weight, share)
@@ -162,6 +165,10 @@ func (l *Law) sample(now time.Duration, b *queue.Backlog) {
 			most -= useWeight
 		}
 		k = min(k, max(most, l.gauge.Packets(l.config.Value().Budget)/target))
+	}
+	if l.config.Value().Lean && l.unused < 1-full {
+		// Coming from above, the detector would stop at the far edge of its dead band.
+		k = min(k, max(1-useWeight, 1/l.scale))
 	}
 	k = l.withinPath(k, target, seconds)
 	if k = l.bound(k*target, b) / target; k != 1 {

@@ -87,9 +87,9 @@ func TestAWastedLinkRaisesTheTargetSooner(t *testing.T) {
 	assert.InDelta(t, 10.372, r.now.Seconds(), 0.01)
 }
 
-// A packet takes 5 ms, so half of a round trip of 2 s is 200 packets.
+// The link is not full. A packet takes 4 ms, so half of a round trip of 2 s is 250 packets.
 func TestTargetStaysWithinThePath(t *testing.T) {
-	r := newRig(t, newPI(t), statistical.Config{WithinPath: true, Rate: 1600 * queue.Kbit})
+	r := newRig(t, newPI(t), statistical.Config{Lean: true, Rate: 2 * queue.Mbit})
 	swing := func(span time.Duration, by float64, rtts ...time.Duration) float64 {
 		for i := range int(span / (5 * time.Millisecond)) {
 			r.ObserveRTT(rtts[i%len(rtts)])
@@ -100,13 +100,26 @@ func TestTargetStaysWithinThePath(t *testing.T) {
 	assert.InDelta(t, 500, swing(time.Minute, 0.6, 0), 1e-6, "no round trip is known")
 	assert.InDelta(t, 75, swing(time.Minute, 0.6, 10*time.Millisecond), 1e-6, "three quarters of the start")
 	assert.InDelta(t, 75, swing(5*time.Minute, 0.6, 2*time.Second, 5*time.Second), 1e-6, "these have waited in a queue")
-	assert.InDelta(t, 200, swing(time.Minute, 0.6, 2*time.Second, 3*time.Second), 1e-6, "these have not")
+	assert.InDelta(t, 250, swing(time.Minute, 0.6, 2*time.Second, 3*time.Second), 1e-6, "these have not")
 	assert.InDelta(t, 500, swing(time.Minute, 0.6, 8*time.Second), 1e-6)
 	assert.InDelta(t, 100, swing(time.Second, 0.3, 3*time.Second), 1e-6, "a much shorter path is a new start")
 }
 
+func TestALeanTargetReturnsToItsStartOnAFullLink(t *testing.T) {
+	r := newRig(t, newPI(t), statistical.Config{Lean: true, Rate: 2 * queue.Mbit})
+	for r.now < time.Minute {
+		r.step(0.6)
+	}
+	require.InDelta(t, 500, r.target(), 1e-6)
+	require.NoError(t, r.Tune(queue.Settings{Rate: 1600 * queue.Kbit})) // which is what the rig sends
+	for r.now < 2*time.Minute {
+		r.step(0.6)
+	}
+	assert.InDelta(t, 100, r.target(), 1e-6)
+}
+
 func TestAHandshakeShowsThePath(t *testing.T) {
-	r := newRig(t, newPI(t), statistical.Config{WithinPath: true, Rate: 1600 * queue.Kbit})
+	r := newRig(t, newPI(t), statistical.Config{Lean: true, Rate: 1600 * queue.Kbit})
 	r.Mark(0, queue.Meta{Size: 60}.WithSYN(true), &queue.Backlog{Limit: 1000})
 	r.step(0.3) // the same flow, 5 ms later
 	assert.InDelta(t, 75, r.target(), 1e-6)

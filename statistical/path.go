@@ -19,7 +19,7 @@ const (
 	shortPathScale = 0.75
 )
 
-// A path is the shortest recent round trip, for Config.WithinPath.
+// A path is the shortest recent round trip, for Config.Lean.
 type path struct {
 	handshakes  handshake.Timer
 	roundTrip   time.Duration // zero until the first sample
@@ -45,9 +45,9 @@ func (p *path) observe(rtt time.Duration) {
 	p.roundTrip = min(cmp.Or(p.roundTrip, rtt), rtt)
 }
 
-// ObserveRTT implements [queue.RTTObserver]. Only Config.WithinPath uses it.
+// ObserveRTT implements [queue.RTTObserver]. Only Config.Lean uses it.
 func (l *Law) ObserveRTT(rtt time.Duration) {
-	if rtt > 0 && l.config.Value().WithinPath {
+	if rtt > 0 && l.config.Value().Lean {
 		l.path.observe(min(rtt, tick.MaxPeriod))
 	}
 }
@@ -60,7 +60,6 @@ func (l *Law) withinPath(k, target, seconds float64) float64 {
 	}
 	p.age += seconds
 	if p.shortened {
-		// Coming from above, the detector would stop at the far edge of its dead band.
 		k, p.shortened = min(k, 1/l.scale), false
 	}
 	return min(k, max(shortPathScale/l.scale, l.gauge.Packets(queue.Delay(p.roundTrip/2))/target))

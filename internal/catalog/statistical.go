@@ -43,7 +43,7 @@ func withDetector(k *spec.Keys, makeLaw func() (statistical.Scalable, error)) la
 		// Under a few flows the detector asks for a queue as long as the round
 		// trip, which is not what a user of the bare name expects.
 		if !slices.ContainsFunc([]string{"target", "min", "max", "ceiling", "budget"}, k.Given) {
-			c.Budget, c.WithinPath = queue.Delay(45*time.Millisecond), true
+			c.Budget, c.Lean = queue.Delay(45*time.Millisecond), true
 		}
 		law, err := makeLaw()
 		if err != nil {
