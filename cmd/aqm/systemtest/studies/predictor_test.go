@@ -15,9 +15,9 @@ import (
 
 const farRTT = 400 * time.Millisecond
 
-// The log has the table in docs/disciplines/predictor.md.
 func TestKPISteadiesALongPath(t *testing.T) {
 	const informed = 2 // the spec that has the right flows and round trip
+	t.Log("| Network and gains | `pi` | `kpi` asleep | `kpi` | With `announce` | Half the `flows` | Twice | Half the `rtt` | Twice |\n|---|---|---|---|---|---|---|---|---|")
 	for i, n := range []struct {
 		rate  queue.Rate
 		flows int

@@ -2,6 +2,7 @@ package studies_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -15,10 +16,10 @@ import (
 
 var priorityLaws = []aqm.Spec{"qosr", "qosa", "aqa", "gqa", "pcpi", "dspcpi", "kpi", "wred", "rio"}
 
-// A tenth of the flows ask for 1 % on a link that loses 5 % or more. The log has
-// the table in docs/disciplines/priority.md.
+// A tenth of the flows ask for 1 % on a link that loses 5 % or more.
 func TestPriorityLawsProtectWithoutStarving(t *testing.T) {
 	const ms = time.Millisecond
+	figures := make([][5][]float64, len(priorityLaws)) // by law, column and link
 	for i, d := range []sim.Dumbbell{
 		{Rate: 10 * queue.Mbit, RTT: 100 * ms, Flows: 50},
 		{Rate: 10 * queue.Mbit, RTT: 100 * ms, Flows: 100},
@@ -29,7 +30,6 @@ func TestPriorityLawsProtectWithoutStarving(t *testing.T) {
 	} {
 		d.Priority, d.Requirement, d.Duration, d.Seed = d.Flows/10, 0.01, 100*time.Second, uint64(i+1)
 		name := fmt.Sprintf("%v, %v, %d flows", d.Rate, d.RTT, d.Flows)
-		t.Log(name)
 		require.GreaterOrEqual(t, beside(t, d.Scenario(), "red")[0].Links[0].LossPct, 5.0, name)
 		for j, r := range beside(t, d.Scenario(), priorityLaws...) {
 			law, link, ordinary, favoured := priorityLaws[j], r.Links[0], r.Class("ordinary"), r.Class("priority")
@@ -40,9 +40,19 @@ func TestPriorityLawsProtectWithoutStarving(t *testing.T) {
 			if law != "qosr" {
 				assert.GreaterOrEqual(t, kept, 0.4, "%s: %s", law, name)
 			}
-			t.Logf("| `%s` | %.1f | %.0f %% | %.1f %% | %.1f %% | %.1f %% |",
-				law, gain, 100*kept, favoured.LossPct, ordinary.LossPct, link.UtilizationPct)
+			for column, x := range []float64{gain, 100 * kept, favoured.LossPct, ordinary.LossPct, link.UtilizationPct} {
+				figures[j][column] = append(figures[j][column], x)
+			}
 		}
+	}
+	t.Log("| Law | Goodput, over an ordinary flow's | Fair share that ordinary flows keep (%) | Loss of those that ask (%) | Of the others (%) | Utilization (%) |")
+	t.Log("|---|---|---|---|---|---|")
+	for j, law := range priorityLaws {
+		row := fmt.Sprintf("| `%s` |", law)
+		for _, column := range figures[j] {
+			row += fmt.Sprintf(" %.1f to %.1f |", slices.Min(column), slices.Max(column))
+		}
+		t.Log(row)
 	}
 }
 

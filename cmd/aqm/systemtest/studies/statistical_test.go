@@ -35,6 +35,8 @@ var (
 	}
 )
 
+const comparison = "| Spec | Flows | Round trip | With the detector | Without |\n|---|---|---|---|---|"
+
 // compare runs both laws at each round trip, or as a sample at the middle one.
 func (s start) compare(t *testing.T, rtts [3]time.Duration, judge func(fixed, free *sim.LinkFigures, name string)) {
 	t.Helper()
@@ -45,14 +47,15 @@ func (s start) compare(t *testing.T, rtts [3]time.Duration, judge func(fixed, fr
 		d := sim.Dumbbell{Flows: s.flows, Rate: s.rate, RTT: rtt, Size: 500, Limit: 1000, Duration: 400 * time.Second, Warmup: 250 * time.Second}
 		results := beside(t, d.Scenario(), s.plain+s.parameters, s.tuned+s.parameters)
 		fixed, free, name := &results[0].Links[0], &results[1].Links[0], fmt.Sprintf("%s at %v", s.tuned+s.parameters, rtt)
-		t.Logf("%s: %.2f %%, %.0f packets; %s: %.2f %%, %.0f packets",
-			name, free.UtilizationPct, free.QueueMean, s.plain, fixed.UtilizationPct, fixed.QueueMean)
+		t.Logf("| `%s` | %d on %v | %v | %.0f, %.2f %% | %.0f, %.2f %% |",
+			s.tuned+s.parameters, s.flows, s.rate, rtt, free.QueueMean, free.UtilizationPct, fixed.QueueMean, fixed.UtilizationPct)
 		judge(fixed, free, name)
 	}
 }
 
 func TestSelfTuningFillsLongPaths(t *testing.T) {
 	const ms = time.Millisecond
+	t.Log(comparison)
 	for _, s := range slices.Concat(designedFor400ms, shortQueues) {
 		s.compare(t, [3]time.Duration{500 * ms, 700 * ms, 900 * ms}, func(fixed, free *sim.LinkFigures, name string) {
 			// A link that is already full cannot be bettered.
@@ -63,6 +66,7 @@ func TestSelfTuningFillsLongPaths(t *testing.T) {
 
 func TestSelfTuningShortensShortPaths(t *testing.T) {
 	const ms = time.Millisecond
+	t.Log(comparison)
 	for _, s := range designedFor400ms {
 		s.compare(t, [3]time.Duration{ms, 10 * ms, 20 * ms}, func(fixed, free *sim.LinkFigures, name string) {
 			assert.Less(t, free.QueueMean, fixed.QueueMean/2, name)
