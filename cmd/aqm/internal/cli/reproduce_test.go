@@ -43,7 +43,12 @@ func TestReproducePrintsClaimsAndWritesAPage(t *testing.T) {
 	for line := range strings.Lines(stdout.String()) {
 		var claim map[string]any
 		require.NoError(t, json.Unmarshal([]byte(line), &claim))
-		assert.Equal(t, []string{"claim", "experiment", "holds", "measured", "paper"}, slices.Sorted(maps.Keys(claim)))
+		keys := []string{"claim", "experiment", "holds", "measured", "paper"}
+		if claim["holds"] == false {
+			keys = append(keys, "cause", "why")
+			assert.Contains(t, []any{"ours", "paper", "unknown"}, claim["cause"])
+		}
+		assert.ElementsMatch(t, keys, slices.Collect(maps.Keys(claim)))
 		assert.IsType(t, true, claim["holds"])
 	}
 	page, err := os.ReadFile(file)

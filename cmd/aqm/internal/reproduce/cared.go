@@ -2,8 +2,6 @@ package reproduce
 
 import (
 	"fmt"
-	"math"
-	"slices"
 	"strconv"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
@@ -53,66 +51,60 @@ func init() {
 				return err
 			}
 			judgeCAREDSteps(l, steps[0], steps[1])
+			steady, err := l.studies(caredNames, "cared-steady", "cared-mixed")
+			if err != nil {
+				return err
+			}
+			judgeCAREDStability(l, steady[0], steady[1])
 			return nil
 		},
 	})
 }
 
 func judgeCAREDLoads(l *lab, loads []*study) {
-	kbps := func(r *sim.Result) float64 { return 1000 * r.Classes[0].GoodputMbps }
-	loss := func(r *sim.Result) float64 { return r.Links[0].LossPct }
-	l.show(report.Text("Means are given with their 95 % confidence intervals, and the paper's figure in brackets. "+
-		"A gain holds if its interval, over all loads, lies above zero."),
-		caredTable("Throughput (kbit/s)", "%.0f", loads, kbps, caredKbps), caredTable("Loss (%)", "%.2f", loads, loss, caredLoss))
+	kbps := func(r runs) sample {
+		return r.read(func(r *sim.Result) float64 { return 1000 * r.Classes[0].GoodputMbps })
+	}
+	l.show(report.Text("Where the thesis is silent, ns-2's defaults apply: RED waits between signals, buffers hold 50 packets and windows 20. "+
+		"ECN is on, since Table 3.4's loss fits no run without it. The paper's figures are in brackets."),
+		caredTable("Throughput (kbit/s)", "%.0f", loads, kbps, caredKbps), caredTable("Loss (%)", "%.2f", loads, runs.loss, caredLoss))
 
 	for _, pair := range [][2]int{{ruleCARED, ruleARED}, {ruleCARED, ruleReARED}, {ruleFARED, ruleARED}} {
 		law, other := pair[0], pair[1]
-		gain := caredGain(loads, law, other, kbps)
+		overLoads := func(law int, read func(runs) sample) sample {
+			return average(each(len(loads), func(i int) sample { return read(loads[i].runs[law]) }))
+		}
+		acted := loads[len(loads)/2].runs[law].moved("the rule", "max_p")
+		ours, theirs, paper := overLoads(law, kbps), overLoads(other, kbps), meanGap(caredKbps[law], caredKbps[other])
 		l.claim(fmt.Sprintf("%s has a higher throughput than %s, from 10 to 100 flows", caredNames[law], caredNames[other]),
-			fmt.Sprintf("%+.1f kbit/s", meanGap(caredKbps[law], caredKbps[other])),
-			fmt.Sprintf("%+.1f ± %.1f kbit/s", gain.Mean, gain.Margin), gain.Mean > gain.Margin)
-		gain = caredGain(loads, law, other, loss)
+			fmt.Sprintf("%+.1f kbit/s", paper), fmt.Sprintf("%+.1f kbit/s", ours.minus(theirs)), theirs.below(ours), ours.minus(theirs).roughly(paper), acted)
+		ours, theirs, paper = overLoads(law, runs.loss), overLoads(other, runs.loss), meanGap(caredLoss[law], caredLoss[other])
 		l.claim(fmt.Sprintf("%s loses less than %s, from 10 to 100 flows", caredNames[law], caredNames[other]),
-			fmt.Sprintf("%+.2f points", meanGap(caredLoss[law], caredLoss[other])),
-			fmt.Sprintf("%+.2f ± %.2f points", gain.Mean, gain.Margin), -gain.Mean > gain.Margin)
+			fmt.Sprintf("%+.2f points", paper), fmt.Sprintf("%+.2f points", ours.minus(theirs)), ours.below(theirs), ours.minus(theirs).roughly(paper), acted)
 	}
 
-	for _, span := range [][2]int{{0, 2}, {3, 9}} {
-		agrees := true
-		ours := func(i int) float64 { return sim.Across(loads[i].runs[ruleARED], loss).Mean }
-		for i := span[0]; i <= span[1]; i++ {
-			agrees = agrees && math.Abs(ours(i)-caredLoss[ruleARED][i]) <= 0.25*caredLoss[ruleARED][i]
+	for _, between := range [][2]int{{0, 2}, {3, 9}} {
+		first, last := between[0], between[1]
+		var checks []check
+		for i := first; i <= last; i++ {
+			checks = append(checks, loads[i].runs[ruleARED].loss().near(caredLoss[ruleARED][i]))
 		}
-		l.claim(fmt.Sprintf("ARED's loss from %d to %d flows is as printed, within a quarter", caredFlows[span[0]], caredFlows[span[1]]),
-			fmt.Sprintf("%.2f to %.2f %%", caredLoss[ruleARED][span[0]], caredLoss[ruleARED][span[1]]),
-			fmt.Sprintf("%.2f to %.2f %%", ours(span[0]), ours(span[1])), agrees)
+		l.claim(fmt.Sprintf("ARED's loss from %d to %d flows is as printed", caredFlows[first], caredFlows[last]),
+			fmt.Sprintf("%.2f to %.2f %%", caredLoss[ruleARED][first], caredLoss[ruleARED][last]),
+			fmt.Sprintf("%.2f to %.2f %%", loads[first].runs[ruleARED].loss(), loads[last].runs[ruleARED].loss()), checks...)
 	}
 }
 
-func caredTable(caption, format string, loads []*study, figure func(*sim.Result) float64, paper [][]float64) report.Table {
+func caredTable(caption, format string, loads []*study, read func(runs) sample, paper [][]float64) report.Table {
 	table := report.Table{Caption: caption, Header: append([]string{"flows"}, caredNames...)}
 	for i, s := range loads {
 		row := []string{strconv.Itoa(caredFlows[i])}
-		for law, runs := range s.runs {
-			e := sim.Across(runs, figure)
-			row = append(row, fmt.Sprintf(format+" ± "+format+" ("+format+")", e.Mean, e.Margin, paper[law][i]))
+		for law, r := range s.runs {
+			row = append(row, fmt.Sprintf(format+" ("+format+")", read(r), paper[law][i]))
 		}
 		table.Rows = append(table.Rows, row)
 	}
 	return table
-}
-
-// caredGain estimates how far one law's figure is above another's, as a mean over
-// the loads. Runs with the same seed are compared with each other.
-func caredGain(loads []*study, law, other int, figure func(*sim.Result) float64) sim.Estimate {
-	seeds := loads[0].runs[law]
-	return sim.Across(seeds, func(first *sim.Result) float64 {
-		seed, sum := slices.Index(seeds, first), 0.0
-		for _, s := range loads {
-			sum += figure(s.runs[law][seed]) - figure(s.runs[other][seed])
-		}
-		return sum / float64(len(loads))
-	})
 }
 
 func meanGap(a, b []float64) (gap float64) {
@@ -122,26 +114,49 @@ func meanGap(a, b []float64) (gap float64) {
 	return gap
 }
 
+// judgeCAREDSteps is scenarios 4 and 5, whose target range is 9 to 11 packets.
 func judgeCAREDSteps(l *lab, rise, fall *study) {
-	// The target range is 9 to 11 packets.
-	down := func(law int) float64 {
-		return rise.settling(law, func(average float64) bool { return average <= 11 }).Mean
+	down := func(law int) sample {
+		return rise.runs[law].settling(fromAbove, 11)
 	}
-	up := func(law int) float64 {
-		return fall.settling(law, func(average float64) bool { return average >= 9 }).Mean
+	up := func(law int) sample {
+		return fall.runs[law].settling(fromBelow, 9)
 	}
 	l.show(rise.plot("average", "average queue (packets)", ruleARED, ruleReARED, ruleFARED, ruleCARED),
 		fall.plot("average", "average queue (packets)", ruleARED, ruleReARED, ruleFARED, ruleCARED))
 
-	l.claim("After a sharp rise in load Re-ARED is back on target before ARED", "5 s sooner",
-		rise.list("%.1f s", down, ruleReARED, ruleARED), down(ruleReARED) < down(ruleARED))
-	l.claim("After the rise CARED is between the two", "a few seconds from each",
-		rise.list("%.1f s", down, ruleReARED, ruleCARED, ruleARED), down(ruleReARED) < down(ruleCARED) && down(ruleCARED) < down(ruleARED))
-	l.claim("After the rise FARED is the slowest", "it fails to settle",
-		rise.list("%.1f s", down, ruleFARED, ruleARED), down(ruleFARED) > max(down(ruleARED), down(ruleReARED), down(ruleCARED)))
+	l.claim("After a sharp rise in load Re-ARED is back on target before ARED", "5 s sooner", list(rise, "%.1f s", down, ruleReARED, ruleARED),
+		down(ruleReARED).below(down(ruleARED)), down(ruleARED).minus(down(ruleReARED)).roughly(5))
+	l.claim("After the rise CARED is between the two", "a few seconds from each", list(rise, "%.1f s", down, ruleReARED, ruleCARED, ruleARED),
+		down(ruleReARED).below(down(ruleCARED)), down(ruleCARED).below(down(ruleARED)))
+	l.claim("After the rise FARED is the slowest", "it fails to settle", list(rise, "%.1f s", down, ruleFARED, ruleARED),
+		down(ruleARED).below(down(ruleFARED)), down(ruleReARED).below(down(ruleFARED)), down(ruleCARED).below(down(ruleFARED)))
 	l.claim("After a sharp fall in load CARED is back on target before ARED", "sooner than ARED's 15 s or so",
-		fall.list("%.1f s", up, ruleCARED, ruleARED), up(ruleCARED) < up(ruleARED))
-	used := func(law int) float64 { return fall.mean(law, wholeRun, readUtilization) }
+		list(fall, "%.1f s", up, ruleCARED, ruleARED), up(ruleCARED).below(up(ruleARED)), up(ruleARED).roughly(15))
+	used := func(law int) sample { return fall.runs[law].utilization() }
 	l.claim("After the fall Re-ARED wastes more of the link than ARED and CARED", "its queue is empty for seconds",
-		fall.list("%.1f %%", used, ruleReARED, ruleARED, ruleCARED)+" used", used(ruleReARED) < min(used(ruleARED), used(ruleCARED)))
+		list(fall, "%.1f %%", used, ruleReARED, ruleARED, ruleCARED)+" used", used(ruleReARED).below(used(ruleARED)), used(ruleReARED).below(used(ruleCARED)))
+}
+
+// judgeCAREDStability is scenarios 2 and 3, whose target range is 44 to 56 packets.
+func judgeCAREDStability(l *lab, steady, mixed *study) {
+	three := []int{ruleARED, ruleReARED, ruleCARED}
+	level := func(law int) sample { mean, _ := steady.runs[law].reported("average"); return mean }
+	swing := func(s *study, series string) func(law int) sample {
+		return func(law int) sample { _, deviation := s.runs[law].reported(series); return deviation }
+	}
+	l.claim("Scenario 2: with 100 long flows ARED, Re-ARED and CARED keep the average in the target range", "44 to 56 packets",
+		list(steady, "%.1f", level, three...), level(ruleARED).within(0.12, 50), level(ruleReARED).within(0.12, 50), level(ruleCARED).within(0.12, 50))
+	alone := swing(steady, "average")
+	l.claim("Scenario 2: Re-ARED's average swings least, then CARED's, then ARED's", "plot only",
+		"deviation: "+list(steady, "%.1f", alone, ruleReARED, ruleCARED, ruleARED), alone(ruleReARED).below(alone(ruleCARED)), alone(ruleCARED).below(alone(ruleARED)))
+	among := swing(mixed, "average")
+	l.claim("Scenario 3: among web and reverse traffic Re-ARED's average swings more than ARED's and CARED's", "plot only",
+		"deviation: "+list(mixed, "%.1f", among, ruleReARED, ruleARED, ruleCARED), among(ruleARED).below(among(ruleReARED)), among(ruleCARED).below(among(ruleReARED)))
+	for i, s := range []*study{steady, mixed} {
+		maxP := func(law int) sample { return swing(s, "max_p")(law).times(100) }
+		l.claim(fmt.Sprintf("Scenario %d: CARED's max_p varies least", i+2), "plot only", "deviation in points: "+list(s, "%.2f", maxP, ruleCARED, ruleARED, ruleReARED),
+			maxP(ruleCARED).below(maxP(ruleARED)), maxP(ruleCARED).below(maxP(ruleReARED)))
+		l.show(s.plot("average", "average queue (packets)", three...), s.plot("max_p", "max_p", three...))
+	}
 }

@@ -1,6 +1,7 @@
 package reproduce
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -16,156 +17,141 @@ const (
 	decTolerance = 0.2
 )
 
+// The disciplines of the dec scenarios. That of capacity has a FIFO in place of ARED.
+const (
+	decItself = iota
+	decWithEWMA
+	decLRED
+	decARED
+	decSRED
+	decAVQ
+
+	decFIFO = decARED
+)
+
 func init() {
 	register(Experiment{
 		Name:   "dec",
 		Title:  "DEC and LRED hold a queue of 150 packets as flows, capacity and web traffic change",
 		Source: `Long, Zhao, Guan and Yang, "Stability Analysis and Filter Design for LRED Algorithm", section V`,
-		run: func(l *lab) error {
-			for _, part := range []struct {
-				file  string
-				judge func(*lab, decRuns)
-			}{{"dec-flows", judgeDECFlows}, {"dec-capacity", judgeDECCapacity}, {"dec-web", judgeDECWeb}} {
-				runs, err := runDEC(l, part.file)
-				if err != nil {
-					return err
-				}
-				part.judge(l, runs)
-			}
-			return nil
-		},
+		run:    runDEC,
 	})
 }
 
-// decRuns holds, by the discipline's name, the queue in each window of a scenario.
-type decRuns map[string]decQueues
-
-type decQueues struct {
-	means, deviations []float64
-	result            *sim.Result
-}
-
-// only keeps some of the windows.
-func (q decQueues) only(keep func(window int) bool) decQueues {
-	kept := decQueues{result: q.result}
-	for i, mean := range q.means {
-		if keep(i) {
-			kept.means, kept.deviations = append(kept.means, mean), append(kept.deviations, q.deviations[i])
-		}
-	}
-	return kept
-}
-
-// from leaves out the windows before the given one.
-func (q decQueues) from(first int) decQueues {
-	return q.only(func(window int) bool { return window >= first })
-}
-
-func (q decQueues) onTarget() bool {
-	return slices.Min(q.means) >= decTarget*(1-decTolerance) && slices.Max(q.means) <= decTarget*(1+decTolerance)
-}
-
-func (q decQueues) span() string {
-	return fmt.Sprintf("%.0f to %.0f packets", slices.Min(q.means), slices.Max(q.means))
-}
-
-// miss is the root mean square of the queue's distance from the target.
-func (q decQueues) miss() float64 {
-	var sum float64
-	for i, mean := range q.means {
-		sum += (mean-decTarget)*(mean-decTarget) + q.deviations[i]*q.deviations[i]
-	}
-	return math.Sqrt(sum / float64(len(q.means)))
-}
-
-// runDEC runs one scenario under each of its disciplines, and shows the queues.
-func runDEC(l *lab, name string) (decRuns, error) {
-	file, err := load(name)
+func runDEC(l *lab) error {
+	names := []string{"DEC", "DEC without FAL", "LRED", "ARED", "SRED", "AVQ"}
+	studies, err := l.studies(names, "dec-flows", "dec-capacity", "dec-web")
 	if err != nil {
-		return nil, err
+		return err
 	}
-	results, err := l.run(file.Variants()...)
-	if err != nil {
-		return nil, err
+	studies[1].names = slices.Concat(names[:decFIFO], []string{"FIFO"})
+	judgeDECFlows(l, studies[0])
+	judgeDECCapacity(l, studies[1])
+	judgeDECWeb(l, studies[2])
+	for _, s := range studies {
+		showDEC(l, s)
+		l.ablate("the FAL filter in DEC", s.Title+": queue's distance from its target (packets)", "%.1f",
+			average(decMisses(s, decItself)), average(decMisses(s, decWithEWMA)))
+		l.ablate("the FAL filter in DEC", s.Title+": mean step of the loss estimate (points)", "%.3f",
+			s.runs[decItself].read(estimateStep), s.runs[decWithEWMA].read(estimateStep))
 	}
-	table := report.Table{Caption: file.Title + ": queue in packets, mean ± standard deviation", Header: []string{"Time"}}
-	for _, w := range file.Scenario.Windows {
-		table.Rows = append(table.Rows, []string{fmt.Sprintf("%.0f to %.0f s", w.From.Seconds(), w.To.Seconds())})
-	}
-	runs := decRuns{}
-	var plots []report.Block
-	for i, r := range results {
-		q, discipline := decQueues{result: r}, file.Qdiscs[i].Name()
-		for w, window := range r.Windows {
-			link := &window.Links[0]
-			q.means, q.deviations = append(q.means, link.QueueMean), append(q.deviations, link.QueueStdDev)
-			table.Rows[w] = append(table.Rows[w], fmt.Sprintf("%.0f ± %.0f", link.QueueMean, link.QueueStdDev))
+	return nil
+}
+
+func showDEC(l *lab, s *study) {
+	table := report.Table{Caption: s.Title + ": mean queue in packets, and in brackets its deviation", Header: append([]string{"Time"}, s.names...)}
+	for w, window := range s.Scenario.Windows {
+		row := []string{fmt.Sprintf("%.0f to %.0f s", window.From.Seconds(), window.To.Seconds())}
+		for _, r := range s.runs {
+			row = append(row, fmt.Sprintf("%.0f (%.0f)", r.window(w).queue(), r.window(w).deviation().mean()))
 		}
-		runs[discipline], table.Header = q, append(table.Header, discipline)
-		plots = append(plots, timePlot(file.Title+": "+discipline, "queue (packets)",
-			overTime(file.Qdiscs[i].String(), r, r.Series.Links[0]["queue"]), level("target", r, decTarget)))
+		table.Rows = append(table.Rows, row)
 	}
 	l.show(table)
-	l.show(plots...)
-	return runs, nil
-}
-
-func judgeDECFlows(l *lab, runs decRuns) {
-	const crowded = 2 // the first window with 400 flows or more
-	dec, lred, ared, sred, avq := runs["dec"], runs["lred"], runs["ared"], runs["sred"], runs["avq"]
-	l.claim("DEC holds its target, within 20 %, from 50 to 1000 flows", "150 packets", dec.span(), dec.onTarget())
-	l.claim("LRED holds its target, within 20 %, from 50 to 1000 flows", "150 packets", lred.span(), lred.onTarget())
-	l.claim("Neither ARED nor SRED holds 150 packets as the flows change", "not controlled",
-		fmt.Sprintf("ARED %s, SRED %s", ared.span(), sred.span()), !ared.onTarget() && !sred.onTarget())
-	swing, decSwing := slices.Max(ared.from(crowded).deviations), slices.Max(dec.from(crowded).deviations)
-	l.claim("ARED oscillates with 400 flows or more (half as much again as DEC)", "large oscillation",
-		fmt.Sprintf("deviation up to %.0f packets, DEC %.0f", swing, decSwing), swing > 1.5*decSwing)
-	l.claim("AVQ keeps a short queue (under half the target) with 400 flows or more", "relatively low",
-		avq.from(crowded).span(), slices.Max(avq.from(crowded).means) < decTarget/2)
-}
-
-func judgeDECCapacity(l *lab, runs decRuns) {
-	const fastest = 12 // the first window at 50 Mbit/s
-	// The first of each three windows has 50 flows.
-	few := func(window int) bool { return window%3 == 0 }
-	busy, quiet := runs["dec"].only(func(window int) bool { return !few(window) }), runs["dec"].only(few)
-	l.claim("DEC holds its target, within 20 %, from 10 to 50 Mbit/s with 200 to 300 flows", "150 packets", busy.span(), busy.onTarget())
-	l.claim("DEC holds its target, within 20 %, from 10 to 50 Mbit/s with 50 flows among web traffic", "150 packets",
-		fmt.Sprintf("%s; a FIFO has %s", quiet.span(), runs["fifo"].only(few).span()), quiet.onTarget())
-	dec, lred := runs["dec"].from(fastest).miss(), runs["lred"].from(fastest).miss()
-	l.claim("At 50 Mbit/s DEC stays nearer the target than LRED with its gain for 10 Mbit/s", "scales better",
-		fmt.Sprintf("RMS error %.1f packets, LRED %.1f", dec, lred), dec < lred)
-}
-
-func judgeDECWeb(l *lab, runs decRuns) {
-	dec, lred, ared, sred := runs["dec"], runs["lred"], runs["ared"], runs["sred"]
-	var shares []float64
-	for _, w := range dec.result.Windows {
-		var total float64
-		for _, c := range w.Classes {
-			total += c.GoodputMbps
-		}
-		shares = append(shares, 100*(1-w.Class("long").GoodputMbps/total))
+	for law, name := range s.names {
+		plot := s.plot("queue", "queue (packets)", law)
+		plot.Title, plot.Series = s.Title+": "+name, append(plot.Series, level("target", s.runs[law][0], decTarget))
+		l.show(plot)
 	}
-	l.claim("DEC holds its target, within 20 %, under web traffic", "150 packets at 40 to 80 % web",
-		fmt.Sprintf("%s at %.0f to %.0f %%", dec.span(), slices.Min(shares), slices.Max(shares)), dec.onTarget())
-	l.claim("Under web traffic DEC and LRED stay nearer 150 packets than ARED and SRED", "outperform them",
-		fmt.Sprintf("RMS error: DEC %.0f packets, LRED %.0f, ARED %.0f, SRED %.0f", dec.miss(), lred.miss(), ared.miss(), sred.miss()),
-		max(dec.miss(), lred.miss()) < min(ared.miss(), sred.miss()))
+}
 
-	fal, ewma := dec.result.Series.Links[0]["loss_ratio"], lred.result.Series.Links[0]["loss_ratio"]
+// decMisses returns the queue's root-mean-square distance from the target in each window.
+func decMisses(s *study, law int) []sample {
+	return s.overWindows(law, func(r runs) sample { return r.miss(decTarget) })
+}
+
+// onTarget is met if the queue of every window is within the tolerance.
+func onTarget(queues []sample) check {
+	lowest, highest := extremes(queues)
+	return cmp.Or(lowest.within(decTolerance, decTarget), highest.within(decTolerance, decTarget))
+}
+
+func judgeDECFlows(l *lab, s *study) {
+	const crowded = 2 // the first window with 400 flows or more
+	queues := func(law int) []sample { return s.overWindows(law, runs.queue) }
+	for _, law := range []int{decItself, decLRED} {
+		l.claim(s.names[law]+" holds its target, within 20 %, from 50 to 1000 flows", "150 packets", span("%.0f", queues(law))+" packets", onTarget(queues(law)))
+	}
+	strays := func(law int) check { return unless(onTarget(queues(law)) != met, check(s.names[law]+" holds it")) }
+	l.claim("Neither ARED nor SRED holds 150 packets as the flows change", "not controlled",
+		fmt.Sprintf("ARED %s, SRED %s packets", span("%.0f", queues(decARED)), span("%.0f", queues(decSRED))), strays(decARED), strays(decSRED))
+	_, swing := extremes(s.overWindows(decARED, runs.deviation)[crowded:])
+	_, decSwing := extremes(s.overWindows(decItself, runs.deviation)[crowded:])
+	l.claim("ARED oscillates with 400 flows or more (half as much again as DEC)", "large oscillation",
+		fmt.Sprintf("deviation up to %.0f packets, DEC %.0f", swing, decSwing), swing.over(decSwing).above(1.5))
+	_, longest := extremes(queues(decAVQ)[crowded:])
+	l.claim("AVQ keeps a short queue (under half the target) with 400 flows or more", "relatively low",
+		span("%.0f", queues(decAVQ)[crowded:])+" packets", longest.under(decTarget/2))
+}
+
+func judgeDECCapacity(l *lab, s *study) {
+	const fastest = 12 // the first window at 50 Mbit/s
+	var quiet, quietFIFO, busy []sample
+	fifo := s.overWindows(decFIFO, runs.queue)
+	for loads := range slices.Chunk(s.overWindows(decItself, runs.queue), 3) { // the first has 50 flows
+		quiet, busy = append(quiet, loads[0]), append(busy, loads[1:]...)
+		quietFIFO, fifo = append(quietFIFO, fifo[0]), fifo[3:]
+	}
+	l.claim("DEC holds its target, within 20 %, from 10 to 50 Mbit/s with 200 to 300 flows", "150 packets", span("%.0f", busy)+" packets", onTarget(busy))
+	l.claim("DEC holds its target, within 20 %, from 10 to 50 Mbit/s with 50 flows among web traffic", "150 packets",
+		fmt.Sprintf("%s packets; a FIFO has %s", span("%.0f", quiet), span("%.0f", quietFIFO)), onTarget(quiet))
+	dec, lred := average(decMisses(s, decItself)[fastest:]), average(decMisses(s, decLRED)[fastest:])
+	l.claim("At 50 Mbit/s DEC stays nearer the target than LRED with its gain for 10 Mbit/s", "scales better",
+		fmt.Sprintf("RMS error %.1f packets, LRED %.1f", dec, lred), dec.below(lred))
+}
+
+func judgeDECWeb(l *lab, s *study) {
+	shares := s.overWindows(decItself, func(r runs) sample {
+		return r.read(func(r *sim.Result) float64 {
+			var total float64
+			for _, c := range r.Classes {
+				total += c.GoodputMbps
+			}
+			return 100 * (1 - r.Class("long").GoodputMbps/total)
+		})
+	})
+	queues := s.overWindows(decItself, runs.queue)
+	least, most := extremes(shares)
+	l.claim("DEC holds its target, within 20 %, under web traffic", "150 packets at 40 to 80 % web",
+		fmt.Sprintf("%s packets at %s %%", span("%.0f", queues), span("%.0f", shares)), onTarget(queues), least.near(40), most.near(80))
+	miss := func(law int) sample { return average(decMisses(s, law)) }
+	l.claim("Under web traffic DEC and LRED stay nearer 150 packets than ARED and SRED", "outperform them",
+		"RMS error: "+list(s, "%.0f", miss, decItself, decLRED, decARED, decSRED),
+		miss(decItself).below(miss(decARED)), miss(decItself).below(miss(decSRED)), miss(decLRED).below(miss(decARED)), miss(decLRED).below(miss(decSRED)))
+
+	fal, ewma := s.runs[decItself].read(estimateStep), s.runs[decLRED].read(estimateStep)
 	l.claim("Under web traffic the FAL filter is steadier than LRED's EWMA", "a steady estimate",
-		fmt.Sprintf("mean step %.3f points, EWMA %.3f", 100*meanStep(fal), 100*meanStep(ewma)), meanStep(fal) < meanStep(ewma))
-	plot := timePlot("Web traffic: the estimated loss ratio", "loss ratio", overTime("EWMA (lred)", lred.result, ewma), overTime("FAL (dec)", dec.result, fal))
+		fmt.Sprintf("mean step %.3f points, EWMA %.3f", fal, ewma), fal.below(ewma))
+	plot := s.plot("loss_ratio", "estimated loss ratio", decLRED, decItself)
 	plot.Wide = true
 	l.show(plot)
 }
 
-// meanStep returns the mean distance between neighbouring values.
-func meanStep(values []float64) float64 {
-	var sum float64
+// estimateStep returns the mean distance between successive estimates of the loss, in points.
+func estimateStep(r *sim.Result) float64 {
+	values, sum := r.Series.Links[0]["loss_ratio"], 0.0
 	for i := range values[1:] {
 		sum += math.Abs(values[i+1] - values[i])
 	}
-	return sum / float64(len(values)-1)
+	return 100 * sum / float64(len(values)-1)
 }

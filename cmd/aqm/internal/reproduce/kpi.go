@@ -2,14 +2,13 @@ package reproduce
 
 import (
 	"fmt"
-	"math"
+	"slices"
 	"time"
 
 	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
-	"github.com/aqm/aqm/sim/fluid"
 )
 
 func init() {
@@ -34,10 +33,10 @@ type kpiSimulation struct {
 
 func runKPI(l *lab) error {
 	l.show(report.Text("The thesis ran its model in Simulink and gives plots only. Here each simulation runs in the fluid model, " +
-		"where all flows are ordinary, and with packets, where six ask for 3.5 % loss. The gains are the thesis's, sampled 200 times a second. " +
+		"where all flows are ordinary, and with packets, where six ask for 1 % loss. The gains are the thesis's, sampled 200 times a second. " +
 		"The error is the queue's root-mean-square distance from its target of 50 packets. " +
-		"With its predictor asleep, KPI differs from PI only in the priority list and in how its probability leaves zero. " +
-		"Figures are means of five seeds; plots show the first."))
+		"With its predictor asleep, KPI differs from PI only in the priority list and in the clamp, by which it follows a dip " +
+		"in the queue only as far as brings its probability to zero."))
 	for _, n := range []kpiSimulation{
 		{"Simulation 15", 60, 3750, 246 * time.Millisecond, 1e-4, 6e-5},
 		{"Simulation 16", 60, 1250, 220 * time.Millisecond, 7.5546e-4, 1.4984e-3},
@@ -61,16 +60,13 @@ func (n kpiSimulation) run(l *lab) error {
 		return s
 	}
 
-	var solved []thesisRuns
-	for _, spec := range specs[:3] { // no sender in the fluid model answers the announcement
-		runs, err := fluid.RunAll(l.ctx, scenario().WithQdisc(spec).Seeds(thesisSeeds), l.progress)
-		if err != nil {
-			return err
-		}
-		solved = append(solved, thesisRuns{spec.Name(), runs})
+	// No sender in the fluid model answers the announcement.
+	solved, err := thesisCompare(l.solve, scenario(), specs[:3]...)
+	if err != nil {
+		return err
 	}
-	d.Priority, d.Requirement = 6, thesisLoss
-	packets, err := thesisCompare(l, thesisSeeds, scenario(), specs...)
+	d.Priority, d.Requirement = 6, unstatedLoss
+	packets, err := thesisCompare(l.run, scenario(), specs...)
 	if err != nil {
 		return err
 	}
@@ -82,19 +78,23 @@ func (n kpiSimulation) run(l *lab) error {
 	return nil
 }
 
-// judgeKPI records the claim for laws that begin with PI and KPI, and returns their table.
+// judgeKPI records the claim for laws that begin with PI, KPI and KPI asleep, and
+// returns their table.
 func judgeKPI(l *lab, title string, laws []thesisRuns) report.Table {
-	offTarget := func(r *sim.Result) float64 { return math.Hypot(r.Links[0].QueueMean-kpiTarget, r.Links[0].QueueStdDev) }
-	busy := func(r *sim.Result) float64 { return r.Links[0].UtilizationPct }
-	pi, kpi := laws[0], laws[1]
+	pi, kpi, asleep := laws[0], laws[1], laws[2]
+	with, without := kpi.miss(kpiTarget), pi.miss(kpiTarget)
 	l.claim(title+": KPI's queue keeps nearer its target (by a quarter) than PI's, with the link as busy", "a remarkable improvement",
-		fmt.Sprintf("errors of %.1f and %.1f packets; %.1f and %.1f %% busy", kpi.mean(offTarget), pi.mean(offTarget), kpi.mean(busy), pi.mean(busy)),
-		kpi.mean(offTarget) <= 0.75*pi.mean(offTarget) && kpi.mean(busy) >= pi.mean(busy)-0.1)
+		fmt.Sprintf("errors of %.1f and %.1f packets; %.1f and %.1f %% busy", with, without, kpi.utilization().mean(), pi.utilization().mean()),
+		with.over(without).under(0.75), kpi.utilization().minus(pi.utilization()).above(-0.1),
+		kpi.acted("the predictor", func(r *sim.Result) bool { return slices.Contains(r.Series.Links[0]["predictor_awake"], 1) }))
+	figure := title + ": queue's distance from its target (packets)"
+	l.ablate("the predictor, under the same clamp", figure, "%.1f", with, asleep.miss(kpiTarget))
+	l.ablate("the clamp and list, with no predictor", figure, "%.1f", asleep.miss(kpiTarget), without)
 
 	table := report.Table{Caption: title, Header: []string{"Law", "Mean queue", "Its deviation", "Error", "Utilization (%)"}}
 	for _, law := range laws {
 		row := []string{law.name}
-		for _, figure := range []float64{law.queueMean(), law.queueStdDev(), law.mean(offTarget), law.mean(busy)} {
+		for _, figure := range []sample{law.queue(), law.deviation(), law.miss(kpiTarget), law.utilization()} {
 			row = append(row, fmt.Sprintf("%.1f", figure))
 		}
 		table.Rows = append(table.Rows, row)

@@ -21,10 +21,10 @@ func init() {
 }
 
 func runPriority(l *lab) error {
-	l.show(report.Text("The laws run as the thesis has them, with no floor for ordinary flows and no gentle region. " +
-		"Packets are 500 bytes and windows at most 20 packets, which is ns-2's default and gives Simulation 1's ceiling of 50 kB/s. " +
-		"Where the thesis is silent, a tenth of the flows ask for 3.5 % loss (1 % over several hops), and web sessions offer 5 % of the link. " +
-		"Figures for the 0.5 Mbit/s links are means of five seeds; plots show the first."))
+	l.show(report.Text("The laws run as the thesis has them, with no floor for ordinary flows. Above the upper threshold they drop every packet, " +
+		"except AQA-RED, which section 5.1.1 says does not. Packets are 500 bytes. As in ns-2 by default, RED waits between signals and windows " +
+		"are at most 20 packets, which gives Simulation 1's ceiling of 50 kB/s. Where the thesis is silent, a tenth of the flows ask for 1 % loss, " +
+		"which is less than any of its networks loses, and web sessions offer 5 % of the link."))
 	for _, part := range []func(*lab) error{
 		qosrRanks, qosaAgainstQosr, qosaWeight, qosaShare, aqaAgainstQosa, gqaOverHops,
 		pcpiUnderLoad, dspcpiAfterSteps, dspcpiUnderDelay,
@@ -38,16 +38,17 @@ func runPriority(l *lab) error {
 
 // The settings that the thesis's simulations share.
 const (
-	thesisSeeds = 5
-	thesisRTT   = 200 * time.Millisecond
-	thesisRun   = 3000 * time.Second
-	thesisLoss  = 0.035
-	thesisRate  = 500 * queue.Kbit
+	thesisRTT    = 200 * time.Millisecond
+	thesisRun    = 3000 * time.Second
+	thesisRate   = 500 * queue.Kbit
+	statedLoss   = 0.035 // the requirement of Simulations 3 and 4
+	unstatedLoss = 0.01
 
 	uncapped    = " share=1 floor=0"
-	slowRED     = " min=50 max=100 maxp=0.1 wq=1.33e-6 limit=150 nogentle" // Simulation 2
-	smallRED    = " min=10 max=30 maxp=0.1 limit=50 nogentle"              // Simulation 3
-	thesisGains = " a=6.016e-5 b=5.994e-5 hz=200"                          // §6.3
+	abrupt      = " nogentle"
+	slowRED     = " min=50 max=100 maxp=0.1 wq=1.33e-6 limit=150 wait" + abrupt // Simulation 2
+	smallRED    = " min=10 max=30 maxp=0.1 limit=50 wait"                       // Simulation 3
+	thesisGains = " a=6.016e-5 b=5.994e-5 hz=200"                               // §6.3
 )
 
 // The first two classes of each scenario.
@@ -80,24 +81,24 @@ func thesisLink(rate queue.Rate, classes ...sim.Class) sim.Scenario {
 }
 
 // thesisSmall is the network of Simulation 2, with some of its 20 flows favoured.
-func thesisSmall(favoured int) sim.Scenario {
+func thesisSmall(favoured int, loss float64) sim.Scenario {
 	return thesisLink(thesisRate,
-		thesisFTP(20-favoured, thesisRTT, 0), thesisFTP(favoured, thesisRTT, thesisLoss), thesisWeb(60, thesisRTT, thesisRate))
+		thesisFTP(20-favoured, thesisRTT, 0), thesisFTP(favoured, thesisRTT, loss), thesisWeb(60, thesisRTT, thesisRate))
 }
 
 // thesisRuns are the runs of one law, one for each seed.
 type thesisRuns struct {
 	name string
-	runs []*sim.Result
+	runs
 }
 
 // thesisCompare runs a scenario under each spec.
-func thesisCompare(l *lab, seeds int, s sim.Scenario, specs ...aqm.Spec) ([]thesisRuns, error) {
+func thesisCompare(run func(...sim.Scenario) ([]runs, error), s sim.Scenario, specs ...aqm.Spec) ([]thesisRuns, error) {
 	var scenarios []sim.Scenario
 	for _, spec := range specs {
 		scenarios = append(scenarios, s.WithQdisc(spec))
 	}
-	results, err := l.runSeeds(seeds, scenarios...)
+	results, err := run(scenarios...)
 	if err != nil {
 		return nil, err
 	}
@@ -108,34 +109,23 @@ func thesisCompare(l *lab, seeds int, s sim.Scenario, specs ...aqm.Spec) ([]thes
 	return laws, nil
 }
 
-func (t thesisRuns) mean(figure func(*sim.Result) float64) float64 {
-	return sim.Across(t.runs, figure).Mean
-}
-
 // goodput returns that of one flow of a class, in kB/s.
-func (t thesisRuns) goodput(class int) float64 {
-	return t.mean(func(r *sim.Result) float64 { return r.Classes[class].FlowGoodputMbps * 125 })
+func (r runs) goodput(class int) sample {
+	return r.read(func(r *sim.Result) float64 { return r.Classes[class].FlowGoodputMbps * 125 })
 }
 
-func (t thesisRuns) lossPct(class int) float64 {
-	return t.mean(func(r *sim.Result) float64 { return r.Classes[class].LossPct })
+func (r runs) classLoss(class int) sample {
+	return r.read(func(r *sim.Result) float64 { return r.Classes[class].LossPct })
 }
 
-func (t thesisRuns) queueMean() float64 {
-	return t.mean(func(r *sim.Result) float64 { return r.Links[0].QueueMean })
+// firstAlert returns the first sample at which the priority flows had an alert, or -1.
+func firstAlert(r *sim.Result) int {
+	return slices.IndexFunc(r.Series.Classes[priorityFlows]["alert"], func(alert float64) bool { return alert > 0 })
 }
 
-func (t thesisRuns) queueStdDev() float64 {
-	return t.mean(func(r *sim.Result) float64 { return r.Links[0].QueueStdDev })
-}
-
-// window returns the same runs with the figures of one of their windows.
-func (t thesisRuns) window(i int) thesisRuns {
-	t.runs = slices.Clone(t.runs)
-	for seed, r := range t.runs {
-		t.runs[seed] = &sim.Result{Figures: r.Windows[i], Series: r.Series}
-	}
-	return t
+// alerted is acted for the priority list.
+func (r runs) alerted() check {
+	return r.acted("the alert", func(r *sim.Result) bool { return firstAlert(r) >= 0 })
 }
 
 // thesisPlot shows a series of the first link under each law.
@@ -155,9 +145,9 @@ func thesisTable(caption string, laws ...thesisRuns) report.Table {
 	}}
 	for _, law := range laws {
 		row := []string{law.name}
-		for _, figure := range []float64{
-			law.goodput(priorityFlows), law.goodput(ordinaryFlows), law.lossPct(priorityFlows), law.lossPct(ordinaryFlows),
-			law.queueMean(), law.queueStdDev(),
+		for _, figure := range []sample{
+			law.goodput(priorityFlows), law.goodput(ordinaryFlows), law.classLoss(priorityFlows), law.classLoss(ordinaryFlows),
+			law.queue(), law.deviation(),
 		} {
 			row = append(row, fmt.Sprintf("%.2f", figure))
 		}
@@ -165,6 +155,3 @@ func thesisTable(caption string, laws ...thesisRuns) report.Table {
 	}
 	return table
 }
-
-// alike reports whether a is within the given share of b.
-func alike(a, b, share float64) bool { return a >= b*(1-share) && a <= b*(1+share) }

@@ -31,18 +31,20 @@ func withExodus(s sim.Scenario, flows int) sim.Scenario {
 const afterRejoin = 3 // the last of withExodus's windows
 
 // worstOffset returns the furthest that the settled queue of any third lies from target.
-func (t thesisRuns) worstOffset(target float64) float64 {
-	worst := 0.0
-	for i := range afterRejoin {
-		worst = max(worst, math.Abs(t.window(i).queueMean()-target))
-	}
+func (r runs) worstOffset(target float64) sample {
+	_, worst := extremes(each(afterRejoin, func(w int) sample { return r.window(w).offset(target) }))
 	return worst
+}
+
+// offset returns how far the mean queue lies from target.
+func (r runs) offset(target float64) sample {
+	return r.read(func(r *sim.Result) float64 { return math.Abs(r.Links[0].QueueMean - target) })
 }
 
 // unsteadiness returns the deviation over time of the priority flows' goodput, as
 // a percentage of its mean, within the last third of the run.
-func (t thesisRuns) unsteadiness() float64 {
-	return t.mean(func(r *sim.Result) float64 {
+func (r runs) unsteadiness() sample {
+	return r.read(func(r *sim.Result) float64 {
 		series := r.Series.Classes[priorityFlows]["goodput_mbps"]
 		series = series[len(series)*5/6:]
 		var sum, squares float64
@@ -57,38 +59,40 @@ func (t thesisRuns) unsteadiness() float64 {
 func pcpiUnderLoad(l *lab) error {
 	const (
 		rate, rtt, target = 10 * queue.Mbit, 100 * time.Millisecond, 100
-		qosaSpec          = "qosa min=80 max=150 maxp=0.1 wq=1.33e-6 limit=400 nogentle" + uncapped
+		qosaSpec          = "qosa min=80 max=150 maxp=0.1 wq=1.33e-6 limit=400 wait" + abrupt + uncapped
 		settings          = " target=100 limit=400" + thesisGains
 	)
 	network := func(flows, sessions int) sim.Scenario {
-		s := thesisLink(rate, thesisFTP(flows*9/10, rtt, 0), thesisFTP(flows/10, rtt, thesisLoss), thesisWeb(sessions, rtt, rate))
+		s := thesisLink(rate, thesisFTP(flows*9/10, rtt, 0), thesisFTP(flows/10, rtt, unstatedLoss), thesisWeb(sessions, rtt, rate))
 		return withExodus(s, flows/3)
 	}
-	laws, err := thesisCompare(l, 1, network(180, 100), qosaSpec, "pi"+settings, "pcpi"+settings+uncapped)
+	laws, err := thesisCompare(l.run, network(180, 100), qosaSpec, "pi"+settings, "pcpi"+settings+uncapped)
 	if err != nil {
 		return err
 	}
 	qosa, pi, pcpi := laws[0], laws[1], laws[2]
 	l.claim("Simulation 9: PI and PC-PI hold the queue at 100 (within 10) at every load, and QoSA-RED does not", "plot only",
 		fmt.Sprintf("off by at most %.1f, %.1f and %.1f packets", pi.worstOffset(target), pcpi.worstOffset(target), qosa.worstOffset(target)),
-		max(pi.worstOffset(target), pcpi.worstOffset(target)) <= 10 && qosa.worstOffset(target) > 10)
-	l.claim("Simulation 9: PC-PI's queue oscillates more (by a tenth) than PI's", "plot only",
-		fmt.Sprintf("deviations of %.1f and %.1f packets", pcpi.queueStdDev(), pi.queueStdDev()), pcpi.queueStdDev() > 1.1*pi.queueStdDev())
-	l.claim("Simulation 9: priority throughput fluctuates less (by a tenth) under PC-PI than under QoSA-RED", "plot only",
-		fmt.Sprintf("deviations of %.0f and %.0f %%", pcpi.unsteadiness(), qosa.unsteadiness()), pcpi.unsteadiness() < 0.9*qosa.unsteadiness())
+		pi.worstOffset(target).under(10), pcpi.worstOffset(target).under(10), qosa.worstOffset(target).above(10), pcpi.alerted())
+	l.claim("Simulation 9: PC-PI's queue oscillates more than PI's", "plot only",
+		fmt.Sprintf("deviations of %.1f and %.1f packets", pcpi.deviation(), pi.deviation()),
+		pi.deviation().below(pcpi.deviation()), pcpi.alerted())
+	l.claim("Simulation 9: priority throughput fluctuates less under PC-PI than under QoSA-RED", "plot only",
+		fmt.Sprintf("deviations of %.0f and %.0f %%", pcpi.unsteadiness(), qosa.unsteadiness()),
+		pcpi.unsteadiness().below(qosa.unsteadiness()), pcpi.alerted(), qosa.alerted())
 	l.show(thesisTable("Simulation 9", laws...), thesisPlot("Simulation 9: the queue", "queue", "packets", laws...))
 
-	if laws, err = thesisCompare(l, 1, network(360, 200), qosaSpec, "pcpi"+settings+uncapped); err != nil {
+	if laws, err = thesisCompare(l.run, network(360, 200), qosaSpec, "pcpi"+settings+uncapped); err != nil {
 		return err
 	}
 	qosa, pcpi = laws[0], laws[1]
 	l.claim("Simulation 10: at twice the load PC-PI keeps the shorter queue", "plot only",
-		fmt.Sprintf("%.0f against %.0f packets", pcpi.queueMean(), qosa.queueMean()), pcpi.queueMean() < qosa.queueMean())
+		fmt.Sprintf("%.0f against %.0f packets", pcpi.queue(), qosa.queue()), pcpi.queue().below(qosa.queue()))
 	l.claim("Simulation 10: both favour priority flows, and PC-PI gives them more", "plot only",
 		fmt.Sprintf("%.1f against %.1f kB/s; ordinary flows %.1f and %.1f",
 			pcpi.goodput(priorityFlows), qosa.goodput(priorityFlows), pcpi.goodput(ordinaryFlows), qosa.goodput(ordinaryFlows)),
-		pcpi.goodput(priorityFlows) > qosa.goodput(priorityFlows) &&
-			qosa.goodput(priorityFlows) > max(qosa.goodput(ordinaryFlows), pcpi.goodput(ordinaryFlows)))
+		qosa.goodput(priorityFlows).below(pcpi.goodput(priorityFlows)),
+		qosa.goodput(ordinaryFlows).below(qosa.goodput(priorityFlows)), pcpi.goodput(ordinaryFlows).below(pcpi.goodput(priorityFlows)))
 	l.show(thesisTable("Simulation 10", laws...), thesisPlot("Simulation 10: the queue", "queue", "packets", laws...))
 	return nil
 }
@@ -102,30 +106,35 @@ const (
 	smallDSPCPI = "dspcpi memory=4s" + smallPI
 )
 
+// switched is acted for DSPCPI's critical status.
+func (r runs) switched() check { return r.moved("the critical status", "critical") }
+
 // dspcpiAfterSteps is Simulations 11 to 13.
 func dspcpiAfterSteps(l *lab) error {
-	laws, err := thesisCompare(l, thesisSeeds, withExodus(thesisSmall(2), 7), "qosa"+slowRED+uncapped, smallPCPI, smallDSPCPI)
+	laws, err := thesisCompare(l.run, withExodus(thesisSmall(2, unstatedLoss), 7), "qosa"+slowRED+uncapped, smallPCPI, smallDSPCPI)
 	if err != nil {
 		return err
 	}
 	qosa, pcpi, dspcpi := laws[0], laws[1], laws[2]
 	l.claim("Simulation 11: with 20 flows, PC-PI gives a priority flow more than QoSA-RED does", "plot only",
 		fmt.Sprintf("%.2f against %.2f kB/s", pcpi.goodput(priorityFlows), qosa.goodput(priorityFlows)),
-		pcpi.goodput(priorityFlows) > qosa.goodput(priorityFlows))
-	l.claim("Simulation 12: PC-PI and DSPCPI hold the queue at 50 (within 10), with a deviation under 25", "50 ± 25 packets",
-		fmt.Sprintf("%.0f ± %.0f and %.0f ± %.0f", pcpi.queueMean(), pcpi.queueStdDev(), dspcpi.queueMean(), dspcpi.queueStdDev()),
-		max(pcpi.worstOffset(smallTarget), dspcpi.worstOffset(smallTarget)) <= 10 && max(pcpi.queueStdDev(), dspcpi.queueStdDev()) < 25)
+		qosa.goodput(priorityFlows).below(pcpi.goodput(priorityFlows)), pcpi.alerted(), qosa.alerted())
+	// A swing of ± 25 packets is taken as two deviations.
+	l.claim("Simulation 12: PC-PI and DSPCPI hold the queue at 50 (within 10), and it swings by about 25 (two deviations)", "50 ± 25 packets",
+		fmt.Sprintf("%.0f and %.0f packets, swinging by %.0f and %.0f", pcpi.queue(), dspcpi.queue(), pcpi.deviation().times(2), dspcpi.deviation().times(2)),
+		pcpi.worstOffset(smallTarget).under(10), dspcpi.worstOffset(smallTarget).under(10),
+		pcpi.deviation().times(2).near(25), dspcpi.deviation().times(2).near(25), dspcpi.switched())
 	overshoot := func(simulation, who string, pcpi, dspcpi thesisRuns) {
-		with, without := dspcpi.window(afterRejoin).queueMean(), pcpi.window(afterRejoin).queueMean()
+		with, without := dspcpi.window(afterRejoin), pcpi.window(afterRejoin)
 		l.claim(simulation+": when "+who+" of the flows rejoin, DSPCPI strays at most half as far from the target as PC-PI",
-			"no overshoot", fmt.Sprintf("%.0f against %.0f packets over the next 20 s", with, without),
-			math.Abs(with-smallTarget) <= math.Abs(without-smallTarget)/2)
+			"much less sensitive", fmt.Sprintf("%.0f against %.0f packets over the next 20 s", with.queue(), without.queue()),
+			with.offset(smallTarget).minus(without.offset(smallTarget).times(0.5)).under(0), dspcpi.switched())
 		l.show(thesisPlot(simulation+": the queue", "queue", "packets", pcpi, dspcpi))
 	}
 	l.show(thesisTable("Simulations 11 and 12", laws...))
 	overshoot("Simulation 12", "a third", pcpi, dspcpi)
 
-	if laws, err = thesisCompare(l, thesisSeeds, withExodus(thesisSmall(2), 10), smallPCPI, smallDSPCPI); err != nil {
+	if laws, err = thesisCompare(l.run, withExodus(thesisSmall(2, unstatedLoss), 10), smallPCPI, smallDSPCPI); err != nil {
 		return err
 	}
 	overshoot("Simulation 13", "half", laws[0], laws[1])
@@ -135,28 +144,27 @@ func dspcpiAfterSteps(l *lab) error {
 // dspcpiUnderDelay is Simulation 14.
 func dspcpiUnderDelay(l *lab) error {
 	var all []thesisRuns
-	least, most, shorter := math.Inf(1), 0.0, 0
+	var swings, savings []sample
+	var shorter []check
 	delays := []time.Duration{500 * time.Millisecond, 800 * time.Millisecond, time.Second}
 	for _, rtt := range delays {
-		s := thesisLink(thesisRate, thesisFTP(18, rtt, 0), thesisFTP(2, rtt, thesisLoss))
-		laws, err := thesisCompare(l, thesisSeeds, s, smallPCPI, smallDSPCPI)
+		s := thesisLink(thesisRate, thesisFTP(18, rtt, 0), thesisFTP(2, rtt, unstatedLoss))
+		laws, err := thesisCompare(l.run, s, smallPCPI, smallDSPCPI)
 		if err != nil {
 			return err
 		}
 		for _, law := range laws {
-			swing := 100 * law.queueStdDev() / law.queueMean()
-			least, most = min(least, swing), max(most, swing)
+			swings = append(swings, law.deviation().over(law.queue()).times(100))
 			law.name += fmt.Sprint(", ", rtt)
 			all = append(all, law)
 		}
-		if laws[1].queueMean() < laws[0].queueMean() {
-			shorter++
-		}
+		savings = append(savings, laws[0].queue().minus(laws[1].queue()))
+		shorter = append(shorter, laws[1].queue().below(laws[0].queue()), laws[1].switched())
 	}
+	least, _ := extremes(swings)
 	l.claim("Simulation 14: at round trips of 0.5 to 1 s both queues are unstable (a deviation of half the mean)", "plot only",
-		fmt.Sprintf("%.0f to %.0f %% of the mean", least, most), least >= 50)
-	l.claim("Simulation 14: DSPCPI's queue is the shorter", "slightly", fmt.Sprintf("at %d of %d round trips", shorter, len(delays)),
-		shorter == len(delays))
+		span("%.0f", swings)+" % of the mean", least.above(50))
+	l.claim("Simulation 14: DSPCPI's queue is the shorter", "slightly", "by "+span("%.1f", savings)+" packets", shorter...)
 	l.show(thesisTable("Simulation 14", all...), thesisPlot("Simulation 14: the queue", "queue", "packets", all[len(all)-2:]...))
 	return nil
 }

@@ -1,6 +1,7 @@
 package reproduce
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -11,7 +12,7 @@ import (
 
 // qosrRanks is Simulation 1: four ranks, with 40, then 50, then 60 flows.
 func qosrRanks(l *lab) error {
-	const rate, red = 15 * queue.Mbit, " min=150 max=700 maxp=0.1 wq=1.33e-6 limit=800 nogentle"
+	const rate, red = 15 * queue.Mbit, " min=150 max=700 maxp=0.1 wq=1.33e-6 limit=800 wait" + abrupt
 	s := thesisLink(rate)
 	for _, wave := range []struct {
 		start time.Duration
@@ -25,17 +26,18 @@ func qosrRanks(l *lab) error {
 	}
 	s.Classes = append(s.Classes, thesisWeb(180, thesisRTT, rate))
 	s.Duration, s.Warmup = 600*time.Second, 450*time.Second
-	laws, err := thesisCompare(l, 1, s, "red"+red, "qosr"+red+uncapped)
+	laws, err := thesisCompare(l.run, s, "red"+red, "qosr"+red+uncapped)
 	if err != nil {
 		return err
 	}
 	plain, qosr := laws[0], laws[1]
-	least := min(qosr.goodput(1), qosr.goodput(2), qosr.goodput(3))
+	least, _ := extremes([]sample{qosr.goodput(1), qosr.goodput(2), qosr.goodput(3)})
 	l.claim("Simulation 1: with 60 flows, QoSR-RED gives every flow with a requirement three times the throughput of one without",
-		"over 30 against under 10 kB/s", fmt.Sprintf("at least %.1f against %.1f kB/s", least, qosr.goodput(0)), least >= 3*qosr.goodput(0))
+		"over 30 against under 10 kB/s", fmt.Sprintf("at least %.1f against %.1f kB/s", least, qosr.goodput(0)),
+		least.minus(qosr.goodput(0).times(3)).above(0), least.above(30), qosr.goodput(0).under(10))
 	l.claim("Simulation 1: the highest rank gets more than under RED, which treats the ranks alike (within 10 %)", "40 against 32.5 kB/s",
 		fmt.Sprintf("%.1f against %.1f kB/s; %.1f for the lowest under RED", qosr.goodput(3), plain.goodput(3), plain.goodput(0)),
-		qosr.goodput(3) > 1.1*plain.goodput(3) && alike(plain.goodput(0), plain.goodput(3), 0.1))
+		plain.goodput(3).below(qosr.goodput(3)), plain.goodput(0).over(plain.goodput(3)).within(0.1, 1), qosr.goodput(3).near(40), plain.goodput(3).near(32.5))
 
 	r, plot := qosr.runs[0], timePlot("Simulation 1: QoSR-RED, the first ten flows of each rank", "goodput (Mbit/s)")
 	for rank := range 4 {
@@ -47,42 +49,42 @@ func qosrRanks(l *lab) error {
 
 // qosaAgainstQosr is Simulation 2, at the share of 30 % that its text works with.
 func qosaAgainstQosr(l *lab) error {
-	laws, err := thesisCompare(l, thesisSeeds, thesisSmall(6), "red"+slowRED, "qosr"+slowRED+uncapped, "qosa"+slowRED+uncapped)
+	laws, err := thesisCompare(l.run, thesisSmall(6, unstatedLoss), "red"+slowRED, "qosr"+slowRED+uncapped, "qosa"+slowRED+uncapped)
 	if err != nil {
 		return err
 	}
 	qosr, qosa := laws[1], laws[2]
 	l.claim("Simulation 2: an ordinary flow gets markedly more (a fifth) under QoSA-RED than under QoSR-RED", "plot only",
 		fmt.Sprintf("%.2f against %.2f kB/s", qosa.goodput(ordinaryFlows), qosr.goodput(ordinaryFlows)),
-		qosa.goodput(ordinaryFlows) > 1.2*qosr.goodput(ordinaryFlows))
+		qosr.goodput(ordinaryFlows).times(1.2).below(qosa.goodput(ordinaryFlows)), qosa.alerted())
 	l.claim("Simulation 2: a priority flow gets the same (within 10 %) under both", "plot only",
 		fmt.Sprintf("%.2f against %.2f kB/s", qosa.goodput(priorityFlows), qosr.goodput(priorityFlows)),
-		alike(qosa.goodput(priorityFlows), qosr.goodput(priorityFlows), 0.1))
+		qosa.goodput(priorityFlows).over(qosr.goodput(priorityFlows)).within(0.1, 1), qosa.alerted())
 	l.show(thesisTable("Simulation 2", laws...))
 	return nil
 }
 
-const weightedQoSA = "qosa" + smallRED + uncapped + " wq=4e-3 w="
+const weightedQoSA = "qosa" + smallRED + abrupt + uncapped + " wq=4e-3 w="
 
 // qosaWeight is Simulation 3.
 func qosaWeight(l *lab) error {
-	laws, err := thesisCompare(l, thesisSeeds, thesisSmall(2), weightedQoSA+"5e-3", weightedQoSA+"3e-5")
+	laws, err := thesisCompare(l.run, thesisSmall(2, statedLoss), weightedQoSA+"5e-3", weightedQoSA+"3e-5")
 	if err != nil {
 		return err
 	}
 	quick, slow := laws[0], laws[1]
 	quick.name, slow.name = "w = 5e-3", "w = 3e-5"
-	alertAt := slow.mean(func(r *sim.Result) float64 {
-		if i := slices.IndexFunc(r.Series.Classes[priorityFlows]["alert"], func(alert float64) bool { return alert > 0 }); i >= 0 {
+	alertAt := slow.read(func(r *sim.Result) float64 {
+		if i := firstAlert(r); i >= 0 {
 			return r.Series.Times[i].Seconds()
 		}
 		return thesisRun.Seconds()
 	})
 	l.claim("Simulation 3: with w = 3e-5 the alert takes most of the run to rise", "2700 s of 3000",
-		fmt.Sprintf("no alert for %.0f s", alertAt), alertAt > thesisRun.Seconds()/2)
+		fmt.Sprintf("no alert for %.0f s", alertAt), alertAt.near(2700), slow.alerted())
 	l.claim("Simulation 3: a priority flow then gets less than a third of what it gets with w = 5e-3", "under a third of 8.5 kB/s",
 		fmt.Sprintf("%.1f against %.1f kB/s", slow.goodput(priorityFlows), quick.goodput(priorityFlows)),
-		slow.goodput(priorityFlows) < quick.goodput(priorityFlows)/3)
+		slow.goodput(priorityFlows).over(quick.goodput(priorityFlows)).under(1.0/3), quick.goodput(priorityFlows).near(8.5), quick.alerted())
 	l.show(thesisTable("Simulation 3", quick, slow))
 	return nil
 }
@@ -90,19 +92,19 @@ func qosaWeight(l *lab) error {
 // qosaShare is Simulation 4.
 func qosaShare(l *lab) error {
 	const spec = weightedQoSA + "1e-3"
-	results, err := l.runSeeds(thesisSeeds, thesisSmall(2).WithQdisc(spec), thesisSmall(6).WithQdisc(spec))
+	results, err := l.run(thesisSmall(2, statedLoss).WithQdisc(spec), thesisSmall(6, statedLoss).WithQdisc(spec))
 	if err != nil {
 		return err
 	}
 	few, many := thesisRuns{"10 % of the flows", results[0]}, thesisRuns{"30 % of the flows", results[1]}
-	gain := few.goodput(priorityFlows) / few.goodput(ordinaryFlows)
-	l.claim("Simulation 4: at a share of 10 %, a priority flow gets about 3.2 times (within a quarter) an ordinary one's throughput",
-		"3.2 times", fmt.Sprintf("%.1f times", gain), alike(gain, 3.2, 0.25))
+	gain := few.goodput(priorityFlows).over(few.goodput(ordinaryFlows))
+	l.claim("Simulation 4: at a share of 10 %, a priority flow gets about 3.2 times an ordinary one's throughput",
+		"3.2 times", fmt.Sprintf("%.1f times", gain), gain.near(3.2), few.alerted())
 	l.claim("Simulation 4: its loss is held near the requirement (within 10 %)", "3.5 %",
-		fmt.Sprintf("%.2f %%", few.lossPct(priorityFlows)), alike(few.lossPct(priorityFlows), 100*thesisLoss, 0.1))
-	l.claim("Simulation 4: at 30 % the requirement is missed and ordinary flows starve", "4.0 % loss; at most 1 kB/s",
-		fmt.Sprintf("%.2f %% loss; %.2f kB/s", many.lossPct(priorityFlows), many.goodput(ordinaryFlows)),
-		many.lossPct(priorityFlows) > 110*thesisLoss && many.goodput(ordinaryFlows) <= 1)
+		fmt.Sprintf("%.2f %%", few.classLoss(priorityFlows)), few.classLoss(priorityFlows).within(0.1, 100*statedLoss), few.alerted())
+	l.claim("Simulation 4: at 30 % the requirement is missed (by a tenth) and ordinary flows starve", "4.0 % loss; at most 1 kB/s",
+		fmt.Sprintf("%.2f %% loss; %.2f kB/s", many.classLoss(priorityFlows), many.goodput(ordinaryFlows)),
+		many.classLoss(priorityFlows).above(110*statedLoss), many.classLoss(priorityFlows).near(4), many.goodput(ordinaryFlows).under(1), many.alerted())
 	l.show(thesisTable("Simulation 4", few, many))
 	return nil
 }
@@ -119,22 +121,25 @@ func aqaAgainstQosa(l *lab) error {
 		s.Classes = append(s.Classes, before, after)
 	}
 	s.Windows = []sim.Window{{From: phase, To: 3 * phase}, {From: 3 * phase, To: thesisRun}}
-	laws, err := thesisCompare(l, thesisSeeds, s, "qosa"+settings, "aqa"+settings, "aqa decrease=0.935"+settings)
+	laws, err := thesisCompare(l.run, s, "qosa"+settings+abrupt, "aqa"+settings, "aqa decrease=0.935"+settings)
 	if err != nil {
 		return err
 	}
 	laws[2].name = "aqa, b = 0.935"
 	qosa, aqa := laws[0], laws[1]
-	l.claim("Simulations 5 and 6: at shares of 10 to 20 %, AQA-RED's queue deviates a fifth less than QoSA-RED's", "plot only",
-		fmt.Sprintf("%.1f against %.1f packets", aqa.window(0).queueStdDev(), qosa.window(0).queueStdDev()),
-		aqa.window(0).queueStdDev() < 0.8*qosa.window(0).queueStdDev())
-	l.claim("Simulations 5 and 6: at 30 % the two queues deviate alike (within a fifth)", "plot only",
-		fmt.Sprintf("%.1f against %.1f packets", aqa.window(1).queueStdDev(), qosa.window(1).queueStdDev()),
-		alike(aqa.window(1).queueStdDev(), qosa.window(1).queueStdDev(), 0.2))
-	l.claim("Simulations 5 and 6: AQA-RED leaves an ordinary flow more (by 5 %)", "plot only",
+	swing := func(law thesisRuns, w int) sample {
+		_, deviation := law.window(w).reported("average")
+		return deviation
+	}
+	acted := cmp.Or(aqa.moved("AQA-RED's rule", "max_p"), qosa.alerted())
+	l.claim("Simulations 5 and 6: at shares of 10 to 20 %, AQA-RED's average queue deviates a fifth less than QoSA-RED's", "plot only",
+		fmt.Sprintf("%.1f against %.1f packets", swing(aqa, 0), swing(qosa, 0)), swing(aqa, 0).below(swing(qosa, 0).times(0.8)), acted)
+	l.claim("Simulations 5 and 6: at 30 % the two deviate alike (within a fifth)", "plot only",
+		fmt.Sprintf("%.1f against %.1f packets", swing(aqa, 1), swing(qosa, 1)), swing(aqa, 1).over(swing(qosa, 1)).within(0.2, 1), acted)
+	l.claim("Simulations 5 and 6: AQA-RED leaves an ordinary flow more", "plot only",
 		fmt.Sprintf("%.2f against %.2f kB/s; %.2f with b = 0.935",
 			aqa.goodput(ordinaryFlows), qosa.goodput(ordinaryFlows), laws[2].goodput(ordinaryFlows)),
-		aqa.goodput(ordinaryFlows) > 1.05*qosa.goodput(ordinaryFlows))
+		qosa.goodput(ordinaryFlows).below(aqa.goodput(ordinaryFlows)), acted)
 	l.show(thesisTable("Simulations 5 and 6", laws...),
 		thesisPlot("Simulations 5 and 6: the average queue", "average", "packets", laws...),
 		thesisPlot("Simulations 5 and 6: max_p", "max_p", "probability", laws...))
@@ -142,12 +147,11 @@ func aqaAgainstQosa(l *lab) error {
 }
 
 // gqaOverHops is Simulations 7 and 8: flows j and i cross three congested links.
-// The links and their RED are taken from Simulation 4. Each loses less than 3.5 %,
-// so the "high" requirement of flow i is read as 1 %.
+// The links and their RED are taken from Simulation 4.
 func gqaOverHops(l *lab) error {
-	const hops, delay, red, firstCross = 3, 100 * time.Millisecond, smallRED + " wq=4e-3", 2
+	const hops, delay, red, firstCross = 3, 100 * time.Millisecond, smallRED + abrupt + " wq=4e-3", 2
 	const longRTT, shortRTT = 2*hops*delay + thesisRTT, 2*delay + thesisRTT/2
-	s := thesisLink(thesisRate, thesisFTP(1, longRTT, 0), thesisFTP(1, longRTT, 0.01))
+	s := thesisLink(thesisRate, thesisFTP(1, longRTT, 0), thesisFTP(1, longRTT, unstatedLoss))
 	s.Links = slices.Repeat([]sim.Link{{Rate: thesisRate, Delay: delay}}, hops)
 	for hop := range hops {
 		for _, c := range []sim.Class{thesisFTP(8, shortRTT, 0), thesisWeb(60, shortRTT, thesisRate)} {
@@ -155,21 +159,21 @@ func gqaOverHops(l *lab) error {
 			s.Classes = append(s.Classes, c)
 		}
 	}
-	laws, err := thesisCompare(l, thesisSeeds, s, "red"+red, "qosa w=1e-3"+red+uncapped, "gqa w=1e-3"+red+uncapped)
+	laws, err := thesisCompare(l.run, s, "red"+red, "qosa w=1e-3"+red+uncapped, "gqa w=1e-3"+red+uncapped)
 	if err != nil {
 		return err
 	}
 	plain, qosa, gqa := laws[0], laws[1], laws[2]
 	l.claim("Simulation 7: over three hops of QoSA-RED, the priority flow gets much more (by half) than the ordinary one", "plot only",
 		fmt.Sprintf("%.2f against %.2f kB/s", qosa.goodput(priorityFlows), qosa.goodput(ordinaryFlows)),
-		qosa.goodput(priorityFlows) > 1.5*qosa.goodput(ordinaryFlows))
+		qosa.goodput(ordinaryFlows).times(1.5).below(qosa.goodput(priorityFlows)), qosa.alerted())
 	l.claim("Simulation 7: the cross traffic keeps nine tenths of what RED gives it", "not overly undermined",
 		fmt.Sprintf("%.2f against %.2f kB/s", qosa.goodput(firstCross), plain.goodput(firstCross)),
-		qosa.goodput(firstCross) > 0.9*plain.goodput(firstCross))
+		qosa.goodput(firstCross).over(plain.goodput(firstCross)).above(0.9), qosa.alerted())
 	l.claim("Simulation 8: GQA-RED gives the priority flow more than QoSA-RED, and the cross traffic the same (within 10 %)", "plot only",
 		fmt.Sprintf("%.2f against %.2f kB/s; cross traffic %.2f against %.2f",
 			gqa.goodput(priorityFlows), qosa.goodput(priorityFlows), gqa.goodput(firstCross), qosa.goodput(firstCross)),
-		gqa.goodput(priorityFlows) > qosa.goodput(priorityFlows) && alike(gqa.goodput(firstCross), qosa.goodput(firstCross), 0.1))
+		qosa.goodput(priorityFlows).below(gqa.goodput(priorityFlows)), gqa.goodput(firstCross).over(qosa.goodput(firstCross)).within(0.1, 1), gqa.alerted())
 	r := gqa.runs[0]
 	l.show(thesisTable("Simulations 7 and 8: the flows that cross all hops, and the first queue", laws...),
 		timePlot("Simulation 8: the alert that reaches the receiver", "alert", overTime("gqa", r, r.Series.Classes[priorityFlows]["alert"])))

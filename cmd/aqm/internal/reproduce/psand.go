@@ -2,6 +2,7 @@ package reproduce
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
@@ -36,53 +37,57 @@ func runPSAND(l *lab) error {
 		return err
 	}
 	rise := steps[0]
-	back := func(law int) float64 {
-		return rise.settling(law, func(average float64) bool { return average <= 11 }).Mean
+	back := func(law int) sample {
+		return rise.runs[law].settling(fromAbove, 11)
 	}
-	l.show(report.Text("The average is back once it is within a packet of the target of 10. A run in which it never is counts as 50 s."),
+	l.show(report.Text("RED waits between signals, which is ns-2's default. The paper's text does not give the link, so it is that of "+
+		"Adaptive RED's own experiment. The average is back once it is within a packet of the target of 10. A run in which it never is counts as 50 s."),
 		rise.plot("average", "average queue (packets)", psandFeng, psandFloyd, psandItself))
 	l.claim("After 20 flows join, PSAND's average is back on target in under 5 s", "under 5 s",
-		fmt.Sprintf("%.1f s", back(psandItself)), back(psandItself) < 5)
-	l.claim("ARED takes longer, and Feng's rule longer still", "ARED 10 s, Feng 15 s",
-		rise.list("%.1f s", back, psandFloyd, psandFeng), back(psandItself) < back(psandFloyd) && back(psandFloyd) < back(psandFeng))
+		fmt.Sprintf("%.1f s", back(psandItself)), back(psandItself).under(5), rise.runs[psandItself].moved("the rule", "max_p"))
+	l.claim("ARED takes longer, and Feng's rule longer still", "ARED 10 s, Feng 15 s", list(rise, "%.1f s", back, psandFloyd, psandFeng),
+		back(psandItself).below(back(psandFloyd)), back(psandFloyd).below(back(psandFeng)), back(psandFloyd).roughly(10), back(psandFeng).roughly(15))
 
 	loads, err := l.sweep(psandNames, "psand-flows", psandFlows, func(c *sim.Class) { c.Stagger = time.Duration(c.Flows) * time.Second / 10 })
 	if err != nil {
 		return err
 	}
-	variance := func(_ *study, f *sim.Figures) float64 { return f.Links[0].QueueStdDev * f.Links[0].QueueStdDev }
-	queue := func(_ *study, f *sim.Figures) float64 { return f.Links[0].QueueMean }
-	loss := func(_ *study, f *sim.Figures) float64 { return f.Links[0].LossPct }
-	l.show(psandPlot(loads, "variance of the queue", variance), psandPlot(loads, "mean queue (packets)", queue),
-		psandPlot(loads, "loss (%)", loss), psandPlot(loads, "utilization (%)", readUtilization))
+	variance := func(r runs) sample {
+		return r.deviation().with(r.deviation(), func(a, b float64) float64 { return a * b })
+	}
+	l.show(psandPlot(loads, "variance of the queue", variance), psandPlot(loads, "mean queue (packets)", runs.queue),
+		psandPlot(loads, "loss (%)", runs.loss), psandPlot(loads, "utilization (%)", runs.utilization))
 
 	// judge holds a claim if it is true of every rival at every load.
-	judge := func(claim, paper, format string, read reading, holds func(psand, rival float64) bool) {
-		met := 0
+	judge := func(claim, paper, format string, read func(runs) sample, holds func(psand, rival sample) check) {
+		var all []check
+		count := 0
 		for _, s := range loads {
-			ours := s.mean(psandItself, wholeRun, read)
-			if holds(ours, s.mean(psandFeng, wholeRun, read)) && holds(ours, s.mean(psandFloyd, wholeRun, read)) && holds(ours, s.mean(psandRED, wholeRun, read)) {
-				met++
+			var checks []check
+			for _, rival := range []int{psandFeng, psandFloyd, psandRED} {
+				checks = append(checks, holds(read(s.runs[psandItself]), read(s.runs[rival])))
+			}
+			if all = append(all, checks...); slices.Max(checks) == met {
+				count++
 			}
 		}
 		middle := len(loads) / 2
-		quote := loads[middle].list(format, func(law int) float64 { return loads[middle].mean(law, wholeRun, read) }, psandItself, psandFloyd, psandFeng, psandRED)
-		l.claim(claim, paper, fmt.Sprintf("at %d of %d loads; at %d flows %s", met, len(loads), psandFlows[middle], quote), met == len(loads))
+		quote := list(loads[middle], format, func(law int) sample { return read(loads[middle].runs[law]) }, psandItself, psandFloyd, psandFeng, psandRED)
+		l.claim(claim, paper, fmt.Sprintf("at %d of %d loads; at %d flows %s", count, len(loads), psandFlows[middle], quote), all...)
 	}
-	below := func(a, b float64) bool { return a < b }
-	judge("From 20 to 100 flows PSAND's queue has the lowest variance", "at every load", "%.0f", variance, below)
-	judge("Its mean queue is the shortest", "at every load", "%.1f", queue, below)
-	judge("Its loss is no more than a tenth above any other's", "no higher", "%.1f %%", loss, func(a, b float64) bool { return a <= 1.1*b })
-	judge("It uses the most of the link", "its queue is empty least often", "%.2f %%", readUtilization, func(a, b float64) bool { return a > b })
+	judge("From 20 to 100 flows PSAND's queue has the lowest variance", "at every load", "%.0f", variance, sample.below)
+	judge("Its mean queue is the shortest", "at every load", "%.1f", runs.queue, sample.below)
+	judge("Its loss is no more than a tenth above any other's", "no higher", "%.1f %%", runs.loss, func(a, b sample) check { return a.over(b).under(1.1) })
+	judge("It uses the most of the link", "its queue is empty least often", "%.2f %%", runs.utilization, func(a, b sample) check { return b.below(a) })
 	return nil
 }
 
-func psandPlot(loads []*study, label string, read reading) report.Plot {
+func psandPlot(loads []*study, label string, read func(runs) sample) report.Plot {
 	p := report.Plot{Title: loads[0].Title, X: report.Axis{Label: "flows that join"}, Y: report.Axis{Label: label}}
 	for law, name := range psandNames {
 		series := report.Series{Name: name, Style: report.LinePoints}
 		for i, s := range loads {
-			series.X, series.Y = append(series.X, float64(psandFlows[i])), append(series.Y, s.mean(law, wholeRun, read))
+			series.X, series.Y = append(series.X, float64(psandFlows[i])), append(series.Y, read(s.runs[law]).mean())
 		}
 		p.Series = append(p.Series, series)
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
 	"github.com/aqm/aqm/internal/suggest"
+	"github.com/aqm/aqm/sim"
 )
 
 // An Experiment is one paper's evaluation of one algorithm.
@@ -32,13 +33,23 @@ type Claim struct {
 	Paper      string `json:"paper"`
 	Measured   string `json:"measured"`
 	Holds      bool   `json:"holds"`
+	// Cause and Why are set if it does not hold.
+	Cause Cause  `json:"cause,omitempty"`
+	Why   string `json:"why,omitempty"`
+}
+
+// An Ablation is one figure with an add-on and without it, all else being equal.
+type Ablation struct {
+	AddOn, Figure, With, Without string
+	Effect                       string // better, worse, or none beyond the confidence interval
 }
 
 // An Outcome is what running an Experiment gave.
 type Outcome struct {
 	Experiment
-	Claims []Claim
-	Blocks []report.Block // text, tables and plots
+	Claims    []Claim
+	Ablations []Ablation
+	Blocks    []report.Block // text, tables and plots
 }
 
 var experiments = map[string]Experiment{}
@@ -67,7 +78,14 @@ func Select(names ...string) ([]Experiment, error) {
 // Run runs the experiment on all cores. Its simulations come in batches; if
 // progress is not nil, it is told what share of the present batch is done.
 func (e Experiment) Run(ctx context.Context, progress func(done float64)) (Outcome, error) {
-	l := &lab{ctx: ctx, progress: progress, outcome: Outcome{Experiment: e}}
+	return e.runIn(&lab{ctx: ctx, packets: sim.RunAll, progress: progress})
+}
+
+// A simulator returns the results of the scenarios, as sim.RunAll does.
+type simulator func(context.Context, []sim.Scenario, func(done float64)) ([]*sim.Result, error)
+
+func (e Experiment) runIn(l *lab) (Outcome, error) {
+	l.outcome.Experiment = e
 	if err := e.run(l); err != nil {
 		return Outcome{}, fmt.Errorf("%s: %w", e.Name, err)
 	}

@@ -2,6 +2,7 @@ package reproduce
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
 )
@@ -12,10 +13,11 @@ const (
 	plainPI
 	selfTunedRED
 	selfTunedPI
+	pinnedRED // ST-RED that may not move its target, in Table 6-1 only
 )
 
 // stpiTables are Tables 6-1 to 6-5 by window: the middle of each printed range.
-var stpiTables = [][][selfTunedPI + 1]summary{
+var stpiTables = [][][selfTunedPI + 1]printed{
 	{
 		{{93.33, 1.50, 151, 181}, {96.75, 0.73, 148, 139}, {99.11, 0.79, 446, 230}, {99.64, 0.68, 328, 150}},
 		{{100, 12.92, 155, 21}, {100, 1.29, 148, 24}, {99.97, 14.00, 79, 27}, {100, 0.98, 83, 23}},
@@ -44,48 +46,72 @@ func init() {
 }
 
 func runSTPI(l *lab) error {
-	l.show(report.Text("Figures are from one seed. In brackets is the middle of the range that the paper gives for seven. " +
-		"Queues are in packets of 500 bytes."))
-	return l.bothWays(judgeSTPI, []string{"ARED", "PI", "ST-RED", "ST-PI"}, "stpi-rtt", "stpi-spread", "stpi-rate", "stpi-flows", "stpi-udp")
+	l.show(report.Text(chenSettings + " With ECN, RED drops once its probability is above a tenth and PI goes on marking, as in ns-2. " +
+		"In brackets is the middle of the range that the paper gives for seven seeds."))
+	studies, err := l.studies([]string{"ARED", "PI", "ST-RED", "ST-PI", "ST-RED without its detector"},
+		"stpi-rtt", "stpi-spread", "stpi-rate", "stpi-flows", "stpi-udp")
+	if err != nil {
+		return err
+	}
+	for i, s := range studies {
+		showSTPI(l, s, stpiTables[i])
+	}
+	judgeSTPI(l, studies)
+
+	s := studies[0]
+	for _, pair := range [][2]int{{selfTunedRED, pinnedRED}, {selfTunedPI, plainPI}} {
+		addOn, with, without := "the detector in "+s.names[pair[0]], s.runs[pair[0]], s.runs[pair[1]]
+		idle := func(r runs) sample { return r.utilization().constant(100).minus(r.utilization()) }
+		queue := s.reader(meanQueue)
+		l.ablate(addOn, "630 to 900 ms: link unused (%)", "%.2f", idle(with.window(0)), idle(without.window(0)))
+		l.ablate(addOn, "630 to 900 ms: queue (packets)", "%.0f", queue(with.window(0)), queue(without.window(0)))
+		l.ablate(addOn, "then 1 to 20 ms: link unused (%)", "%.2f", idle(with.window(1)), idle(without.window(1)))
+		l.ablate(addOn, "then 1 to 20 ms: queue (packets)", "%.0f", queue(with.window(1)), queue(without.window(1)))
+	}
+	return nil
+}
+
+func showSTPI(l *lab, s *study, paper [][selfTunedPI + 1]printed) {
+	table := report.Table{Caption: s.Title, Header: append([]string{"span", "discipline"}, metricNames[:]...)}
+	for w, window := range s.Scenario.Windows {
+		during := fmt.Sprintf("%.0f–%.0f s", window.From.Seconds(), window.To.Seconds())
+		for law := range paper[w] {
+			cells := chenCells(func(m metric) sample { return s.reader(m)(s.runs[law].window(w)) }, &paper[w][law])
+			table.Rows = append(table.Rows, append([]string{during, s.names[law]}, cells...))
+		}
+	}
+	l.show(table, s.plot("delay_ms", "wait (ms)", plainARED, selfTunedRED), s.plot("delay_ms", "wait (ms)", plainPI, selfTunedPI))
 }
 
 func judgeSTPI(l *lab, studies []*study) {
-	for i, s := range studies {
-		table := report.Table{Caption: l.titled(s.Title), Header: append([]string{"span", "discipline"}, summaryHeader...)}
-		for w, window := range s.Scenario.Windows {
-			span := fmt.Sprintf("%.0f–%.0f s", window.From.Seconds(), window.To.Seconds())
-			for law, name := range s.names {
-				table.Rows = append(table.Rows, append([]string{span, name}, s.summary(law, w).beside(stpiTables[i][w][law])...))
-			}
-		}
-		l.show(table, s.plot("delay_ms", "wait (ms)", plainARED, selfTunedRED), s.plot("delay_ms", "wait (ms)", plainPI, selfTunedPI))
-	}
-
-	// judge compares two laws in the given windows of a table, and quotes the last.
-	judge := func(table int, windows []int, claim, format string, figure func(summary) float64, tuned, other int, holds func(a, b float64) bool) {
-		s, all, last := studies[table], true, windows[len(windows)-1]
+	// judge compares two laws in the given windows of a table. More is better only of utilization.
+	judge := func(table int, windows []int, claim string, m metric, tuned, other int) {
+		s := studies[table]
+		ours := func(law, w int) sample { return s.reader(m)(s.runs[law].window(w)) }
+		checks := []check{s.runs[tuned].moved("the detector", "scale")}
+		var paper, measured []string
 		for _, w := range windows {
-			all = all && holds(figure(s.summary(tuned, w)), figure(s.summary(other, w)))
+			less, more := ours(tuned, w), ours(other, w)
+			if m == utilization {
+				less, more = more, less
+			}
+			checks = append(checks, less.below(more), m.near(ours(tuned, w), stpiTables[table][w][tuned][m]))
+			against := metricFormats[m] + " against " + metricFormats[m]
+			paper = append(paper, fmt.Sprintf(against, stpiTables[table][w][tuned][m], stpiTables[table][w][other][m]))
+			measured = append(measured, fmt.Sprintf(against, ours(tuned, w), ours(other, w)))
 		}
 		l.claim(fmt.Sprintf("Table 6-%d, %s", table+1, fmt.Sprintf(claim, s.names[tuned], s.names[other])),
-			s.list(format, func(law int) float64 { return figure(stpiTables[table][last][law]) }, tuned, other),
-			s.list(format, func(law int) float64 { return figure(s.summary(law, last)) }, tuned, other), all)
+			strings.Join(paper, ", "), strings.Join(measured, ", "), checks...)
 	}
-	used := func(m summary) float64 { return m.utilization }
-	queue := func(m summary) float64 { return m.queue }
-	more := func(a, b float64) bool { return a > b }
-	aboutHalf := func(a, b float64) bool { return a <= 0.6*b } // the paper's own worst ratio
 	for _, pair := range [][2]int{{selfTunedRED, plainARED}, {selfTunedPI, plainPI}} {
 		tuned, other := pair[0], pair[1]
-		judge(0, []int{0}, "630 to 900 ms: %s uses more of the link than %s", "%.2f %%", used, tuned, other, more)
-		judge(0, []int{1}, "then 1 to 20 ms: %s has about half the queue of %s, or less", "%.0f", queue, tuned, other, aboutHalf)
-		judge(1, []int{0}, "10 ms to 5 s: %s uses more of the link than %s", "%.2f %%", used, tuned, other, more)
-		judge(2, []int{0, 1, 2}, "at each rate: %s has about half the queue of %s, or less", "%.0f", queue, tuned, other, aboutHalf)
-		judge(3, []int{0, 1}, "at each load: %s has about half the queue of %s, or less", "%.0f", queue, tuned, other, aboutHalf)
-		judge(4, []int{0, 1}, "at each UDP density: %s has about half the queue of %s, or less", "%.0f", queue, tuned, other, aboutHalf)
+		judge(0, []int{0}, "630 to 900 ms: %s uses more of the link than %s", utilization, tuned, other)
+		judge(0, []int{1}, "then 1 to 20 ms: %s has a shorter queue than %s", meanQueue, tuned, other)
+		judge(1, []int{0}, "10 ms to 5 s: %s uses more of the link than %s", utilization, tuned, other)
+		judge(2, []int{0, 1, 2}, "at each rate: %s has a shorter queue than %s", meanQueue, tuned, other)
+		judge(3, []int{0, 1}, "at each load: %s has a shorter queue than %s", meanQueue, tuned, other)
+		judge(4, []int{0, 1}, "at each UDP density: %s has a shorter queue than %s", meanQueue, tuned, other)
 	}
-	judge(2, []int{0, 1, 2}, "with ECN: %s loses less than half as much as %s", "%.1f %%", func(m summary) float64 { return m.loss },
-		selfTunedPI, selfTunedRED, func(a, b float64) bool { return a < b/2 })
-	judge(3, []int{0, 1}, "at each load: %s is steadier than %s", "%.0f", func(m summary) float64 { return m.deviation },
-		selfTunedPI, plainPI, func(a, b float64) bool { return a < b })
+	judge(2, []int{0, 1, 2}, "with ECN: %s loses less than %s", lossRate, selfTunedPI, selfTunedRED)
+	judge(3, []int{0, 1}, "at each load: %s is steadier than %s", queueDeviation, selfTunedPI, plainPI)
 }

@@ -3,7 +3,6 @@ package reproduce
 import (
 	"fmt"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
@@ -15,15 +14,9 @@ import (
 // A study is a scenario file that was run under each of its disciplines.
 type study struct {
 	*scenario.File
-	names []string        // of the disciplines, for people
-	runs  [][]*sim.Result // by discipline and seed
+	names []string // of the disciplines, for people
+	runs  []runs   // by discipline
 }
-
-// A reading takes one figure from a window of a run.
-type reading func(s *study, f *sim.Figures) float64
-
-// wholeRun is the window from the warm-up to the end.
-const wholeRun = -1
 
 // studies loads the files and runs them.
 func (l *lab) studies(names []string, files ...string) ([]*study, error) {
@@ -61,48 +54,34 @@ func (l *lab) sweep(names []string, file string, flows []int, vary func(*sim.Cla
 	return l.runStudies(names, loaded)
 }
 
-// runStudies runs every discipline and seed of the files in one batch.
+// runStudies runs every discipline and seed of the files.
 func (l *lab) runStudies(names []string, files []*scenario.File) ([]*study, error) {
 	var all []sim.Scenario
+	n := seeds
 	for _, f := range files {
-		for _, s := range f.Variants() {
-			all = append(all, s.Seeds(f.Seeds)...)
+		if all = append(all, f.Variants()...); !l.brief {
+			n = max(n, f.Seeds)
 		}
 	}
-	results, err := l.run(all...)
+	results, err := l.runOn(l.packets, n, all)
 	if err != nil {
 		return nil, err
 	}
 	studies := make([]*study, len(files))
 	for i, f := range files {
-		n := len(f.Qdiscs) * f.Seeds
-		studies[i] = &study{f, names[:len(f.Qdiscs)], slices.Collect(slices.Chunk(results[:n], f.Seeds))}
-		results = results[n:]
+		laws := len(f.Qdiscs)
+		studies[i], results = &study{f, names[:laws], results[:laws]}, results[laws:]
 	}
 	return studies, nil
 }
 
-// mean returns a figure's mean over the seeds.
-func (s *study) mean(law, window int, read reading) float64 {
-	return sim.Across(s.runs[law], func(r *sim.Result) float64 {
-		if window == wholeRun {
-			return read(s, &r.Figures)
-		}
-		return read(s, &r.Windows[window])
-	}).Mean
-}
-
-// overWindows returns a figure's mean over the seeds and the windows.
-func (s *study) overWindows(law int, read reading) float64 {
-	sum := 0.0
-	for w := range s.Scenario.Windows {
-		sum += s.mean(law, w, read)
-	}
-	return sum / float64(len(s.Scenario.Windows))
+// overWindows returns a figure in each of the windows.
+func (s *study) overWindows(law int, read func(runs) sample) []sample {
+	return each(len(s.Scenario.Windows), func(w int) sample { return read(s.runs[law].window(w)) })
 }
 
 // list words one value for each of the laws, as in "ARED 4.1, PI 3.2".
-func (s *study) list(format string, value func(law int) float64, laws ...int) string {
+func list[T any](s *study, format string, value func(law int) T, laws ...int) string {
 	words := make([]string, len(laws))
 	for i, law := range laws {
 		words[i] = s.names[law] + " " + fmt.Sprintf(format, value(law))
@@ -120,88 +99,25 @@ func (s *study) plot(series, unit string, laws ...int) report.Plot {
 	return p
 }
 
-// settling returns how many seconds after the warm-up RED's average, once it has
-// left the wanted range, is first back in it. A run in which it never returns
-// counts as all the time that there was.
-func (s *study) settling(law int, wanted func(average float64) bool) sim.Estimate {
-	// The flows of a step take two seconds to join, and the average lags by one.
-	const step = 3 * time.Second
-	return sim.Across(s.runs[law], func(r *sim.Result) float64 {
+// The sides from which a step in load leaves RED's average to return to its range.
+const fromAbove, fromBelow = 1.0, -1.0
+
+// settling returns how many seconds after the warm-up RED's average is first back at the
+// edge of its range, once the step has pushed it furthest away. A run in which it never
+// returns counts as all the time that there was.
+func (r runs) settling(side, edge float64) sample {
+	const push = 5 * time.Second // the flows take two seconds to join, and the average lags
+	return r.read(func(r *sim.Result) float64 {
+		furthest, back := math.Inf(-1), r.To
 		for i, at := range r.Series.Times {
-			if at >= r.From+step && wanted(r.Series.Links[0]["average"][i]) {
-				return (at - r.From).Seconds()
+			switch away := side * (r.Series.Links[0]["average"][i] - edge); {
+			case at < r.From:
+			case at < r.From+push && away > furthest:
+				furthest, back = away, r.To
+			case away <= 0:
+				back = min(back, at)
 			}
 		}
-		return (r.To - r.From).Seconds()
+		return (back - r.From).Seconds()
 	})
 }
-
-func readUtilization(_ *study, f *sim.Figures) float64 { return f.Links[0].UtilizationPct }
-
-// readLoss returns the loss of the forward traffic in percent. The link's own
-// figure is diluted by the acknowledgements of the reverse traffic.
-func readLoss(s *study, f *sim.Figures) float64 {
-	var sent, lost uint64
-	for i, c := range s.Scenario.Classes {
-		if c.From <= c.To {
-			sent, lost = sent+f.Classes[i].Sent, lost+f.Classes[i].Lost
-		}
-	}
-	return 100 * float64(lost) / float64(max(sent, 1))
-}
-
-// readQueue returns the mean queue as ns-2's byte mode counts it: in packets of
-// the first class's size, of which an acknowledgement is a small part.
-func readQueue(s *study, f *sim.Figures) float64 {
-	return f.Links[0].Delay.Mean().Seconds() * s.packetRate(f.From)
-}
-
-// readDeviation returns the standard deviation of the same queue.
-func readDeviation(s *study, f *sim.Figures) float64 {
-	const points = 200
-	delay, squares := &f.Links[0].Delay, 0.0
-	for i := range points {
-		d := (delay.Quantile((float64(i)+0.5)/points) - delay.Mean()).Seconds()
-		squares += d * d / points
-	}
-	return math.Sqrt(squares) * s.packetRate(f.From)
-}
-
-// packetRate returns the link's capacity at a time, in the first class's packets.
-func (s *study) packetRate(at time.Duration) float64 {
-	link := s.Scenario.Links[0]
-	for _, c := range link.Changes {
-		if c.At <= at && c.Rate != 0 {
-			link.Rate = c.Rate
-		}
-	}
-	return float64(link.Rate) / 8 / float64(s.Scenario.Classes[0].Size)
-}
-
-// summary is a row of the tables in Chen's thesis.
-type summary struct{ utilization, loss, queue, deviation float64 }
-
-var summaryHeader = []string{"utilization %", "loss %", "mean queue", "deviation"}
-
-func summarize(value func(reading) float64) summary {
-	return summary{value(readUtilization), value(readLoss), value(readQueue), value(readDeviation)}
-}
-
-func (s *study) summary(law, window int) summary {
-	return summarize(func(read reading) float64 { return s.mean(law, window, read) })
-}
-
-func (m summary) cells() []string {
-	return strings.Fields(fmt.Sprintf("%.2f %.2f %.1f %.1f", m.utilization, m.loss, m.queue, m.deviation))
-}
-
-// beside puts the paper's figures in brackets after ours.
-func (m summary) beside(paper summary) []string {
-	cells := m.cells()
-	for i, theirs := range paper.cells() {
-		cells[i] += " (" + theirs + ")"
-	}
-	return cells
-}
-
-const chenThesis = `Chen, "Parameter Self-Tuning in Internet Congestion Control"`

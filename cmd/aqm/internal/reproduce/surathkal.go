@@ -2,7 +2,6 @@ package reproduce
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -24,10 +23,12 @@ func init() {
 
 func runSurathkal(l *lab) error {
 	l.show(report.Text("SACK is the simulator's Reno, with ECN unless said otherwise. Adaptive RED has the thesis's thresholds of 5 and 15 packets. " +
-		"RED marks above its upper threshold, as in ns-2; the library's default drops there, which suits Surathkal less. " +
-		"The thesis's sweeps are known only from its text, so their points are ours; a best gain holds if it reaches two thirds of the thesis's. " +
+		"As in ns-2 by default, RED waits between signals, and marks above its upper threshold too. Unlike ns-2's, it does not drop " +
+		"from a probability of a tenth: Figure 4.8 shows a window that is never halved, and no run with such drops has one. " +
+		"The two-flow runs measure 200 s under each of five seeds, where the thesis has one run of 1100 s. " +
+		"The thesis's sweeps are known only from its text, so their points are ours. " +
 		"The wireless link is a wire with random loss. The mixed traffic stops at 100 Mbit/s, not 1 Gbit/s. " +
-		"HSTCP, STCP, XCP and Westwood are not compared. Each point is one run."))
+		"HSTCP, STCP, XCP and Westwood are not compared."))
 	for _, part := range []func(*lab) error{
 		surathkalThroughput, surathkalFairness, surathkalSteadiness, surathkalInMixedTraffic, surathkalOverWireless, surathkalAsFluid,
 	} {
@@ -60,23 +61,26 @@ func (r surathkalRival) in(s sim.Scenario) sim.Scenario {
 	return s
 }
 
-// markingRED returns a RED that goes on marking above Max, as the thesis's ns-2 does.
-func markingRED(c red.Config) sim.Queue {
-	return sim.Queue{Law: func(seed uint64) (queue.Law, error) {
+// markingRED returns a RED that goes on marking above Max.
+func markingRED(c red.Config, limit int) sim.Queue {
+	return sim.Queue{Limit: limit, Law: func(seed uint64) (queue.Law, error) {
 		c := c // runs share this function
 		c.ECN, c.MarkAboveMax, c.Seed = true, true, seed
 		return red.New(c)
 	}}
 }
 
+// pairLimit is the thesis's buffer, in packets.
+const pairLimit = 50
+
 // surathkalPair is Figure 4.3 with two flows: 2 ms at each end of a bottleneck.
 func surathkalPair(mbps, delayMs float64) sim.Scenario {
 	delay := time.Duration(delayMs * float64(time.Millisecond))
-	ared := markingRED(red.Config{Min: queue.Packets(5), Max: queue.Packets(15), Rule: adaptive.ARED{}})
+	ared := markingRED(red.Config{Min: queue.Packets(5), Max: queue.Packets(15), Rule: adaptive.ARED{}, Wait: true}, pairLimit)
 	return sim.Scenario{
 		Links:    []sim.Link{{Rate: queue.Rate(mbps * 1e6), Delay: delay, Queue: ared}},
 		Classes:  []sim.Class{{Flows: 2, RTT: 2*delay + 8*time.Millisecond, Stagger: time.Second}},
-		Duration: 1100 * time.Second, Warmup: 100 * time.Second, Seed: 1,
+		Duration: 300 * time.Second, Warmup: 100 * time.Second, Seed: 1,
 	}
 }
 
@@ -85,7 +89,7 @@ type surathkalSweep struct {
 	axis    report.Axis
 	points  []float64
 	rivals  []surathkalRival
-	results [][]*sim.Result // by rival and point
+	results [][]runs // by rival and point
 }
 
 func sweepRivals(l *lab, axis report.Axis, points []float64, at func(float64) sim.Scenario, rivals ...surathkalRival) (surathkalSweep, error) {
@@ -99,38 +103,40 @@ func sweepRivals(l *lab, axis report.Axis, points []float64, at func(float64) si
 	return surathkalSweep{axis, points, rivals, slices.Collect(slices.Chunk(results, len(points)))}, err
 }
 
-func (s surathkalSweep) plot(title, unit string, figure func(*sim.Result) float64) report.Plot {
+func (s surathkalSweep) plot(title, unit string, figure func(runs) sample) report.Plot {
 	plot := report.Plot{Title: title, X: s.axis, Y: report.Axis{Label: unit, Zero: true}}
 	for i, rival := range s.rivals {
 		line := report.Series{Name: rival.name, X: s.points, Style: report.LinePoints}
 		for _, r := range s.results[i] {
-			line.Y = append(line.Y, figure(r))
+			line.Y = append(line.Y, figure(r).mean())
 		}
 		plot.Series = append(plot.Series, line)
 	}
 	return plot
 }
 
-// lead returns the least and the most, in per cent, by which the first rival's
-// figure exceeds another's, over the points from the given one up.
-func (s surathkalSweep) lead(over int, from float64, figure func(*sim.Result) float64) (least, most float64) {
-	least, most = math.Inf(1), math.Inf(-1)
-	for i, x := range s.points {
-		if gain := 100 * (figure(s.results[0][i])/figure(s.results[over][i]) - 1); x >= from {
-			least, most = min(least, gain), max(most, gain)
-		}
-	}
-	return least, most
+// gains returns, for each point, by how many per cent Surathkal carries more than a rival.
+func (s surathkalSweep) gains(over int) []sample {
+	return each(len(s.points), func(i int) sample { return firstGoodput(s.results[0][i]).gainOver(firstGoodput(s.results[over][i])) })
 }
 
-// claimGain judges a gain in throughput of "up to" the paper's figure.
+// claimGain judges a gain in throughput of "up to" the paper's figure. ECN must have
+// acted at the point of the best gain, for each sender that has it.
 func (s surathkalSweep) claimGain(l *lab, where string, over int, paper float64) {
-	least, most := s.lead(over, 0, firstGoodput)
+	gains := s.gains(over)
+	least, most := extremes(gains)
+	best := slices.IndexFunc(gains, func(gain sample) bool { return slices.Equal(gain, most) })
+	checks := []check{least.above(-1), most.above(0), most.roughly(paper), s.results[0][best].marked()}
+	if s.rivals[over].ecn {
+		checks = append(checks, s.results[over][best].marked())
+	}
 	l.claim(fmt.Sprintf("%s, Surathkal carries more than %s, and nowhere 1 %% less", where, s.rivals[over].name),
-		fmt.Sprintf("up to %.2f %% more", paper), fmt.Sprintf("%+.1f to %+.1f %%", least, most), least > -1 && most >= paper*2/3)
+		fmt.Sprintf("up to %.2f %% more", paper), span("%+.1f", gains)+" %", checks...)
 }
 
-func firstGoodput(r *sim.Result) float64 { return r.Classes[0].GoodputMbps }
+func firstGoodput(r runs) sample {
+	return r.read(func(r *sim.Result) float64 { return r.Classes[0].GoodputMbps })
+}
 
 // surathkalThroughput is Figures 4.4 and 4.5.
 func surathkalThroughput(l *lab) error {
@@ -165,53 +171,43 @@ func surathkalFairness(l *lab) error {
 	if err != nil {
 		return err
 	}
+	jain := func(r runs) sample { return r.read(func(r *sim.Result) float64 { return r.Fairness }) }
 	at32, at50 := results[slices.Index(counts, 32)], results[len(results)-1]
 	l.claim("Figure 4.7: beside as many SACK flows, Jain's index passes 0.90 at 32 flows and 0.95 above 40", "0.90 and 0.95",
-		fmt.Sprintf("%.2f at 32 and %.2f at 50; %.2f at 2", at32.Fairness, at50.Fairness, results[0].Fairness),
-		at32.Fairness > 0.9 && at50.Fairness > 0.95)
-	mixed := surathkalSweep{report.Axis{Label: "flows"}, counts, []surathkalRival{{name: "half of each"}}, [][]*sim.Result{results}}
-	l.show(mixed.plot("Figure 4.7: fairness", "Jain's index", func(r *sim.Result) float64 { return r.Fairness }),
-		mixed.plot("Figure 4.6: a Surathkal flow's goodput over a SACK flow's", "ratio",
-			func(r *sim.Result) float64 { return r.Classes[0].GoodputMbps / r.Classes[1].GoodputMbps }))
+		fmt.Sprintf("%.3f at 32 and %.3f at 50; %.2f at 2", jain(at32), jain(at50), jain(results[0])),
+		jain(at32).above(0.9), jain(at50).above(0.95), at32.marked(), at50.marked())
+	mixed := surathkalSweep{report.Axis{Label: "flows"}, counts, []surathkalRival{{name: "half of each"}}, [][]runs{results}}
+	l.show(mixed.plot("Figure 4.7: fairness", "Jain's index", jain),
+		mixed.plot("Figure 4.6: a Surathkal flow's goodput over a SACK flow's", "ratio", func(r runs) sample { return r.goodput(0).over(r.goodput(1)) }))
 	return nil
-}
-
-// A surathkalSpread describes the samples of a series that fall in a span of time.
-type surathkalSpread struct{ low, high, mean, deviation float64 } // the first two leave out 1 % at each end
-
-func spreadBetween(r *sim.Result, values []float64, from, to time.Duration) (s surathkalSpread) {
-	first, _ := slices.BinarySearch(r.Series.Times, from)
-	end, _ := slices.BinarySearch(r.Series.Times, to)
-	values = slices.Sorted(slices.Values(values[first:end]))
-	n := float64(len(values))
-	for _, x := range values {
-		s.mean, s.deviation = s.mean+x/n, s.deviation+x*x/n
-	}
-	return surathkalSpread{values[len(values)/100], values[len(values)*99/100], s.mean, math.Sqrt(max(0, s.deviation-s.mean*s.mean))}
 }
 
 // surathkalSteadiness is Figures 4.8 and 4.9.
 func surathkalSteadiness(l *lab) error {
 	s := surathkalPair(8, 50)
-	s.Duration, s.Sample, s.Classes[0].Trace = 300*time.Second, 200*time.Millisecond, true
+	s.Sample, s.Classes[0].Trace = 200*time.Millisecond, true
 	results, err := l.run(surathkalSender.in(s), sackSender.in(s))
 	if err != nil {
 		return err
 	}
-	var window, average [2]surathkalSpread
+	var low, high, mean, deviation [2]sample
+	cwnd := func(r *sim.Result) spread { return spreadBetween(r, r.Series.Flows[0][0]["cwnd"], r.From, r.To) }
 	windows, averages := timePlot("Figure 4.8: one flow's window", "packets"), timePlot("Figure 4.9: the average queue", "packets")
 	for i, name := range []string{surathkalSender.name, sackSender.name} {
-		r := results[i]
-		cwnd, avg := r.Series.Flows[0][0]["cwnd"], r.Series.Links[0]["average"]
-		window[i], average[i] = spreadBetween(r, cwnd, s.Warmup, s.Duration), spreadBetween(r, avg, s.Warmup, s.Duration)
-		windows.Series, averages.Series = append(windows.Series, overTime(name, r, cwnd)), append(averages.Series, overTime(name, r, avg))
+		low[i] = results[i].read(func(r *sim.Result) float64 { return cwnd(r).low })
+		high[i] = results[i].read(func(r *sim.Result) float64 { return cwnd(r).high })
+		mean[i], deviation[i] = results[i].reported("average")
+		r := results[i][0]
+		windows.Series = append(windows.Series, overTime(name, r, r.Series.Flows[0][0]["cwnd"]))
+		averages.Series = append(averages.Series, overTime(name, r, r.Series.Links[0]["average"]))
 	}
+	narrow, wide := high[0].minus(low[0]), high[1].minus(low[1])
 	l.claim("Figure 4.8: Surathkal's window ranges less than half as widely as SACK's", "55 to 70 against 10 to 100 packets",
-		fmt.Sprintf("%.0f to %.0f against %.0f to %.0f packets", window[0].low, window[0].high, window[1].low, window[1].high),
-		window[0].high-window[0].low < (window[1].high-window[1].low)/2)
+		fmt.Sprintf("%.0f to %.0f against %.0f to %.0f packets", low[0], high[0], low[1], high[1]),
+		narrow.below(wide.times(0.5)), narrow.roughly(70-55), wide.roughly(100-10), results[0].marked())
 	l.claim("Figure 4.9: the average queue is in its band of 9 to 11 under Surathkal, and is shorter and swings more under SACK", "10 against 7 packets",
-		fmt.Sprintf("%.1f ± %.1f against %.1f ± %.1f packets", average[0].mean, average[0].deviation, average[1].mean, average[1].deviation),
-		alike(average[0].mean, 10, 0.1) && average[1].mean < 9 && average[1].deviation > average[0].deviation)
+		fmt.Sprintf("%.1f against %.1f packets, with deviations of %.1f and %.1f", mean[0], mean[1], deviation[0], deviation[1]),
+		mean[0].within(0.1, 10), mean[1].under(9), mean[1].near(7), deviation[0].below(deviation[1]), results[0].marked())
 	l.show(windows, averages)
 	return nil
 }
