@@ -41,3 +41,14 @@ func (q *FQ[T]) thin(now time.Duration, rivals *sched.Level) {
 		}
 	}
 }
+
+// thinPeers is thin for a flood of new peers.
+func (q *FQ[T]) thinPeers(now time.Duration) {
+	for range 2 {
+		p, waited, stood := q.peers.Flood(now)
+		if p == nil || q.floodWait == 0 || stood < floodGrace || waited <= q.floodWait {
+			return
+		}
+		q.discardAll(now, p, queue.Congestion)
+	}
+}

@@ -18,6 +18,14 @@ type flood struct {
 	load   float64 // of the link
 	burst  int     // packets of each flow
 	config fair.FQConfig
+	peers  bool // each flow is a peer of its own
+}
+
+func (c flood) packet(id uint32) queue.Meta {
+	if c.peers {
+		return flow(id, 1000).WithGroup(id)
+	}
+	return flow(id, 1000)
 }
 
 // An outcome covers the second half of a run.
@@ -47,17 +55,17 @@ func (c flood) run(t *testing.T) (o outcome) {
 		measured := now >= duration/2
 		if queued < 3 {
 			queued++
-			q.offer(now, 1, flow(bulkFlow, 1000))
+			q.offer(now, 1, c.packet(bulkFlow))
 		}
 		for owed += c.load; owed >= float64(c.burst); owed -= float64(c.burst) {
 			id++
-			if q.offer(now, c.burst, flow(id, 1000)); measured {
+			if q.offer(now, c.burst, c.packet(id)); measured {
 				offered[0] += float64(c.burst)
 			}
 		}
 		if measured && now%lightGap == 0 {
 			offered[lightFlow]++
-			q.offer(now, 1, flow(lightFlow, 1000))
+			q.offer(now, 1, c.packet(lightFlow))
 		}
 		switch item := q.take(now, 1)[0]; {
 		case item.Meta.Flow == bulkFlow:
@@ -76,14 +84,19 @@ func (c flood) run(t *testing.T) (o outcome) {
 
 func TestAFloodOfNewFlowsGetsHalfTheLink(t *testing.T) {
 	thinned := fair.FQConfig{NewFlowWait: 100 * ms, Limits: limit(10_000)}
+	byPeer := thinned
+	byPeer.Peers = &fair.PeerConfig{}
 	for name, c := range map[string]flood{
-		"thinned":         {ms, 1.5, 1, thinned},
-		"a fast link":     {20 * time.Microsecond, 1.5, 1, thinned},
-		"ten times":       {ms, 10, 1, thinned},
-		"pairs":           {ms, 1.5, 2, thinned},
-		"initial windows": {ms, 1.5, 10, thinned},
-		"at the limit":    {ms, 1.5, 1, fair.FQConfig{LimitNewFlows: true, Limits: limit(100)}},
-		"within one peer": {ms, 1.5, 1, fair.FQConfig{NewFlowWait: 100 * ms, Peers: &fair.PeerConfig{}}},
+		"thinned":                  {ms, 1.5, 1, thinned, false},
+		"a fast link":              {20 * time.Microsecond, 1.5, 1, thinned, false},
+		"ten times":                {ms, 10, 1, thinned, false},
+		"pairs":                    {ms, 1.5, 2, thinned, false},
+		"initial windows":          {ms, 1.5, 10, thinned, false},
+		"at the limit":             {ms, 1.5, 1, fair.FQConfig{LimitNewFlows: true, Limits: limit(100)}, false},
+		"within one peer":          {ms, 1.5, 1, fair.FQConfig{NewFlowWait: 100 * ms, Peers: &fair.PeerConfig{}}, false},
+		"new peers":                {ms, 1.5, 1, byPeer, true},
+		"new peers on a fast link": {100 * time.Microsecond, 1.5, 1, byPeer, true},
+		"new peers at the limit":   {ms, 1.5, 1, fair.FQConfig{LimitNewFlows: true, Limits: limit(100), Peers: byPeer.Peers}, true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			o := c.run(t)
@@ -96,13 +109,13 @@ func TestAFloodOfNewFlowsGetsHalfTheLink(t *testing.T) {
 }
 
 func TestNewFlowsWithinTheirShareGoFirst(t *testing.T) {
-	o := flood{ms, 1.0 / 3, 1, fair.FQConfig{NewFlowWait: 100 * ms}}.run(t)
+	o := flood{ms, 1.0 / 3, 1, fair.FQConfig{NewFlowWait: 100 * ms}, false}.run(t)
 	assert.Zero(t, o.floodLoss)
 	assert.LessOrEqual(t, o.floodWait, ms)
 }
 
 func TestRFC8290LetsNewFlowsStarveTheRest(t *testing.T) {
-	assert.Zero(t, flood{ms, 1.5, 1, fair.FQConfig{}}.run(t).bulkShare)
+	assert.Zero(t, flood{ms, 1.5, 1, fair.FQConfig{}, false}.run(t).bulkShare)
 }
 
 func TestABurstOfNewFlowsLosesNothing(t *testing.T) {

@@ -86,6 +86,10 @@ func (q *FQ[T]) peerAccepts(now time.Duration, f *sched.Queue, m queue.Meta) boo
 	q.peers.Refresh(now)
 	if f.Parent == nil {
 		q.peers.Open(now, m.Group(), q.Len()).Adopt(f, q.peers.IsVoice(m))
+		if q.flows.Remembers && f.Unknown {
+			f.Parent.Unknown()
+			q.thinPeers(now)
+		}
 	}
 	return !f.Parent.Suspended
 }
@@ -100,9 +104,13 @@ func (q *FQ[T]) nextOfPeers(now time.Duration) *sched.Queue {
 		if !p.Suspended {
 			return p.NextFlow()
 		}
-		for p.Packets > 0 {
-			q.discard(now, p.FattestFlow(nil, 0), queue.Withdrawn)
-		}
+		q.discardAll(now, p, queue.Withdrawn)
+	}
+}
+
+func (q *FQ[T]) discardAll(now time.Duration, p *sched.Peer, why queue.Reason) {
+	for p.Packets > 0 {
+		q.discard(now, p.FattestFlow(nil, 0), why)
 	}
 }
 

@@ -62,6 +62,9 @@ func (s *Peers) Added(now time.Duration, p *Peer, m queue.Meta) {
 			p.guarantee.Idle(s.met(now - s.slip))
 		}
 	}
+	if p.isNew {
+		s.queueUp(now, p)
+	}
 	if p.Packets == 1 || urgent != p.urgent() {
 		s.place(now, p)
 	}
@@ -97,6 +100,7 @@ func (s *Peers) Dropped(now time.Duration, group uint32, m queue.Meta) {
 	}
 	s.leaving = nil
 	p.tally.drop(m, true)
+	p.isNew = p.isNew && p.Packets > 0
 	if p.Packets > 0 && (p.voice > 0 || s.IsVoice(m)) {
 		s.place(now, p)
 	}
@@ -106,11 +110,13 @@ func (s *Peers) Dropped(now time.Duration, group uint32, m queue.Meta) {
 func (s *Peers) Sent(now time.Duration, p *Peer, m queue.Meta, sojourn time.Duration) {
 	s.leaving = nil
 	cost := Cost(m)
+	s.newPeers.spent(p.isNew, cost)
+	p.isNew = false
 	switch {
 	case !s.IsVoice(m):
 		p.last, p.overtaken = m.Size, 0
 	case p.Packets > int(p.voice):
-		p.overtaken = int32(min(int64(p.overtaken)+cost, mostOvertaken))
+		p.overtaken = int16(min(int64(p.overtaken)+cost, mostOvertaken))
 	}
 	if !p.charged {
 		// Peers that start together must not stay in step, or each round would be
@@ -155,9 +161,19 @@ func (s *Peers) grew(p *Peer) {
 }
 
 // Fattest returns the peer that loses a packet to an overflow. Own, which may be
-// nil, counts an arrival of the given bulk and wins a tie. As in a Level, a
-// departure leaves a peer's bound too high, and only an overflow corrects it.
+// nil, counts an arrival of the given bulk and wins a tie. The new peers in line count
+// as one, for which the oldest stands.
 func (s *Peers) Fattest(own *Peer, arrival int64) *Peer {
+	p := s.fattest(own, arrival)
+	if line := &s.newPeers.line; len(line.entries) > max(allowance, p.Packets) {
+		return s.all[line.first().id()]
+	}
+	return p
+}
+
+// As in a Level, a departure leaves a peer's bound too high, and only an overflow
+// corrects it.
+func (s *Peers) fattest(own *Peer, arrival int64) *Peer {
 	for len(s.fat.entries) > 0 {
 		p := s.all[s.fat.first().id()]
 		if own != nil && own.fatness(arrival) >= p.bound {

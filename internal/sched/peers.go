@@ -28,15 +28,16 @@ type Terms struct {
 // schedules them.
 type Peers struct {
 	turns
-	fat     agenda // by the negated Peer.bound
-	leaving *Peer  // whose packet was Removed, and is not yet Sent or Dropped
+	newPeers newPeers
+	fat      agenda // by the negated Peer.bound
+	leaving  *Peer  // whose packet was Removed, and is not yet Sent or Dropped
 
 	terms    Terms
 	accounts *Accounts
-	all      []*Peer // by ID
+	all      []*Peer          // by ID
 	byGroup  map[uint32]int32 // their IDs
-	used     int // how many of all have had a group
-	hand     int // the last of them that was tried for reuse
+	used     int              // how many of all have had a group
+	hand     int              // the last of them that was tried for reuse
 	reserved int
 }
 
@@ -51,12 +52,14 @@ type Peer struct {
 	stride  int32     // virtual time for each byte
 	ID      int32     // its own for good, counted from zero
 
-	last      uint32 // the size of its latest packet that was not voice
-	voice     int32  // how many of its packets are
-	overtaken int32  // the bytes of voice that have gone ahead of the rest
-	Suspended bool
-	charged   bool // since it passed to this group
-	asks      bool // its cap comes from Terms.Rate
+	last          uint32 // the size of its latest packet that was not voice
+	voice         int32  // how many of its packets are
+	overtaken     int16  // the bytes of voice that have gone ahead of the rest
+	Suspended     bool
+	charged       bool // since it passed to this group
+	asks          bool // its cap comes from Terms.Rate
+	planned       bool
+	isNew, inLine bool // see newPeers
 
 	ownCap    Throttle
 	notBefore time.Duration // see Block
@@ -114,7 +117,9 @@ func (s *Peers) Reserve(n int) {
 	s.byGroup, s.reserved = withRoom(s.byGroup, n), n
 }
 
-func (s *Peers) agendas() [4]*agenda { return [...]*agenda{&s.shares, &s.owed, &s.held, &s.fat} }
+func (s *Peers) agendas() [5]*agenda {
+	return [...]*agenda{&s.shares, &s.owed, &s.held, &s.fat, &s.newPeers.line}
+}
 
 func (s *Peers) grow() {
 	s.all = append(s.all, &Peer{ID: int32(len(s.all)), level: s})
@@ -157,7 +162,7 @@ func (s *Peers) Open(now time.Duration, group uint32, n int) *Peer {
 	p := s.all[id]
 	p.disownAll()
 	p.group, p.idleSince, p.tag, p.last, p.charged = group, now, s.virtual-1, 0, false
-	p.guarantee = shaper.New(0)
+	p.guarantee, p.isNew = shaper.New(0), false
 	s.byGroup[group] = p.ID
 	s.accounts.attach(now, p, group)
 	return p
@@ -174,7 +179,7 @@ func (s *Peers) replan(now time.Duration, p *Peer) {
 	if p.tag > s.virtual {
 		p.tag = s.virtual + (p.tag-s.virtual)/int64(p.stride)*int64(stride)
 	}
-	p.stride, p.Suspended = stride, plan.Suspended
+	p.stride, p.Suspended, p.planned = stride, plan.Suspended, p.account.planned
 
 	guarantee := cmp.Or(plan.Guarantee, s.terms.Default.Guarantee)
 	p.guarantee.SetRate(now-s.slip, guarantee)
@@ -192,6 +197,7 @@ func (s *Peers) replan(now time.Duration, p *Peer) {
 	}
 	if p.Packets > 0 {
 		s.grew(p)
+		s.unplace(p)
 		s.place(now, p)
 	}
 }

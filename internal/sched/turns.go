@@ -69,7 +69,7 @@ func (s *Peers) Ready(now, latest time.Duration) time.Duration {
 	if len(s.shares.entries) == 0 && s.terms.Rate != nil {
 		s.askHeld(latest)
 	}
-	if len(s.shares.entries) > 0 {
+	if len(s.shares.entries)+len(s.newPeers.line.entries) > 0 {
 		return now
 	}
 	return max(now, time.Duration(s.held.first().key()))
@@ -83,7 +83,13 @@ func (s *Peers) Next(now time.Duration) *Peer {
 		s.askHeld(now)
 	}
 	for {
+		if len(s.newPeers.line.entries) > 0 {
+			s.admit(now)
+		}
 		p := s.choose(now)
+		if p == nil && len(s.newPeers.line.entries) > 0 {
+			continue
+		}
 		if p == nil || p.cap.Open(now) || p.Suspended || p.release() <= now {
 			return p
 		}
@@ -151,6 +157,9 @@ func (s *Peers) rewind() {
 
 // place files a peer that has packets where it belongs.
 func (s *Peers) place(now time.Duration, p *Peer) {
+	if p.inLine {
+		return
+	}
 	if p.Suspended {
 		s.unplace(p)
 		s.shares.set(p.ID, atOnce)
@@ -183,6 +192,8 @@ func (s *Peers) unplace(p *Peer) {
 	s.shares.remove(p.ID)
 	s.owed.remove(p.ID)
 	s.held.remove(p.ID)
+	s.newPeers.line.remove(p.ID)
+	p.inLine = false
 }
 
 // release returns when p may send.
