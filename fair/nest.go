@@ -3,6 +3,7 @@ package fair
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"time"
 
 	"github.com/aqm/aqm/internal/sched"
@@ -48,6 +49,13 @@ func (c *child[T]) adopt(qdisc any, dropped func(T, queue.Meta, queue.Reason)) e
 	c.Qdisc, c.dropped = q, dropped
 	return nil
 }
+
+// sameQdisc reports whether two are one, as far as can be told.
+func sameQdisc(a, b any) bool {
+	return a != nil && reflect.TypeOf(a).Kind() == reflect.Pointer && a == b
+}
+
+var errShared = errors.New("the Qdisc serves another class or peer; each needs its own")
 
 func (c *child[T]) nest(place sched.Place) {
 	switch q := c.Qdisc.(type) {

@@ -96,6 +96,9 @@ func (q *PerPeer[T]) grow() error {
 	h := new(peerQdisc[T])
 	dropped := func(v T, m queue.Meta, why queue.Reason) { q.dropped(h, v, m, why) }
 	qdisc, err := q.config.NewQdisc(q.seeds.Uint64() | 1) // a seed of zero would be a random one
+	if err == nil && len(q.held) > 0 && sameQdisc(qdisc, q.held[0].Qdisc) {
+		err = errShared
+	}
 	if err == nil {
 		err = h.adopt(qdisc, dropped)
 	}

@@ -70,6 +70,9 @@ func (c *WFQConfig) check() error {
 	strict := slices.IndexFunc(c.Classes, func(class Class) bool { return class.Strict })
 	for i := range c.Classes {
 		errs = append(errs, check.All(fmt.Sprintf("Classes[%d]", i), c.Classes[i].check(i == strict)))
+		if slices.ContainsFunc(c.Classes[:min(i, maxClasses)], func(other Class) bool { return sameQdisc(c.Classes[i].Qdisc, other.Qdisc) }) {
+			errs = append(errs, check.All(fmt.Sprintf("Classes[%d]", i), errShared))
+		}
 	}
 	return check.All("wfq", errs...)
 }

@@ -1,0 +1,80 @@
+package fair_test
+
+import (
+	"errors"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/queue"
+	"github.com/aqm/aqm/queue/queuetest"
+)
+
+// foreign is a user's Qdisc: it has no method beyond the contract's.
+type foreign struct{ qdisc }
+
+func TestAForeignQdiscNests(t *testing.T) {
+	newForeign := func(seed uint64, reserve bool) (qdisc, error) {
+		limits := queue.Limits{Limit: queue.Packets(200), Reserve: reserve}
+		q, err := variants["capped peers"](limits, seed)
+		return foreign{q}, err
+	}
+	queuetest.Run(t, func(limits queue.Limits, seed uint64) (qdisc, error) {
+		peers, err := fair.NewPerPeer(fair.PerPeerConfig[*queuetest.Packet]{
+			Limits: limits, Seed: seed,
+			NewQdisc: func(seed uint64) (qdisc, error) { return newForeign(seed, limits.Reserve) },
+		})
+		require.NoError(t, err)
+		other, err := newForeign(seed, limits.Reserve)
+		require.NoError(t, err)
+		return fair.NewWFQ[*queuetest.Packet](fair.WFQConfig{Limits: limits, Classes: []fair.Class{
+			{DSCPs: []uint8{10, 12, ef}, Qdisc: other}, {Qdisc: peers},
+		}})
+	})
+}
+
+func TestBadNests(t *testing.T) {
+	ofStrings, err := queue.New[string](queue.Config{})
+	require.NoError(t, err)
+	used := newFQ(t, fair.FQConfig{})
+	used.offer(0, 1, flow(1, 100))
+	for want, class := range map[string]fair.Class{
+		"own type of value": {Qdisc: ofStrings},
+		"not empty":         {Qdisc: used},
+		"no Law or Limit":   {Qdisc: newFQ(t, fair.FQConfig{}), Limit: queue.Packets(5)},
+	} {
+		_, err := fair.NewWFQ[int](fair.WFQConfig{Classes: []fair.Class{class}})
+		assert.ErrorContains(t, err, want)
+	}
+	shared := newFQ(t, fair.FQConfig{})
+	_, err = fair.NewWFQ[int](fair.WFQConfig{Classes: []fair.Class{{Qdisc: shared}, {Qdisc: shared}}})
+	assert.ErrorContains(t, err, "serves another")
+	_, err = fair.NewPerPeer(fair.PerPeerConfig[int]{})
+	assert.ErrorContains(t, err, "NewQdisc is nil")
+}
+
+func TestAPeerWhoseQdiscCannotBeMadeHasAPlainQueue(t *testing.T) {
+	for name, later := range map[string]func(first queue.Qdisc[int]) (queue.Qdisc[int], error){
+		"an error":       func(queue.Qdisc[int]) (queue.Qdisc[int], error) { return nil, errors.New("no more") },
+		"the same again": func(first queue.Qdisc[int]) (queue.Qdisc[int], error) { return first, nil },
+	} {
+		var first queue.Qdisc[int]
+		perPeer, err := fair.NewPerPeer(fair.PerPeerConfig[int]{NewQdisc: func(uint64) (queue.Qdisc[int], error) {
+			if first != nil {
+				return later(first)
+			}
+			first = newFQ(t, fair.FQConfig{})
+			return first, nil
+		}})
+		q := rigOf(t, perPeer, err)
+		for peer := range uint32(3) {
+			q.offer(0, 1, flow(1, 100).WithGroup(peer))
+			q.offer(0, 1, flow(1, 100).WithGroup(peer))
+			q.take(0, 2)
+		}
+		assert.EqualValues(t, 6, q.Stats().Sent.Packets, name)
+		assert.EqualValues(t, 2, first.Stats().Sent.Packets, name)
+	}
+}
