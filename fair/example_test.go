@@ -33,6 +33,34 @@ func Example() {
 	// download
 }
 
+// Each peer gets a CoDel queue of its own, and they take turns.
+func ExamplePerPeer() {
+	q, err := fair.NewPerPeer(fair.PerPeerConfig[string]{
+		NewQdisc: func(uint64) (queue.Qdisc[string], error) {
+			law, err := codel.New(codel.Config{})
+			if err != nil {
+				return nil, err
+			}
+			return queue.New[string](queue.Config{Law: law})
+		},
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for range 100 {
+		q.Enqueue(0, "alice", queue.Meta{Size: 1500}.WithGroup(1))
+	}
+	q.Enqueue(0, "bob", queue.Meta{Size: 1500}.WithGroup(2))
+	for range 3 {
+		peer, _, _ := q.Dequeue(0)
+		fmt.Println(peer)
+	}
+	// Output:
+	// alice
+	// bob
+	// alice
+}
+
 // A capped FQ can hold packets and have none to give. Ready says when to ask again.
 func ExamplePeerConfig() {
 	plans := map[uint32]queue.Rate{7: 1200 * queue.Kbit}

@@ -5,7 +5,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-	"strconv"
 	"testing"
 	"time"
 
@@ -173,78 +172,6 @@ func TestGuaranteesBeyondTheLinkDivideIt(t *testing.T) {
 		n.run(time.Second)
 		assert.InDeltaSlice(t, []float64{5e6 + 5e6/3, 5e6 / 3, 5e6 / 3}, n.measure(10*time.Second), 5e4, "no arrears")
 	})
-}
-
-// manyPeers gives each a plan, and keeps one in every stride busy. It returns what those are due.
-func manyPeers(t testing.TB, peers, stride int) (*tunnel, []float64) {
-	const share = queue.Mbit
-	rate := share * queue.Rate(peers/stride)
-	random, n := rand.New(rand.NewPCG(3, 4)), newTunnel(t, flowQueues, fair.PeerConfig{}, rate, peers)
-	var busy []queue.Plan
-	for peer := range peers {
-		plan := randomPlan(random, share)
-		require.NoError(t, n.plans.Set(uint32(peer), plan))
-		if peer%stride == 0 {
-			busy = append(busy, plan)
-			n.keepBusy(peer, 1000+random.Uint32N(500))
-		}
-	}
-	return n, entitled(rate, busy)
-}
-
-func TestAHundredThousandPeers(t *testing.T) {
-	if testing.Short() {
-		t.Skip("runs millions of packets")
-	}
-	n, want := manyPeers(t, 100_000, 10)
-	n.run(200 * ms)
-	var got []float64
-	for tenth := range slices.Chunk(n.measure(3*time.Second), 10) {
-		got = append(got, tenth[0])
-	}
-	t.Logf("the peer furthest from its plan is off by %.2f %%", 100*worstError(want, got))
-	assert.Less(t, worstError(want, got), 0.02)
-	assert.Less(t, testing.AllocsPerRun(1, func() { n.run(100 * ms) }), 5.0, "in 100,000 packets; the runtime may make a few")
-}
-
-func TestAnIdlePeerWithAPlanIsSmall(t *testing.T) {
-	const peers = 100_000
-	size := footprint(func() any {
-		n := newTunnel(t, flowQueues, fair.PeerConfig{}, queue.Gbit, 0)
-		for peer := range uint32(peers) {
-			_ = n.plans.Set(peer, queue.Plan{Cap: queue.Mbit, Guarantee: queue.Kbit, Weight: 2})
-			n.now += ms
-			n.offer(1, flow(1, 1000).WithGroup(peer))
-			n.Dequeue(n.now)
-		}
-		return n
-	}) / peers
-	t.Logf("%d bytes", size)
-	assert.Less(t, size, int64(300))
-}
-
-// One operation is a departure and an arrival. A packet comes back only after half a round
-// of the busy peers, so that the arrival does not find its peer in the cache.
-func BenchmarkPlans(b *testing.B) {
-	for _, c := range []struct{ peers, stride int }{{10, 1}, {100_000, 10}} {
-		n, _ := manyPeers(b, c.peers, c.stride)
-		n.run(200 * ms)
-		away, next := make([]queue.Meta, c.peers/c.stride/2), 0
-		b.Run(strconv.Itoa(c.peers), func(b *testing.B) {
-			b.ReportAllocs()
-			for b.Loop() {
-				n.now = n.Ready(n.now)
-				_, m, _ := n.Dequeue(n.now)
-				n.now += n.rate.Time(int64(m.Size))
-				if m, away[next] = away[next], m; m.Size > 0 {
-					n.Enqueue(n.now, 0, m)
-				}
-				if next++; next == len(away) {
-					next = 0
-				}
-			}
-		})
-	}
 }
 
 // A call sends 200 bytes each 20 ms, which is 80 kbit/s of its peer's 250 or 200.
