@@ -1,6 +1,7 @@
 package codel
 
 import (
+	"math"
 	"time"
 
 	"github.com/aqm/aqm/internal/check"
@@ -26,6 +27,20 @@ func (l *Law) SetParams(p Params) error {
 	}
 	l.target, l.interval = p.Target, p.Interval
 	return nil
+}
+
+// Next returns the first instant at which Mark can answer anything but Pass, so
+// long as the wait stays above the target and the parameters stay as they are. Before
+// then a law that holds this one may skip the call for a packet with a queue behind it.
+func (l *Law) Next() time.Duration {
+	switch {
+	case !l.above || l.pending || l.ceThreshold != queue.Never:
+		return math.MinInt64
+	case l.dropping:
+		return l.dropNext
+	default:
+		return tick.Add(l.aboveSince, l.interval)
+	}
 }
 
 // Tune implements [queue.Tuner]. CoDel has no use for the rate.
