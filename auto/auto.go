@@ -94,7 +94,7 @@ func (l *Law) NewFlow(uint64) (queue.Law, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &flow{shared: l, codel: *law, next: math.MinInt64}, nil
+	return &flow{shared: l, codel: *law, next: math.MinInt64, quiet: math.MinInt64}, nil
 }
 
 // Stage implements [queue.Law].

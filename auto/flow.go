@@ -18,20 +18,20 @@ const youth = 55 * time.Second
 // A flow is CoDel for one flow, with parameters of its own.
 type flow struct {
 	// All that most packets touch.
-	next time.Duration // when attend next has work
-	last time.Duration // the latest departure
-	calm time.Duration // a shorter wait than this changes nothing
-	id   uint32
+	next   time.Duration // when attend next has work
+	last   time.Duration // the latest departure
+	calm   time.Duration // a shorter wait than this changes nothing
+	quiet  time.Duration // nor, before this time, does one from the target...
+	alarm  time.Duration // ...to this
+	id     uint32
+	answer answer
+	codel  codel.Law
 
 	started bool
 	busy    bool // it has had a queue, and so has rounds
 	young   bool
-	deaf    bool // it has ignored a signal, and is given no time to answer them
-
-	short  time.Duration // a wait below this is no queue
-	alarm  time.Duration
-	codel  codel.Law
-	answer answer
+	deaf    bool          // it has ignored a signal, and is given no time to answer them
+	short   time.Duration // a wait below this is no queue
 
 	shared   *Law
 	grownUp  time.Duration // the end of its youth, once it is busy
@@ -43,7 +43,12 @@ type flow struct {
 func (*flow) Stage() queue.Stage { return queue.Departure }
 
 func (f *flow) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
-	if now < f.next && b.Wait < f.calm && m.Flow == f.id {
+	switch {
+	case m.Flow != f.id:
+	case now < f.quiet && b.Wait >= f.codel.Params().Target && b.Wait <= f.alarm && b.Packets > 2:
+		f.last, f.answer.peak = now, max(f.answer.peak, b.Bytes)
+		return queue.Pass
+	case now < f.next && b.Wait < f.calm:
 		f.last = now
 		return queue.Pass
 	}
@@ -57,7 +62,7 @@ func (f *flow) mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Ver
 	if f.trip.timing > 0 && f.trip.count(now) {
 		f.apply(now)
 	}
-	f.last = now
+	f.last, f.quiet = now, math.MinInt64
 	if b.Wait < f.short {
 		if f.answer.drained = true; f.trip.timing == 0 {
 			f.calm = f.short
@@ -74,12 +79,15 @@ func (f *flow) mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Ver
 	if verdict := f.codel.Mark(now, m, b); verdict != queue.Pass || b.Wait > f.alarm {
 		return f.judge(now, m, b, verdict)
 	}
+	if f.trip.timing == 0 {
+		f.quiet = min(f.codel.Next(), f.next)
+	}
 	return queue.Pass
 }
 
 // Tune implements [queue.Tuner]. The next packet brings in what the Law was told.
 func (f *flow) Tune(queue.Settings) error {
-	f.next = math.MinInt64
+	f.next, f.quiet = math.MinInt64, math.MinInt64
 	return nil
 }
 

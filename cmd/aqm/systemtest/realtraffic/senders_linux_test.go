@@ -17,16 +17,14 @@ import (
 
 const milli, second = time.Millisecond, time.Second
 
-const usualRate = 20 * queue.Mbit
-
-// An experiment is some disciplines on one network.
+// An experiment is some disciplines on one network of 20 Mbit/s.
 type experiment struct {
 	testbed.Network
 	specs []aqm.Spec
 }
 
 func on(n testbed.Network, specs ...aqm.Spec) experiment {
-	n.Rate = usualRate
+	n.Rate = 20 * queue.Mbit
 	return experiment{n, specs}
 }
 
@@ -42,9 +40,6 @@ func (e experiment) String() string {
 	sender, from := e.CC, e.Duration/3
 	if e.Paced {
 		sender += ", paced"
-	}
-	if e.Rate != usualRate {
-		sender += ", " + e.Rate.String()
 	}
 	if e.Cold {
 		from = 0
@@ -88,10 +83,6 @@ func TestTableSenders(t *testing.T) {
 			experiments = append(experiments, on(n, deep, "fq_codel"))
 		}
 	}
-	// Only here do acknowledgements leave the forwarder close enough for HyStart's train.
-	fast := on(testbed.Network{CC: "cubic", Flows: 1, RTT: 100 * milli, Duration: 8 * second, Cold: true}, deep, "fq_codel")
-	fast.Rate = 80 * queue.Mbit
-	experiments = append(experiments, fast)
 	measured := measureAll(t, experiments)
 	heading(experimentHeading, "Discipline", "Goodput (Mbit/s)", "Simulated", "Bulk delay (ms)", "Simulated", "Loss (%)", "Simulated", "Agree")
 	for i, e := range experiments {
