@@ -19,7 +19,7 @@ import (
 // run there, and the caller should return.
 func InNamespace(tb testing.TB, mtu int) bool {
 	if netns.Inside() {
-		IP(tb, "link set lo up mtu "+strconv.Itoa(mtu))
+		ip(tb, "link set lo up mtu "+strconv.Itoa(mtu))
 		return true
 	}
 	if _, err := exec.LookPath("ip"); err != nil {
@@ -43,8 +43,8 @@ func InNamespace(tb testing.TB, mtu int) bool {
 	return false
 }
 
-// IP runs the ip command, and skips the test if the namespace lacks the privileges.
-func IP(tb testing.TB, args string) {
+// ip runs the ip command, and skips the test if the namespace lacks the privileges.
+func ip(tb testing.TB, args string) {
 	if output, err := exec.Command("ip", strings.Fields(args)...).CombinedOutput(); err != nil {
 		tb.Skipf("ip %s: %v: %s", args, err, output)
 	}
