@@ -53,7 +53,9 @@ func (b *bundle) own() {
 func (b *bundle) send(ctx context.Context) (left int, err error) {
 	b.own()
 	n, err := b.tap.link.SendBatch(ctx, b.items[b.taken:])
-	b.taken += n
+	if b.taken += n; b.tap.closed.Load() {
+		b.tap.hub.sweep()
+	}
 	for _, it := range b.items[b.taken:] {
 		left += len(it.Value.wire.Data)
 	}

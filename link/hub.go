@@ -147,3 +147,12 @@ func (t *tap) close(keepOpen bool) (wait func()) {
 	p.stop()
 	return func() { <-p.done }
 }
+
+// sweep drops what a call has queued just after the last tap closed.
+func (h *hub) sweep() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if len(h.taps) == 0 {
+		h.link.flush()
+	}
+}
