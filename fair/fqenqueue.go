@@ -74,6 +74,23 @@ func (q *FQ[T]) EnqueueBatch(now time.Duration, items []queue.Item[T]) int {
 	return kept
 }
 
+// FitsBatch returns how many leading items could all be queued without an overflow.
+// It may say fewer, and is zero if flows or peers have limits; ask Fits about the next.
+func (q *FQ[T]) FitsBatch(items []queue.Item[T]) int {
+	if !q.plain || q.peers != nil {
+		return 0
+	}
+	total := &q.books.Backlog
+	items = items[:max(0, min(len(items), total.Limit-total.Packets))]
+	room := total.ByteLimit - total.Bytes
+	for i := range items {
+		if room -= int64(items[i].Meta.Size); room < 0 {
+			return i
+		}
+	}
+	return len(items)
+}
+
 // enqueueRun stores the leading items that need no law, no room and no new queue, and
 // returns how many those are. It must follow an Enqueue at the same instant.
 func (q *FQ[T]) enqueueRun(now time.Duration, items []queue.Item[T]) int {

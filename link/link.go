@@ -51,6 +51,7 @@ type Link[T any] struct {
 	mu     sync.Mutex
 	qdisc  queue.Qdisc[T]
 	single *queue.Queue[T] // the same, if it is one
+	fitter fitter[T]       // likewise
 	now    time.Duration   // the latest time that the Qdisc was shown
 	closed bool            // to senders
 	delays *queue.Delays   // made at the first departure
@@ -103,6 +104,7 @@ func New[T any](q queue.Qdisc[T], c Config) (*Link[T], error) {
 		backpressure: c.Backpressure,
 		qdisc:        q,
 		single:       single,
+		fitter:       fitterOf(q),
 		clock:        shaper.New(c.Rate),
 	}
 	l.watchPlans()

@@ -2,6 +2,8 @@ package link
 
 import (
 	"context"
+	"path"
+	"reflect"
 	"time"
 
 	"github.com/aqm/aqm/queue"
@@ -95,11 +97,11 @@ func (l *Link[T]) sendBatch(ctx context.Context, items []queue.Item[T]) (int, er
 		if l.closed {
 			return i, ErrClosed
 		}
-		if l.single != nil && l.senders.first == nil {
-			n := l.single.FitsBatch(items[i:])
-			l.single.EnqueueBatch(l.now, items[i:i+n])
-			if i += n; i == len(items) {
-				break
+		if l.fitter != nil && l.senders.first == nil {
+			if n := l.fitter.FitsBatch(items[i:]); n > 0 {
+				l.qdisc.EnqueueBatch(l.now, items[i:i+n])
+				i += n - 1
+				continue
 			}
 		}
 		item := &items[i]
@@ -111,6 +113,20 @@ func (l *Link[T]) sendBatch(ctx context.Context, items []queue.Item[T]) (int, er
 	}
 	l.wakeReceiver()
 	return len(items), nil
+}
+
+// A fitter is a Qdisc that can answer Fits for a whole batch.
+type fitter[T any] interface{ FitsBatch([]queue.Item[T]) int }
+
+// fitterOf returns q if it is a fitter, or nil. A user's type that embeds one does not
+// count, since it may have a Fits of its own.
+func fitterOf[T any](q queue.Qdisc[T]) fitter[T] {
+	f, _ := q.(fitter[T])
+	library := path.Dir(reflect.TypeFor[Config]().PkgPath())
+	if t := reflect.TypeOf(q); t.Kind() != reflect.Pointer || path.Dir(t.Elem().PkgPath()) != library {
+		return nil
+	}
+	return f
 }
 
 // hasRoom reports whether a packet may be queued now. What does not fit in an

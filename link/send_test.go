@@ -2,6 +2,7 @@ package link_test
 
 import (
 	"context"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
 )
@@ -100,6 +102,34 @@ func TestSlowClassDoesNotHoldUpOtherSenders(t *testing.T) {
 			go r.drain(0)
 			r.send(size(1000), make([]int, 50)...)
 			assert.Less(t, r.now(), time.Millisecond)
+		})
+	}
+}
+
+// pair is a user's discipline that takes two packets.
+type pair struct{ *queue.Queue[int] }
+
+func (p pair) Fits(queue.Meta) bool { return p.Len() < 2 }
+
+func TestBatchWaitsAtEveryKindOfLimit(t *testing.T) {
+	inner, err := queue.New[int](queue.Config{})
+	require.NoError(t, err)
+	holds := map[queue.Qdisc[int]]int{pair{inner}: 2}
+	for spec, n := range map[aqm.Spec]int{"auto limit=5": 5, "auto limit=3500b": 3, "fq law=fifo flow_limit=4": 4, "auto peers limit=6": 6} {
+		q, err := aqm.New[int](spec)
+		require.NoError(t, err)
+		holds[q] = n
+	}
+	for q, want := range holds {
+		synctest.Test(t, func(t *testing.T) {
+			l, err := link.New(q, link.Config{Backpressure: true})
+			require.NoError(t, err)
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			n, err := l.SendBatch(ctx, slices.Repeat([]queue.Item[int]{{Meta: size(1000)}}, 10))
+			require.ErrorIs(t, err, context.DeadlineExceeded)
+			require.Equal(t, want, n)
+			require.Zero(t, l.Stats().Dropped)
 		})
 	}
 }
