@@ -75,7 +75,9 @@ func (f *flow) mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Ver
 		f.apply(now)
 	}
 	f.calm, f.rounds.queued = 0, true
-	f.answer.peak, f.answer.drained = max(f.answer.peak, b.Bytes), f.answer.drained || b.Packets == 0
+	if f.answer.peak = max(f.answer.peak, b.Bytes); b.Packets == 0 {
+		f.answer.drained = true
+	}
 	if verdict := f.codel.Mark(now, m, b); verdict != queue.Pass || b.Wait > f.alarm {
 		return f.judge(now, m, b, verdict)
 	}

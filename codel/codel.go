@@ -88,6 +88,7 @@ func (l *Law) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verd
 		}
 	case !l.above:
 		l.above, l.aboveSince = true, now
+	case !l.pending && now < l.nextSignal():
 	case l.dropping:
 		if l.pending {
 			l.dropNext, l.pending = l.controlLaw(l.dropNext), false
@@ -105,6 +106,17 @@ func (l *Law) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verd
 		return queue.Mark
 	}
 	return queue.Pass
+}
+
+// nextSignal returns when a wait that stays above the target is next signalled, or an
+// earlier time. Among many flows no processor can predict which are dropping, so the
+// usual packet takes no branch on that.
+func (l *Law) nextSignal() time.Duration {
+	next, dropNext := l.aboveSince+l.interval, l.dropNext
+	if l.dropping {
+		next = dropNext
+	}
+	return next
 }
 
 // startDropping begins a spell. One that soon follows another resumes near the
