@@ -6,8 +6,10 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/cake"
 	"github.com/aqm/aqm/ecn"
 	"github.com/aqm/aqm/queue"
 )
@@ -101,15 +103,26 @@ func TestReadingPacketsAllocatesNothing(t *testing.T) {
 	}))
 }
 
-// Whatever the bytes, a packet changes only in its DSCP and checksum, and is not lost.
+// Whatever the bytes, the newest packet is not lost and changes only in its DSCP and
+// checksum. The one before it is lost only if both are TCP and they differ.
 func FuzzPackets(f *testing.F) {
 	f.Add(tcp{ack: 1}.bytes(), tcp{ack: 2}.bytes())
 	f.Add(tcp{carrier: 2, ack: 1, stamps: []uint32{1, 1}, sacks: [][2]uint32{{3, 4}}}.bytes(), tcp{carrier: 2, ack: 5, stamps: []uint32{2, 2}}.bytes())
 	f.Add(tcp{carrier: 1, sacks: [][2]uint32{{3, 4}}}.bytes(), tcp{carrier: 1, sacks: [][2]uint32{{6, 7}, {3, 5}}}.bytes())
 	f.Fuzz(func(t *testing.T, first, second []byte) {
-		q := build[*frame](t, "cake wash ack-filter-aggressive flowblind besteffort docsis")
+		q, err := cake.New[*frame](cake.Config{
+			Wash: true, FromIP: true, AckFilter: cake.FilterAcksAggressively, Isolation: cake.FlowBlind, Tins: cake.BestEffort, Seed: 1,
+		})
+		require.NoError(t, err)
 		for _, b := range [][]byte{first, second} {
 			q.Enqueue(0, &frame{slices.Clone(b)}, queue.Meta{Size: uint32(len(b))})
+		}
+		if q.Len() == 1 {
+			assert.NotEqual(t, first, second)
+			for _, b := range [][]byte{first, second} {
+				protocolAt := map[byte]int{4: 9, 6: 6}[b[0]>>4]
+				assert.Contains(t, []byte{6, 41}, b[protocolAt])
+			}
 		}
 		var last *frame
 		for q.Len() > 0 {
