@@ -35,6 +35,19 @@ type outcome struct {
 	ProbeLossPct float64
 }
 
+// add adds another outcome to a weighted mean.
+func (o *outcome) add(other outcome, weight float64) {
+	if o.Mbps == nil {
+		o.Mbps = make([]float64, len(other.Mbps))
+	}
+	for i, mbps := range other.Mbps {
+		o.Mbps[i] += weight * mbps
+	}
+	o.BulkMs += weight * other.BulkMs
+	o.ProbeMs += weight * other.ProbeMs
+	o.ProbeLossPct += weight * other.ProbeLossPct
+}
+
 // A load is the traffic on one network.
 type load struct {
 	senders, receivers []*net.TCPConn

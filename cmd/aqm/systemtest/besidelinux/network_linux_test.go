@@ -62,6 +62,7 @@ func newNetwork(t *testing.T) *network {
 // throughLinux returns a network whose router is a guest kernel. Where the trial
 // has a rate, HTB shapes.
 func throughLinux(t *testing.T, x trial) *network {
+	const noARP = "arp off address 02:00:00:00:00:01" // the queues carry the load and nothing else
 	qdiscs := fmt.Sprintf("qdisc add dev eth0 root handle 1: netem delay %v limit 10000\n", roundTrip)
 	if x.back != "" {
 		qdiscs += "qdisc add dev eth0 parent 1: " + x.back + "\n"
@@ -76,15 +77,15 @@ func throughLinux(t *testing.T, x trial) *network {
 	script := "echo 1 >/proc/sys/net/ipv4/ip_forward\n" + inBatch("tc", qdiscs) + inBatch("ip", `
 		address add 10.1.0.9/24 dev eth0
 		address add 10.2.0.9/24 dev eth1
-		link set eth0 up
-		link set eth1 up`)
+		link set eth0 `+noARP+` up
+		link set eth1 `+noARP+` up`)
 	kind, _, _ := strings.Cut(x.spec, " ")
 	n, router := newNetwork(t), newNamespace(t)
 	boot(t, router, []string{"net/sched/sch_netem", "net/sched/sch_htb", "net/sched/sch_" + kind}, script, "eth0=tuntap,near", "eth1=tuntap,far")
 	plug(t, "near", router, n.near)
 	plug(t, "far", router, n.far)
-	ip(t, n.near, "route add default via 10.1.0.9 dev near onlink")
-	ip(t, n.far, "route add default via 10.2.0.9 dev far onlink")
+	ip(t, n.near, "link set near %s\nroute add default dev near", noARP)
+	ip(t, n.far, "link set far %s\nroute add default dev far", noARP)
 	return n
 }
 
