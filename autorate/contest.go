@@ -1,6 +1,9 @@
 package autorate
 
-import "math"
+import (
+	"cmp"
+	"math"
+)
 
 const (
 	// pressGain times the peak delivery is a rate that holds nothing back.
@@ -10,8 +13,12 @@ const (
 	nudgeEvery, nudgeLength, nudgeRate = 3.0, 0.05, 0.125
 	// ownShare of a nudge's length, gone from the queue, says that the queue is ours.
 	ownShare = 0.65
+	// Rivals' packets come in clumps, and a nudge within one of ours is misled. So unless
+	// delivery has kept above steadyShare of its best, several nudges in a row must
+	// agree: twice as many after each hold that fails, up to mostVotes.
+	steadyShare, leastVotes, mostVotes = 0.7, 3, 8
 
-	// A hold sends at holdRate of the peak, and less after each one that fails.
+	// A hold sends at holdRate of the delivery before it, and less after each one that fails.
 	holdRate, mostFailures = 0.7, 4
 	// It lasts while the queue falls at leastFall, or until it has lain flat for flatTime.
 	leastFall, flatTime = 0.2, 0.4
@@ -39,22 +46,26 @@ type contest struct {
 	empty delay   // the baseline before it
 
 	peak, mean float64 // of the rate of delivery
+	held       float64 // the mean when the latest hold began
 
 	start    float64 // the queue when the phase began
 	least    delay   // the lowest delay since...
 	leastAt  float64 // ...and when that packet left
 	floor    float64 // the queue that the previous hold left
 	failures int
+
+	worst, best   float64 // delivery since the previous nudge
+	votes, needed int
 }
 
 func newContest(now, capacity float64, empty delay) contest {
-	return contest{phase: pressing, began: now, empty: empty, peak: capacity, mean: capacity, floor: math.Inf(1)}
+	return contest{phase: pressing, began: now, empty: empty, peak: capacity, mean: capacity, floor: math.Inf(1), needed: leastVotes}
 }
 
 func (k *contest) rate(now float64) float64 {
 	switch {
 	case k.phase == holding:
-		return k.peak * math.Pow(holdRate, float64(k.failures+1))
+		return k.held * math.Pow(holdRate, float64(k.failures+1))
 	case k.phase == nudging && now < k.began+nudgeLength:
 		return k.mean * nudgeRate
 	}
@@ -63,6 +74,9 @@ func (k *contest) rate(now float64) float64 {
 
 func (k *contest) measure(s *signal, delivery float64) {
 	k.mean += (delivery - k.mean) * s.step / max(0.5, s.rtt)
+	if k.phase == pressing {
+		k.worst, k.best = min(cmp.Or(k.worst, delivery), delivery), max(k.best, delivery)
+	}
 	k.peak = max(k.peak*math.Exp(-s.step/peakMemory), delivery)
 }
 
@@ -85,10 +99,19 @@ func (c *Controller) contend(left float64, d delay) {
 		if k.least = k.least.min(d); left < k.began+nudgeLength {
 			return
 		}
-		k.phase, k.began, k.leastAt = holding, c.now, c.now
-		if low := k.least.over(k.empty); k.start-low < ownShare*nudgeLength && (low > c.goal || low < -c.goal) {
-			k.phase, k.failures = pressing, 0
-		}
+		k.conclude(c.now, c.goal)
+	}
+}
+
+// conclude ends a nudge, and begins a hold if the queue seems to be ours.
+func (k *contest) conclude(now, goal float64) {
+	low, steady := k.least.over(k.empty), k.worst > steadyShare*k.best
+	k.phase, k.began, k.worst, k.best = pressing, now, 0, 0
+	switch k.votes++; {
+	case math.Abs(low) > goal && k.start-low < ownShare*nudgeLength:
+		k.votes, k.failures = 0, 0
+	case math.Abs(low) <= goal || steady || k.votes >= k.needed:
+		k.phase, k.leastAt, k.held = holding, now, k.mean
 	}
 }
 
@@ -109,6 +132,7 @@ func (c *Controller) hold(left float64, d delay) {
 		return
 	}
 	k.phase, k.began, k.floor, k.failures = pressing, c.now, low, min(k.failures+1, mostFailures)
+	k.votes, k.needed = 0, min(2*k.needed, mostVotes)
 }
 
 // settle ends a contest.

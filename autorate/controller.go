@@ -46,13 +46,16 @@ type Sample struct {
 	// in Advance. Lost bytes have left it too. If zero, it is taken to be all that
 	// was sent before this packet.
 	Delivered uint64
-	// Missed is how many timed packets were lost since the previous sample, if that is
-	// known. It matters only if the senders ignore loss.
-	Missed int
+	// Lost is the running total of those that were lost, if that is known. Without it,
+	// nothing holds back a sender that ignores loss where a buffer is too short to queue.
+	Lost uint64
 }
 
 // A Controller finds the rate of one path. It is not safe for concurrent use.
 // Times count from any origin, and time that runs backwards stands still.
+//
+// It is not a congestion control. Where it cannot shorten the queue it stands
+// aside, and only the senders' own answer to loss, or the Ceiling, limits them.
 type Controller struct {
 	floor, ceiling, target float64
 
@@ -61,9 +64,9 @@ type Controller struct {
 	now     float64 // since the first call
 	newest  float64 // when the latest packet that has been sampled left
 
-	sent, delivered uint64
-	history         history
-	meter           meter
+	sent, delivered, lost uint64
+	history               history
+	meter                 meter
 
 	law
 	signal  signal
@@ -115,7 +118,7 @@ func (c *Controller) Advance(now time.Duration, sent uint64) {
 }
 
 // Observe takes a sample. It ignores one whose round trip is not between zero
-// and a minute.
+// and a minute. Samples are best 5 to 40 ms apart, and must come within a second.
 func (c *Controller) Observe(now time.Duration, s Sample) {
 	c.tick(now)
 	rtt := cmp.Or(s.RTT, s.Delay)
@@ -131,8 +134,8 @@ func (c *Controller) Observe(now time.Duration, s Sample) {
 	c.newest, c.silence = max(c.newest, left), silence{}
 	before := c.delivered
 	c.delivered = min(max(before, cmp.Or(s.Delivered, c.history.take(left))), c.sent)
-	c.stride += (min(float64(c.delivered-before), c.window) - c.stride) / 8
-	c.signal.missed += (float64(min(max(s.Missed, 0), mostMissed)) - c.signal.missed) / 8
+	c.signal.count(float64(c.delivered-before), float64(max(s.Lost, c.lost)-c.lost), c.window)
+	c.lost = max(c.lost, s.Lost)
 
 	c.measure(d)
 	if c.Competing() {
@@ -152,7 +155,9 @@ func (c *Controller) measure(d delay) {
 	queuedBack := d.rtt - c.base.rtt - queued
 	sending, delivery, ok := c.meter.add(point{c.newest, c.now - queuedBack, c.delivered}, c.span(s))
 	if c.Competing() || s.queue > longestReroute { // the buffer may be overflowing
-		delivery /= 1 + s.missed
+		delivery *= 1 - s.loss()
+	} else {
+		delivery *= min(1, (1-s.loss())/(1-heavyLoss))
 	}
 	c.aim(s, c.target)
 	switch {
@@ -173,7 +178,7 @@ func (c *Controller) decide() {
 	case c.Competing():
 		rate, window = c.contest.rate(c.now), noWindow
 	case c.base.dip.covers(c.now):
-		rate = min(rate, c.capacity) * dipRate
+		rate = min(rate, c.capacity, c.measured) * dipRate
 	}
 	c.rate, c.window = min(max(rate, c.floor), c.ceiling), min(window, noWindow)
 }

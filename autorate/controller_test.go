@@ -14,11 +14,12 @@ import (
 )
 
 // A pipe is a fluid model of a path, in steps of a millisecond: a source that is
-// never dry, an endless FIFO, and a sample every 10 ms.
+// never dry, an endless FIFO, and samples at a fixed spacing.
 type pipe struct {
 	*autorate.Controller
 	origin   time.Duration
 	capacity queue.Rate
+	every    time.Duration // between samples
 	back     time.Duration // the queue on the way back
 	// sample describes a packet that waited for so long and has just been reported.
 	sample func(p *pipe, waited time.Duration, behind uint64) autorate.Sample
@@ -40,7 +41,7 @@ func roundTrips(_ *pipe, waited time.Duration, _ uint64) autorate.Sample {
 func newPipe(t testing.TB, capacity queue.Rate, c autorate.Config) *pipe {
 	control, err := autorate.New(c)
 	require.NoError(t, err)
-	return &pipe{Controller: control, capacity: capacity, sample: roundTrips}
+	return &pipe{Controller: control, capacity: capacity, sample: roundTrips, every: 10 * ms}
 }
 
 // run returns the share of the capacity that was used, and the mean wait.
@@ -56,7 +57,7 @@ func (p *pipe) run(d time.Duration) (used float64, wait time.Duration) {
 			p.reports = p.reports[:copy(p.reports, p.reports[1:])]
 		}
 		waited := p.capacity.Time(int64(p.backlog))
-		if p.now%(10*ms) == 0 {
+		if p.now%p.every == 0 {
 			p.reports = append(p.reports, report{p.now + roundTrip + waited + p.back, waited, p.back, uint64(p.sent)})
 		}
 		bytes := max(0, min(float64(p.Rate())/8000, float64(p.Allowance())-p.sent))
@@ -116,6 +117,13 @@ func TestAQueueOnTheWayBackDoesNotSlowTheWayOut(t *testing.T) {
 	p.requireFullAndShort(t, 10*time.Second)
 }
 
+func TestTheWindowCoversTheTimeBetweenSamples(t *testing.T) {
+	p := newPipe(t, 20*queue.Mbit, autorate.Config{})
+	p.every = 100 * ms
+	p.run(10 * time.Second)
+	p.requireFullAndShort(t, 10*time.Second)
+}
+
 func TestFloorAndCeiling(t *testing.T) {
 	c := autorate.Config{Floor: 2 * queue.Mbit, Ceiling: 5 * queue.Mbit}
 	for capacity, want := range map[queue.Rate]queue.Rate{queue.Mbit: c.Floor, queue.Gbit: c.Ceiling} {
@@ -171,7 +179,7 @@ func FuzzController(f *testing.F) {
 			p.origin += time.Duration(next()) % time.Hour
 			p.sent += float64(uint32(next()) % (1 << 24))
 			p.Advance(p.origin, uint64(p.sent))
-			p.Observe(p.origin, autorate.Sample{Delay: time.Duration(next()), RTT: time.Duration(next()), Delivered: uint64(next())})
+			p.Observe(p.origin, autorate.Sample{Delay: time.Duration(next()), RTT: time.Duration(next()), Delivered: uint64(next()), Lost: uint64(next())})
 			require.True(t, 32*queue.Kbit <= p.Rate() && p.Rate() <= queue.MaxRate, p.Rate())
 			require.Positive(t, p.Window())
 		}

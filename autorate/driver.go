@@ -203,10 +203,12 @@ func (d *Driver) steer() {
 
 // Receive takes a datagram that may be a report on a probe, and says whether it
 // has the form of one. A report that is forged, replayed or overtaken by a newer
-// one changes nothing.
+// one changes nothing, and so does any report to a nil Driver.
 func (d *Driver) Receive(datagram []byte) bool {
 	if !hasForm(datagram, reportMark) {
 		return false
+	} else if d == nil {
+		return true
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -2,6 +2,7 @@ package autorate_test
 
 import (
 	"context"
+	"crypto/subtle"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -200,6 +201,19 @@ func TestBurstsWithPausesAreNotHeld(t *testing.T) {
 	}
 }
 
+// The flood ignores loss, and the modem's FIFO is too short for a queue to show.
+func TestLossBoundsTheRateWhereNoQueueCanStand(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := newTunnel(t, true)
+		require.NoError(t, n.modem.Reconfigure(queue.Settings{Limit: queue.Packets(2)}))
+		n.flood(1500, 5*time.Second)
+		before := n.modem.Stats().Arrived.Bytes
+		carried, _ := n.flood(1500, 10*time.Second)
+		assert.Greater(t, carried, 0.4*8, "probes are lost more often than packets, so it errs low")
+		assert.Less(t, 8e-7*float64(n.modem.Stats().Arrived.Bytes-before), 2.5*8, "Mbit/s offered")
+	})
+}
+
 func TestTrafficGoesOnWhenReportsStop(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		n := newTunnel(t, true)
@@ -280,6 +294,35 @@ func TestFalseReportsMoveNothing(t *testing.T) {
 		late := answer("k", probe())
 		time.Sleep(time.Minute)
 		assert.False(t, moves(late), "a minute late")
+	})
+}
+
+// No report but the responder's own may make a sample. The input is laid over a true one.
+func FuzzReport(f *testing.F) {
+	f.Add([]byte{})
+	f.Add([]byte{0, 0, 2})
+	f.Add([]byte{15: 1})
+	f.Add([]byte{16: 0})
+	f.Fuzz(func(t *testing.T, change []byte) {
+		synctest.Test(t, func(t *testing.T) {
+			l, probes := newLink(t, "fifo", link.Config{}), make(chan []byte, 100)
+			d, err := autorate.Drive(l, autorate.DriverConfig{Send: func(b []byte) { probes <- slices.Clone(b) }})
+			require.NoError(t, err)
+			defer d.Close()
+			_, _ = l.Send(t.Context(), datagram{}, queue.Meta{Size: 1500})
+			_, _, _ = l.Recv(t.Context())
+			report := <-probes
+			require.True(t, autorate.NewResponder(nil).Answer(report))
+			changed := append(slices.Clone(report), change[min(len(change), len(report)):]...)
+			subtle.XORBytes(changed, change, report)
+			time.Sleep(roundTrip)
+			d.Receive(changed)
+			d.Report(func(name string, value float64) {
+				if name == "base_rtt_ms" {
+					require.Equal(t, slices.Equal(changed, report), value > 0)
+				}
+			})
+		})
 	})
 }
 

@@ -14,7 +14,7 @@ const (
 	// The goal falls with the cube root of the capacity, between these shares of the
 	// Target. Controllers that share a queue see the same delay, so the faster one
 	// yields until their rates are equal.
-	leastGoal, mostGoal = 0.25, 1.9
+	leastGoal, mostGoal = 0.25, 1.5
 	jitterShare         = 0.6
 
 	// An error in the queue is corrected over this many delays of the control loop.
@@ -35,6 +35,9 @@ const (
 	// fullStutter, the rate is at least its usual one.
 	stuttering, fullStutter = 0.008, 0.05
 
+	// More loss than this is no accident of the line, but a buffer too short to queue.
+	heavyLoss = 0.3
+
 	meterSpan, firstSpan = 0.13, 0.02
 	usualTime            = 2.0
 	leastOfUsual         = 0.15
@@ -43,16 +46,16 @@ const (
 // A law turns the queue and the rate of delivery into a rate and a window.
 type law struct {
 	capacity float64 // the bottleneck's rate, or our share of it
+	measured float64 // the same, by the latest delivery alone while a queue stands
 	usual    float64 // its mean over a few seconds
 	goal     float64 // the queue to keep
 	gain     float64 // rate over capacity, to bring the queue to the goal
 	boost    float64 // more of it, to find capacity that has come free
-	stride   float64 // bytes delivered between samples
 	starting bool
 }
 
 func newLaw(capacity, target float64) law {
-	return law{capacity: capacity, goal: target, gain: 1, boost: firstBoost, starting: true}
+	return law{capacity: capacity, measured: capacity, goal: target, gain: 1, boost: firstBoost, starting: true}
 }
 
 // span is the time over which to measure rates.
@@ -77,6 +80,8 @@ func (l *law) update(s *signal, sending, delivery float64) {
 	// Traffic too light to have a packet in the queue did not cause it.
 	busy := s.queue > busyShare*l.goal && s.queue*delivery > packet && (s.queue > l.goal || !l.starting)
 	switch {
+	case s.loss() > heavyLoss && !busy:
+		l.capacity, l.boost, l.starting = min(l.capacity, delivery), 0, false
 	case busy:
 		var least float64
 		if !l.starting && delivery > sending*echoRatio && sending > delivery*echoRatio {
@@ -88,6 +93,9 @@ func (l *law) update(s *signal, sending, delivery float64) {
 		l.capacity = delivery
 	}
 	l.usual += (l.capacity - l.usual) * s.step / usualTime
+	if l.measured = l.capacity; busy {
+		l.measured = delivery
+	}
 	l.capacity = max(l.capacity, leastOfUsual*l.usual)
 
 	room, least := l.goal-s.queue, leastGain
@@ -102,8 +110,8 @@ func (l *law) update(s *signal, sending, delivery float64) {
 // ago says little, so the rate stays high and the window does the work.
 func (l *law) limits(s *signal) (rate, window float64) {
 	rate = max(l.capacity*(l.gain+l.boost), l.usual*min(0.3+s.stutter/fullStutter, 1.5))
-	slack := l.goal * max(0, 1-s.stutter/stuttering)
-	window = l.capacity*(max(l.gain, 1)+l.boost)*(s.loop+l.goal+slack) + 0.7*l.stride + packet/2
+	smooth := max(0, 1-s.stutter/stuttering)
+	window = l.capacity*(max(l.gain, 1)+l.boost)*(s.loop+l.goal*(1+smooth)) + (0.7+0.4*smooth)*s.stride + packet/2
 	if !l.starting {
 		return rate, window
 	}

@@ -58,6 +58,7 @@ func (s *signer) sign(report []byte) {
 type prober struct {
 	signer
 	schedule probing.Schedule
+	losses   probing.Losses
 	sent     [slots]sentProbe
 	made     uint64 // probes so far
 	answered uint64 // the number of the latest that was, from 1
@@ -112,7 +113,7 @@ func (p *prober) check(report []byte, now time.Duration) (Sample, bool) {
 	// The responder's clock wraps every 71 minutes, but the delay changes by less.
 	wrapped := binary.BigEndian.Uint32(report[clockAt:]) - uint32(s.at/time.Microsecond)
 	p.oneWay += int64(int32(wrapped - uint32(p.oneWay)))
-	missed := int(min(s.number-p.answered-1, slots))
+	lost := p.losses.Add(s.behind, s.number-p.answered-1)
 	p.answered = s.number
-	return Sample{Delay: time.Duration(p.oneWay) * time.Microsecond, RTT: max(now-s.at, 1), Delivered: s.behind, Missed: missed}, true
+	return Sample{Delay: time.Duration(p.oneWay) * time.Microsecond, RTT: max(now-s.at, 1), Delivered: s.behind, Lost: lost}, true
 }

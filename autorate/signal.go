@@ -10,8 +10,7 @@ const (
 	lowSpan, lowStale = 0.015, 0.05
 	// mostNoise bounds what one sample adds to the jitter.
 	mostNoise = 0.025
-	// mostMissed bounds what one outage adds to the loss.
-	mostMissed = 32
+	lossSpan  = 0.1
 	// memory is how long jitter and stutter are remembered.
 	memory = 5.0
 	// longestStep bounds the time that one sample stands for.
@@ -31,8 +30,10 @@ type signal struct {
 	rough, noise, jitter float64
 	// stutter is the length of the pauses in which a radio link delivers nothing.
 	stutter float64
-	// missed is the mean number of samples lost for each that came.
-	missed float64
+	// stride is the mean of the bytes that leave the path between samples.
+	stride float64
+	// left and lost are sums of such bytes, which fade over lossSpan or eight samples.
+	left, lost float64
 
 	step   float64 // since the previous sample, up to longestStep
 	paused float64 // how long the path stood still before the latest one
@@ -64,6 +65,16 @@ func (s *signal) add(now, rtt, queued float64) {
 	s.lows[0] = min(s.lows[0], queued)
 	s.queue = min(s.lows[0], s.lows[1])
 }
+
+// count notes the bytes that a sample covers. More than a window were sent blind.
+func (s *signal) count(left, lost, window float64) {
+	share := min(1, window/max(left, 1))
+	s.stride += (share*left - s.stride) / 8
+	keep := 1 - min(s.step/lossSpan, 1.0/8)
+	s.left, s.lost = keep*s.left+share*left, keep*s.lost+share*min(lost, left)
+}
+
+func (s *signal) loss() float64 { return s.lost / max(s.left, 1) }
 
 // doubt is how far a few samples in a row may lie above the empty path's delay
 // by chance.

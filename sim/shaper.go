@@ -65,6 +65,7 @@ type host struct {
 	window   shaper.Window
 	control  RateController // nil at a fixed rate
 	schedule probing.Schedule
+	losses   probing.Losses
 	probed   time.Duration
 	pending  []time.Duration // when the probes not yet reported on left
 	probes   flow            // its class has their path
@@ -191,6 +192,6 @@ func (h *host) hear(p *Packet) {
 	missed := slices.Index(h.pending, sent) // packets keep their order
 	h.pending = h.pending[missed+1:]
 	h.control.Advance(now, h.window.Sent())
-	h.control.Observe(now, autorate.Sample{Delay: oneWay, RTT: now - sent, Delivered: uint64(p.seq), Missed: missed})
+	h.control.Observe(now, autorate.Sample{Delay: oneWay, RTT: now - sent, Delivered: uint64(p.seq), Lost: h.losses.Add(uint64(p.seq), uint64(missed))})
 	h.release()
 }

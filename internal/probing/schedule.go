@@ -67,3 +67,14 @@ func (s *Schedule) Probed(now time.Duration, sent uint64) {
 
 // Full returns the total of bytes sent at which the next probe is earned.
 func (s *Schedule) Full() uint64 { return s.covered + uint64(spacing*s.cost) }
+
+// Losses estimates the bytes lost from the probes that were.
+type Losses struct{ covered, total uint64 }
+
+// Add takes a report on a probe that followed so many bytes, after some that were
+// missed. It returns the running total of bytes lost.
+func (l *Losses) Add(sent, missed uint64) uint64 {
+	l.total += (sent - l.covered) / (missed + 1) * missed
+	l.covered = sent
+	return l.total
+}
