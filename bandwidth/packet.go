@@ -22,8 +22,8 @@ import (
 func PacketConn(inner net.PacketConn, rate queue.Rate) (net.PacketConn, error) {
 	var c link.ConnConfig
 	var err error
-	if c.Out, err = packetLink(rate); err == nil && rate != 0 {
-		c.In, err = packetLink(rate)
+	if c.Out, err = packetLink("auto peers", rate); err == nil && rate != 0 {
+		c.In, err = packetLink("auto peers", rate)
 	}
 	if err != nil {
 		return nil, err
@@ -31,8 +31,8 @@ func PacketConn(inner net.PacketConn, rate queue.Rate) (net.PacketConn, error) {
 	return link.NewPacketConn(inner, c)
 }
 
-func packetLink(rate queue.Rate) (*link.Link[*link.Datagram], error) {
-	q, err := aqm.New[*link.Datagram]("auto peers")
+func packetLink(spec aqm.Spec, rate queue.Rate) (*link.Link[*link.Datagram], error) {
+	q, err := aqm.New[*link.Datagram](spec)
 	if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,236 @@
+package bandwidth
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/link"
+)
+
+const (
+	// An address gets a queue once it has been sent firstBytes, and there may be
+	// mostPaced such queues. Writes to the others go straight to the socket.
+	firstBytes, mostPaced, mostRemotes = 8 << 10, 1 << 14, 1 << 17
+	// It is forgotten after one to two forgetAfter without a write.
+	forgetAfter = 15 * time.Second
+)
+
+// AutoPacketConn returns a socket that finds the rate of the path to each remote
+// address, and keeps that path's queue short: its own discipline drops datagrams
+// instead. Both ends must use it, because it sends probes beside the datagrams and
+// answers those of others; see package autorate. It takes inner over.
+//
+// What it carries must slow down when it loses packets, as QUIC and a tunnel of TCP
+// do. Datagrams of 16 bytes that begin 0x0A 0xA5 or 0x0B 0xA5 are taken for its own.
+// The result has no ECN or segmentation offload. To keep those, or for a key, a
+// ceiling or counters, use [autorate.Drive] on the Link of a [link.Conn].
+func AutoPacketConn(inner net.PacketConn) (net.PacketConn, error) {
+	if inner == nil {
+		return nil, errors.New("bandwidth: the PacketConn is nil")
+	}
+	// A queue on the way in has a goroutine, so probes are heard while nobody reads.
+	in, err := packetLink("fifo limit=4mb", 0)
+	if err != nil {
+		return nil, err
+	}
+	s := &probedSocket{PacketConn: inner, responder: autorate.NewResponder(nil), remotes: map[remoteKey]*remote{}}
+	conn, err := link.NewPacketConn(s, link.ConnConfig{In: in})
+	if sizes, ok := inner.(buffered); ok && err == nil {
+		return struct {
+			net.PacketConn
+			buffered
+		}{conn, sizes}, nil
+	}
+	return conn, err
+}
+
+// buffered is how quic-go and others enlarge a socket's buffers.
+type buffered interface {
+	SetReadBuffer(bytes int) error
+	SetWriteBuffer(bytes int) error
+}
+
+// A probedSocket gives writes to each address's own queue, and keeps probes and
+// reports from its reader.
+type probedSocket struct {
+	net.PacketConn
+	responder *autorate.Responder
+
+	mu       sync.Mutex
+	remotes  map[remoteKey]*remote // nil once closed
+	paced    int
+	sweeper  *time.Timer // nil while there are no remotes
+	deadline time.Time   // of writes
+}
+
+type remoteKey struct {
+	udp   netip.AddrPort
+	other string
+}
+
+func keyOf(addr net.Addr) remoteKey {
+	if udp, ok := addr.(*net.UDPAddr); ok {
+		at := udp.AddrPort()
+		return remoteKey{udp: netip.AddrPortFrom(at.Addr().Unmap(), at.Port())}
+	}
+	return remoteKey{other: addr.String()}
+}
+
+type remote struct {
+	written int  // bytes, until it is paced
+	fresh   bool // written since the last sweep
+	conn    net.PacketConn
+	driver  *autorate.Driver
+}
+
+func (r *remote) close() {
+	if r.conn != nil {
+		r.driver.Close()
+		r.conn.Close()
+	}
+}
+
+func (s *probedSocket) WriteTo(b []byte, to net.Addr) (int, error) {
+	if to == nil {
+		return s.PacketConn.WriteTo(b, to) // for its error
+	}
+	conn, err := s.route(len(b), to)
+	if err != nil {
+		return 0, &net.OpError{Op: "write", Net: to.Network(), Source: s.LocalAddr(), Addr: to, Err: err}
+	}
+	return conn.WriteTo(b, to)
+}
+
+// route returns where to write a datagram.
+func (s *probedSocket) route(size int, to net.Addr) (net.PacketConn, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	key := keyOf(to)
+	r := s.remotes[key]
+	switch {
+	case s.remotes == nil:
+		return nil, net.ErrClosed
+	case !s.deadline.IsZero() && !time.Now().Before(s.deadline):
+		return nil, os.ErrDeadlineExceeded
+	case r == nil && len(s.remotes) == mostRemotes:
+		return s.PacketConn, nil
+	case r == nil:
+		r = new(remote)
+		if s.remotes[key] = r; s.sweeper == nil {
+			s.sweeper = time.AfterFunc(forgetAfter, s.sweep)
+		}
+	}
+	if r.fresh = true; r.conn != nil {
+		return r.conn, nil
+	}
+	if r.written = min(r.written+size, firstBytes); r.written < firstBytes || s.paced == mostPaced {
+		return s.PacketConn, nil
+	}
+	if key.udp.IsValid() {
+		to = net.UDPAddrFromAddrPort(key.udp) // callers reuse theirs
+	}
+	err := s.pace(r, to)
+	return r.conn, err
+}
+
+func (s *probedSocket) pace(r *remote, to net.Addr) error {
+	out, err := packetLink("auto memory_limit=4mb", 0)
+	if err != nil {
+		return err
+	}
+	conn, err := link.NewPacketConn(lent{s.PacketConn}, link.ConnConfig{Out: out})
+	if err != nil {
+		return err
+	}
+	probe := func(b []byte) { _, _ = s.PacketConn.WriteTo(b, to) } // one that fails is one lost
+	if r.driver, err = autorate.Drive(out, autorate.DriverConfig{Send: probe}); err != nil {
+		return errors.Join(err, conn.Close())
+	}
+	r.conn = conn
+	s.paced++
+	return nil
+}
+
+func (s *probedSocket) sweep() {
+	var stale []*remote
+	s.mu.Lock()
+	for key, r := range s.remotes {
+		if !r.fresh {
+			if delete(s.remotes, key); r.conn != nil {
+				stale, s.paced = append(stale, r), s.paced-1
+			}
+		}
+		r.fresh = false
+	}
+	if s.sweeper = nil; len(s.remotes) > 0 {
+		s.sweeper = time.AfterFunc(forgetAfter, s.sweep)
+	}
+	s.mu.Unlock()
+	for _, r := range stale {
+		r.close()
+	}
+}
+
+func (s *probedSocket) ReadFrom(b []byte) (int, net.Addr, error) {
+	for {
+		n, from, err := s.PacketConn.ReadFrom(b)
+		switch {
+		case err != nil || n != autorate.ProbeSize || from == nil:
+			return n, from, err
+		case s.responder.Answer(b[:n]):
+			_, _ = s.PacketConn.WriteTo(b[:n], from) // one that fails is one lost
+		case !s.driverOf(from).Receive(b[:n]):
+			return n, from, nil
+		}
+	}
+}
+
+// driverOf returns nil if the address has none.
+func (s *probedSocket) driverOf(addr net.Addr) *autorate.Driver {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if r := s.remotes[keyOf(addr)]; r != nil {
+		return r.driver
+	}
+	return nil
+}
+
+func (s *probedSocket) SetDeadline(t time.Time) error {
+	return errors.Join(s.SetReadDeadline(t), s.SetWriteDeadline(t))
+}
+
+// SetWriteDeadline leaves the socket's own alone, which would stop queued datagrams.
+func (s *probedSocket) SetWriteDeadline(t time.Time) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.deadline = t; s.remotes == nil {
+		return net.ErrClosed
+	}
+	return nil
+}
+
+func (s *probedSocket) Close() error {
+	err := s.PacketConn.Close()
+	s.mu.Lock()
+	remotes := s.remotes
+	if s.remotes = nil; s.sweeper != nil {
+		s.sweeper.Stop()
+	}
+	s.mu.Unlock()
+	for _, r := range remotes {
+		r.close()
+	}
+	return err
+}
+
+// A lent socket is one that its borrower may only write to.
+type lent struct{ net.PacketConn }
+
+func (lent) Close() error                     { return nil }
+func (lent) SetDeadline(time.Time) error      { return nil }
+func (lent) SetWriteDeadline(time.Time) error { return nil }
