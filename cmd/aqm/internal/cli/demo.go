@@ -46,6 +46,7 @@ func init() {
 			flags.IntVar(&n.Limit, "limit", 0, "the buffer in `packets`, for each spec that sets none (default: the discipline's)")
 			flags.Var(timeFlag(&n.Duration), "duration", "how long each discipline runs; the first third is not measured (default: 30s in all)")
 			flags.Lookup("duration").DefValue = ""
+			flags.BoolVar(&n.Autorate, "autorate", false, "make the bottleneck a 1000-packet FIFO whose rate halves for a while, and put the discipline (default auto) before it at a rate that it finds")
 			flags.BoolVar(&d.kernel, "kernel", false, "add a row for Linux's own tbf with pfifo")
 			flags.BoolVar(&d.simulate, "simulate", false, "simulate the same network, even where real traffic could run")
 			flags.BoolVar(&d.asJSON, "json", false, "print one JSON object per discipline")
@@ -80,10 +81,14 @@ func (d *demo) run(ctx context.Context, out streams, _ []string) error {
 
 func (d *demo) trials() []testbed.Trial {
 	specs := d.specs
-	if len(specs) == 0 {
-		specs = demoDisciplines
-	}
 	var trials []testbed.Trial
+	usual := demoDisciplines
+	if d.network.Autorate {
+		trials, usual = []testbed.Trial{{Bare: true}}, specList{"auto"}
+	}
+	if len(specs) == 0 {
+		specs = usual
+	}
 	for _, spec := range specs {
 		trials = append(trials, testbed.Trial{Spec: spec})
 	}
@@ -98,6 +103,9 @@ func (d *demo) complete(trials int) error {
 	n := &d.network
 	if n.CC = strings.ToLower(n.CC); !slices.Contains(demoControllers, n.CC) {
 		return suggest.Unknown("congestion control", n.CC, demoControllers)
+	}
+	if n.Autorate && d.kernel {
+		return errors.New("--kernel cannot go with --autorate: the kernel's shaper must be told its rate")
 	}
 	if err := n.Check(); err != nil {
 		return err
@@ -161,6 +169,10 @@ func (d *demo) print(w io.Writer, results []testbed.Result) error {
 		marking = " with ECN"
 	}
 	fmt.Fprintf(w, "\n%s: %v, %v round trip, %d × %s%s, %v\n\n", kind, n.Rate, n.RTT, n.Flows, n.CC, marking, n.Duration)
+	if n.Autorate {
+		fmt.Fprintf(w, "The link has a FIFO of 1000 packets, and falls to %v for a third of the measured time.\n"+
+			"Each discipline stands before it, and is not told its rate.\n\n", n.Rate/2)
+	}
 	width := len("qdisc")
 	for _, r := range results {
 		width = max(width, len(r.Qdisc))

@@ -30,3 +30,20 @@ func TestDemoMarksASimulatedTable(t *testing.T) {
 	require.Zero(t, status, stderr)
 	assert.Contains(t, stdout, "SIMULATED: 5Mbit, 40ms round trip, 8 × cubic with ECN")
 }
+
+func TestDemoShowsAnUnknownRate(t *testing.T) {
+	status, stdout, stderr := runLine(t.Context(), "demo --autorate --simulate --json")
+	require.Zero(t, status, stderr)
+	var bare, shaped struct {
+		Qdisc   string
+		Goodput float64 `json:"goodput_mbps"`
+		Delay   float64 `json:"delay_p50_ms"`
+	}
+	rows := json.NewDecoder(strings.NewReader(stdout))
+	require.NoError(t, rows.Decode(&bare))
+	require.NoError(t, rows.Decode(&shaped))
+	assert.Equal(t, []string{"no shaper", "auto"}, []string{bare.Qdisc, shaped.Qdisc})
+	assert.InDelta(t, 20*5.0/6*1448/1500, bare.Goodput, 0.5, "half the rate for a third of the time")
+	assert.Greater(t, shaped.Goodput, 0.85*bare.Goodput)
+	assert.Less(t, shaped.Delay, bare.Delay/10)
+}

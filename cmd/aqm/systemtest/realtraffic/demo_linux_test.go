@@ -136,3 +136,13 @@ func assertSimulated(t *testing.T, p *process, why string) {
 	assert.InDelta(t, 19, results[0].GoodputMbps, 0.5)
 	assert.Contains(t, p.stderr.String(), "Real traffic cannot run here: "+why)
 }
+
+// The margins are for a busy machine.
+func TestDemoFindsAnUnknownRate(t *testing.T) {
+	rows := demo(t, command(t, need(t), "demo", "--json", "--autorate", "--rate=4mbit", "--flows=4", "--duration=4s"))
+	require.Len(t, rows, 2)
+	bare, shaped := rows[0], rows[1]
+	assert.True(t, shaped.Real)
+	assert.Less(t, shaped.DelayP50Ms, bare.DelayP50Ms/2)
+	assert.Greater(t, shaped.GoodputMbps, bare.GoodputMbps/2)
+}

@@ -45,6 +45,9 @@ func (n Network) observe(ctx context.Context, r *rig, p *probe) (Result, error) 
 	}
 	unloaded := p.take()
 	r.flows.start(ctx, n.stagger())
+	if n.Autorate {
+		go r.varyModem(ctx, n)
+	}
 	if err := sleep(ctx, n.settling()); err != nil {
 		return Result{}, err
 	}

@@ -8,16 +8,21 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/cmd/aqm/internal/router/bridge"
 	"github.com/aqm/aqm/cmd/aqm/internal/router/forward"
 	"github.com/aqm/aqm/queue"
 )
+
+// wire is a queue that loses nothing.
+const wire = "fifo limit=100000"
 
 // A rig is a trial's network, with its flows connected and idle.
 type rig struct {
 	*Chain
 	flows      *flows
 	bottleneck func() (queue.Stats, error)
+	links      [2]autorate.Link // of each hop, towards the receiver
 
 	bridges errgroup.Group
 	stop    context.CancelFunc
@@ -35,7 +40,7 @@ func (n Network) Available(ctx context.Context) error {
 
 func (n Network) build(ctx context.Context, t Trial) (*rig, error) {
 	hops := 1
-	if t.Kernel {
+	if t.Kernel || n.Autorate {
 		hops = 2
 	}
 	chain, err := NewChain(hops)
@@ -45,9 +50,12 @@ func (n Network) build(ctx context.Context, t Trial) (*rig, error) {
 	r := &rig{Chain: chain}
 	forwarding, stop := context.WithCancel(ctx)
 	r.stop = stop
-	if t.Kernel {
+	switch {
+	case t.Kernel:
 		err = r.joinByKernel(forwarding, n)
-	} else {
+	case n.Autorate:
+		err = r.joinByModem(forwarding, n, t)
+	default:
 		err = r.join(forwarding, 0, forward.Path{Spec: n.spec(t), Rate: n.Rate, RTT: n.RTT})
 	}
 	if err == nil {
@@ -81,6 +89,7 @@ func (r *rig) join(ctx context.Context, hop int, path forward.Path) error {
 		return err
 	}
 	r.bridges.Go(func() error { return b.Run(ctx, left, right) })
+	r.links[hop] = b.Rightward()
 	r.bottleneck = func() (queue.Stats, error) { return b.Stats()[0].Stats.Stats, nil }
 	return r.Connect(hop, IPv4)
 }
@@ -88,7 +97,6 @@ func (r *rig) join(ctx context.Context, hop int, path forward.Path) error {
 // joinByKernel makes the bottleneck a router's own qdisc. The bridges on each
 // side of it have no rate, and only add the delay.
 func (r *rig) joinByKernel(ctx context.Context, n Network) error {
-	const wire = "fifo limit=100000"
 	if err := r.join(ctx, 0, forward.Path{Spec: wire}); err != nil {
 		return err
 	}

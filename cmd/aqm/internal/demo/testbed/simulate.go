@@ -41,9 +41,8 @@ func (n Network) Simulate(ctx context.Context, trials []Trial, progress func(don
 }
 
 func (n Network) scenario(t Trial) sim.Scenario {
-	spec := n.spec(t).Default("rate", n.Rate.String()) // as a link tells its queue
 	return sim.Scenario{
-		Links: []sim.Link{{Rate: n.Rate, Delay: n.RTT / 2, Queue: sim.Queue{Spec: spec}}},
+		Links: []sim.Link{n.link(t)},
 		Classes: []sim.Class{
 			{
 				Name: "bulk", Flows: n.Flows, Size: fullPacket, CC: n.CC, ECN: n.ECN, Stagger: n.stagger(),
@@ -54,4 +53,20 @@ func (n Network) scenario(t Trial) sim.Scenario {
 		// The real flows have shaken hands before their time starts.
 		Duration: n.RTT + n.Duration, Warmup: n.RTT + n.settling(), Seed: 1,
 	}
+}
+
+func (n Network) link(t Trial) sim.Link {
+	l := sim.Link{Rate: n.Rate, Delay: n.RTT / 2, Queue: sim.Queue{Spec: n.spec(t)}}
+	if !n.Autorate {
+		l.Queue.Spec = l.Queue.Spec.Default("rate", n.Rate.String()) // as a link tells its queue
+		return l
+	}
+	from, to := n.halved()
+	l.Changes = []sim.Change{{At: n.RTT + from, Rate: n.Rate / 2}, {At: n.RTT + to, Rate: n.Rate}}
+	if t.Bare {
+		l.Queue.Spec = modem
+	} else {
+		l.Shaper = new(sim.Shaper)
+	}
+	return l
 }

@@ -32,6 +32,9 @@ type Network struct {
 	Cold bool
 	// Paced has the senders spread each window over the round trip.
 	Paced bool
+	// Autorate makes the bottleneck a modem, whose rate halves for the middle third of
+	// the measured time. Each discipline stands before it, at a rate that it finds.
+	Autorate bool
 }
 
 // Check returns an error that names the first flag that is out of range.
@@ -51,17 +54,31 @@ func (n Network) settling() time.Duration {
 	return n.Duration / 3
 }
 
+// modem is the queue of a bottleneck that we do not control.
+const modem = "fifo limit=1000"
+
+// halved returns when a modem has half its rate, counted from the flows' start.
+func (n Network) halved() (from, to time.Duration) {
+	third := (n.Duration - n.settling()) / 3
+	return n.settling() + third, n.settling() + 2*third
+}
+
 // A Trial is a queue to measure.
 type Trial struct {
 	Spec aqm.Spec
 	// Kernel asks for Linux's own tbf with a pfifo under it, and not for Spec.
 	Kernel bool
+	// Bare asks for the modem of Network.Autorate with nothing before it.
+	Bare bool
 }
 
 // String returns the trial's name in a table.
 func (t Trial) String() string {
-	if t.Kernel {
+	switch {
+	case t.Kernel:
 		return "kernel tbf+pfifo"
+	case t.Bare:
+		return "no shaper"
 	}
 	return t.Spec.String()
 }

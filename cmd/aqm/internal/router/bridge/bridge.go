@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/cmd/aqm/internal/router/forward"
 	"github.com/aqm/aqm/packet"
 	"github.com/aqm/aqm/priority"
@@ -71,6 +72,9 @@ func (b *Bridge) Run(ctx context.Context, left, right io.ReadWriteCloser) error 
 func (b *Bridge) Stats() []forward.Stats {
 	return []forward.Stats{b.rightward.lane.Stats(), b.leftward.lane.Stats()}
 }
+
+// Rightward returns the queue from left to right, for its rate to be changed.
+func (b *Bridge) Rightward() autorate.Link { return b.rightward.lane.Link() }
 
 // A direction is a lane and its way with headers.
 type direction struct {

@@ -74,6 +74,9 @@ func (l *Lane[H]) OnDrop(f func(H)) {
 	})
 }
 
+// Link returns the lane's queue, for a rate controller to steer.
+func (l *Lane[H]) Link() *link.Link[*Buffer[H]] { return l.link }
+
 func (l *Lane[H]) now() time.Duration { return time.Since(l.origin) }
 
 // Copy returns an item for Send that holds a copy of data.
