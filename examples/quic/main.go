@@ -26,7 +26,7 @@ func run(o harness.Options) (harness.Result, error) {
 
 // transfer runs a server behind the queues of c, and the clients.
 func transfer(o harness.Options, c link.ConnConfig, seen *sender) (result harness.Result, err error) {
-	serverTLS, clientTLS, err := certificates()
+	serverTLS, clientTLS, err := harness.Certificates()
 	if err != nil {
 		return result, err
 	}

@@ -20,7 +20,7 @@ import (
 // connect opens a stream from a server to a client on loopback. Each is behind its
 // Link, or bare if that is nil.
 func connect(tb testing.TB, serverOut, clientOut *link.Link[*link.Datagram]) (sender io.Writer, receiver io.Reader, stop func()) {
-	serverTLS, clientTLS, err := certificates()
+	serverTLS, clientTLS, err := harness.Certificates()
 	require.NoError(tb, err)
 	open := func(out *link.Link[*link.Datagram]) *quic.Transport {
 		socket, err := harness.ListenUDP()

@@ -84,39 +84,48 @@ func newEnd(ctx context.Context, own, peer netip.Addr) (space *netns.Namespace, 
 
 // configure makes tun a point-to-point device, and brings it and loopback up.
 func configure(tun int, own, peer netip.Addr) error {
+	if err := set(tun, "tun0", unix.TUNSETIFF, unix.IFF_TUN|unix.IFF_NO_PI, netip.Addr{}); err != nil {
+		return err
+	}
+	return Address("tun0", own, peer)
+}
+
+// Address gives a point-to-point device its two addresses, and brings it and
+// loopback up. Call it only inside a Network's Server or Client.
+func Address(device string, own, peer netip.Addr) error {
 	control, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return err
 	}
 	defer unix.Close(control)
-	set := func(fd int, name string, request uint, flags uint16, addr netip.Addr) error {
-		r, err := unix.NewIfreq(name)
-		if err != nil {
-			return err
-		}
-		if r.SetUint16(flags); addr.IsValid() {
-			err = r.SetInet4Addr(addr.AsSlice())
-		}
-		return errors.Join(err, unix.IoctlIfreq(fd, request, r))
-	}
 	return errors.Join(
-		set(tun, "tun0", unix.TUNSETIFF, unix.IFF_TUN|unix.IFF_NO_PI, netip.Addr{}),
-		set(control, "tun0", unix.SIOCSIFADDR, 0, own),
-		set(control, "tun0", unix.SIOCSIFDSTADDR, 0, peer),
-		set(control, "tun0", unix.SIOCSIFFLAGS, unix.IFF_UP, netip.Addr{}),
+		set(control, device, unix.SIOCSIFADDR, 0, own),
+		set(control, device, unix.SIOCSIFDSTADDR, 0, peer),
+		set(control, device, unix.SIOCSIFFLAGS, unix.IFF_UP, netip.Addr{}),
 		set(control, "lo", unix.SIOCSIFFLAGS, unix.IFF_UP, netip.Addr{}))
 }
 
-// Listen opens a TCP listener at ServerAddr. Its connections use CUBIC, as most
-// machines' do, whatever this one's default is.
-func (n *Network) Listen() (l net.Listener, err error) {
+func set(fd int, device string, request uint, flags uint16, addr netip.Addr) error {
+	r, err := unix.NewIfreq(device)
+	if err != nil {
+		return err
+	}
+	if r.SetUint16(flags); addr.IsValid() {
+		err = r.SetInet4Addr(addr.AsSlice())
+	}
+	return errors.Join(err, unix.IoctlIfreq(fd, request, r))
+}
+
+// ListenAt opens a TCP listener at an address of the server. Its connections use
+// CUBIC, as most machines' do, whatever this one's default is.
+func (n *Network) ListenAt(at netip.Addr) (l net.Listener, err error) {
 	config := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) (err error) {
 		failed := c.Control(func(fd uintptr) { err = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, "cubic") })
 		return errors.Join(failed, err)
 	}}
 	config.SetMultipathTCP(false)
 	err = n.Server(func() (err error) {
-		l, err = config.Listen(context.Background(), "tcp4", netip.AddrPortFrom(ServerAddr, 0).String())
+		l, err = config.Listen(context.Background(), "tcp4", netip.AddrPortFrom(at, 0).String())
 		return err
 	})
 	return l, err

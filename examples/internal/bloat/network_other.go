@@ -2,12 +2,18 @@
 
 package bloat
 
-import "net"
+import (
+	"net"
+	"net/netip"
+)
 
 // New fails, because only Linux has network namespaces.
 func New(Options) (*Network, error) { return nil, ErrUnavailable }
 
-// Listen fails likewise.
-func (*Network) Listen() (net.Listener, error) { return nil, ErrUnavailable }
+// Address fails likewise.
+func Address(string, netip.Addr, netip.Addr) error { return ErrUnavailable }
+
+// ListenAt fails likewise.
+func (*Network) ListenAt(netip.Addr) (net.Listener, error) { return nil, ErrUnavailable }
 
 func gainPrivileges() {}

@@ -6,6 +6,9 @@ import (
 	"net/netip"
 )
 
+// Listen is ListenAt ServerAddr.
+func (n *Network) Listen() (net.Listener, error) { return n.ListenAt(ServerAddr) }
+
 // Dial connects from the client's namespace to a TCP address.
 func (n *Network) Dial(ctx context.Context, to net.Addr) (conn net.Conn, err error) {
 	err = n.Client(func() (err error) {

@@ -1,4 +1,4 @@
-package main
+package harness
 
 import (
 	"crypto/ed25519"
@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// certificates makes a key for one run, and a client that trusts only that key.
-func certificates() (server, client *tls.Config, err error) {
+// Certificates makes a key for one run, and a client that trusts only that key.
+func Certificates() (server, client *tls.Config, err error) {
 	public, private, err := ed25519.GenerateKey(rand.Reader)
 	if err != nil {
 		return nil, nil, err
