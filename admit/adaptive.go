@@ -79,6 +79,7 @@ type tuner struct {
 	aim             float64 // the run time that it seeks, in bases
 	helped          bool    // this trial has had a round that went its way
 	gained          bool    // the last step of this descent had
+	top             reading // the first of this descent in which requests ran to their end
 	usual           reading // of the latest rounds between trials
 	raises, descent backoff
 }
@@ -160,7 +161,7 @@ func (t *tuner) cruise(r reading, stragglers, limit int, refusing bool) int {
 	}
 	if leapt := stretch/(1+2*r.noise) > alarm*headroom; leapt || t.descent.due(urge) {
 		t.phase, t.throughput, t.aim = descending, r.concurrency/r.runTime, belowKnee
-		t.helped, t.gained = false, false
+		t.helped, t.gained, t.top = false, false, r
 		if leapt {
 			t.aim = headroom
 		}
@@ -200,6 +201,12 @@ func (t *tuner) judgeCut(r reading, stragglers int, c *Config) int {
 	hidden := r.cutShort > 0.25 && r.runTime > mostHeadroom*t.base
 	// One step that gains nothing, after others that did, may be bad luck.
 	doubted := t.gained && r.runTime > t.base
+	// And one that gains may be good luck, which shows over several steps.
+	if t.top.cutShort > 0.25 {
+		t.top = r
+	} else if t.top.concurrency >= 3*r.concurrency && elasticity(t.top, r) < congested {
+		quicker, doubted = false, false
+	}
 	t.helped, t.gained = t.helped || quicker || hidden, quicker
 	if t.aim > 1 && r.runTime > t.base && r.runTime < leastChange*t.aim*t.base && quicker {
 		return t.settle(r, stragglers)

@@ -10,12 +10,16 @@ import (
 // mostGrace. With no deadline to go by, it is overload after defaultGrace.
 const defaultGrace, mostGrace = time.Second, 2 * time.Second
 
+// standbySearch is how many of the oldest on standby are looked at for one of a tenant's.
+const standbySearch = 64
+
 // A class holds the waiting requests of one priority.
 //
 // When a line starts to stand, nobody can tell a burst from overload. So what the
 // default law drops is at first only set aside, on standby, and is served whenever
 // the line is empty. A burst then loses nothing, and newer requests wait briefly in
-// either case. If the surge goes on, those that the law drops are refused.
+// either case. If the surge goes on, those that the law drops are refused. If it
+// stops growing, as with a fixed number of clients, requests go in order again.
 type class struct {
 	line    line
 	standby roll
@@ -24,6 +28,8 @@ type class struct {
 	now          time.Duration // of the call in progress
 	since, until time.Duration // the surge; it also lasts while any are on standby
 	excess       int           // its later arrivals that were dropped, less those served from standby
+	peak         int           // the greatest excess,
+	grew         time.Duration // and when that was
 }
 
 func (c *class) len() int { return c.line.len() + c.standby.Len() }
@@ -36,10 +42,12 @@ func (c *class) dropped(r *request, why queue.Reason) {
 		return
 	}
 	if c.now >= c.until && c.standby.Len() == 0 {
-		c.since, c.excess = c.now, 0
+		c.startSurge(c.now)
 	}
 	if c.until = c.now + c.line.pace.interval(); r.arrived > c.since {
-		c.excess++
+		if c.excess++; c.excess > c.peak {
+			c.peak, c.grew = c.excess, c.now
+		}
 	}
 	if c.lost(r) {
 		c.refuse(r, why)
@@ -47,6 +55,8 @@ func (c *class) dropped(r *request, why queue.Reason) {
 		c.standby.add(r)
 	}
 }
+
+func (c *class) startSurge(now time.Duration) { c.since, c.excess, c.peak, c.grew = now, 0, 0, now }
 
 // lost reports whether there is no point in keeping r on standby.
 func (c *class) lost(r *request) bool {
@@ -68,6 +78,25 @@ func (c *class) next(now time.Duration) *request {
 		c.standby.remove(r)
 		c.standby.moved = now
 		c.excess--
+	} else if r != nil && now-c.grew > c.line.pace.interval() {
+		r = c.yield(r)
+	}
+	return r
+}
+
+// yield gives r's turn to an older request on standby, if one can use it, and leaves r
+// there instead. Under Fair the turn stays with its tenant.
+func (c *class) yield(r *request) *request {
+	e := c.standby.Front()
+	for range min(c.standby.Len(), standbySearch) {
+		older := e.Value.(*request)
+		if (!c.line.config.Fair || older.tenant == r.tenant) && !c.line.pace.costOf(older.tenant).late(older.allowance, c.now-older.arrived) {
+			c.standby.remove(older)
+			c.standby.add(r)
+			c.standby.moved = c.now
+			return older
+		}
+		e = e.Next()
 	}
 	return r
 }

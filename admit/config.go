@@ -17,6 +17,10 @@ const (
 	maxLimit       = 1 << 22
 )
 
+// leastStart is the least Concurrency that Adaptive starts from by default. Fewer slots
+// give samples too slowly for a quick climb.
+const leastStart = 20
+
 // Config describes a Gate.
 type Config struct {
 	// Concurrency is how many requests run at once. The default, GOMAXPROCS, suits
@@ -24,7 +28,8 @@ type Config struct {
 	Concurrency int
 	// Adaptive makes Concurrency only the starting point. The Gate then finds, from
 	// how long requests run, the number that keeps the backend busy without a long
-	// queue inside it, and follows that number as it changes.
+	// queue inside it, and follows that number as it changes. The default start is
+	// at least 20.
 	Adaptive bool
 	// MinConcurrency and MaxConcurrency, if set, bound it under Adaptive.
 	MinConcurrency, MaxConcurrency int
@@ -60,6 +65,9 @@ type Settings struct {
 }
 
 func (c Config) withDefaults() Config {
+	if c.Adaptive {
+		c.Concurrency = cmp.Or(c.Concurrency, max(runtime.GOMAXPROCS(0), leastStart))
+	}
 	c.Concurrency = cmp.Or(c.Concurrency, runtime.GOMAXPROCS(0))
 	c.Limit = cmp.Or(c.Limit, queue.DefaultLimit)
 	c.MinConcurrency, c.MaxConcurrency = cmp.Or(c.MinConcurrency, 1), cmp.Or(c.MaxConcurrency, maxConcurrency)

@@ -3,6 +3,7 @@ package admit_test
 import (
 	"context"
 	"fmt"
+	"sync"
 	"testing"
 	"time"
 
@@ -136,6 +137,37 @@ func TestCases(t *testing.T) {
 			assert.GreaterOrEqual(t, c.Figure(through(t, c.Load, c.Config)[0]), c.Required)
 		})
 	}
+}
+
+func TestAFewSlowRequestsAreNotCongestion(t *testing.T) {
+	l := admittest.Load{Backend: admittest.Backend{Workers: 16}, Patience: 5 * time.Second, Duration: 40 * time.Second}
+	l.Streams = []admittest.Stream{{Rate: 200, Work: admittest.Rarely(0.05, time.Second, 5*ms)}} // 0.7 of capacity
+	assert.Greater(t, through(t, l, admit.Config{Concurrency: 16, Adaptive: true})[0].Served(), 95.0)
+}
+
+// A fixed number of clients make a line that stands but never grows.
+func TestAPoolOfClientsIsServedInOrder(t *testing.T) {
+	const clients, slots, work = 100, 8, 20 * ms
+	withGate(t, admit.Config{}, func(t *testing.T, g *admit.Gate) {
+		require.NoError(t, g.Reconfigure(admit.Settings{Concurrency: slots}))
+		var pool sync.WaitGroup
+		for i := range time.Duration(clients) {
+			pool.Go(func() {
+				time.Sleep(i * work / clients)
+				for start := time.Now(); time.Since(start) < 5*time.Second; {
+					asked := time.Now()
+					release, err := g.Acquire(t.Context())
+					if !assert.NoError(t, err) {
+						return
+					}
+					assert.Less(t, time.Since(asked), 4*work*clients/slots)
+					time.Sleep(work)
+					release()
+				}
+			})
+		}
+		pool.Wait()
+	})
 }
 
 func TestAdaptiveKeepsItsBounds(t *testing.T) {

@@ -97,7 +97,7 @@ func (y *lobby) withdraw(now time.Duration, r *request) bool {
 // reprieve starts each surge afresh, because more slots may yet serve it.
 func (y *lobby) reprieve(now time.Duration) {
 	for c := range y.each {
-		c.since, c.excess = now, 0
+		c.startSurge(now)
 	}
 }
 

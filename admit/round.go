@@ -15,6 +15,9 @@ const (
 	scantSamples, longestRound = 8, 60
 	// stragglerWait is the least time that a round waits for its slowest samples.
 	stragglerWait = 2 * time.Second
+	// mostSkew is the most that a run time may be, in geometric means. A queue in the
+	// backend slows every request, and a few slow ones must not pass for that.
+	mostSkew = 2
 )
 
 // A round measures the requests that are admitted under one concurrency.
@@ -34,6 +37,7 @@ type round struct {
 	running            float64 // summed over the admissions
 	urgency            float64 // the sum of 1/allowance, in 1/ns
 	sum, squares       float64 // of the run times, in ns
+	logs               float64 // the sum of their logarithms
 	unfinished         float64 // the sum of the others' admission times, from opened
 }
 
@@ -65,6 +69,7 @@ func (r *round) admit(now time.Duration, req *request, running int) bool {
 func (r *round) finish(now, admitted time.Duration, cutShort bool) {
 	held := float64(now - admitted)
 	r.finished++
+	r.logs += math.Log(max(held, 1))
 	r.sum, r.squares, r.unfinished = r.sum+held, r.squares+held*held, r.unfinished-float64(admitted-r.opened)
 	if cutShort {
 		r.cutShort++
@@ -80,7 +85,7 @@ func (r *round) over(now time.Duration) bool {
 // A reading is what a round showed. Times are in nanoseconds.
 type reading struct {
 	concurrency float64
-	runTime     float64 // the mean
+	runTime     float64 // the mean, within mostSkew
 	noise       float64 // its relative standard error
 	allowance   float64 // the harmonic mean; infinite with no deadlines
 	waited      float64 // the share of the samples that did
@@ -96,7 +101,7 @@ func (r *round) read(now time.Duration) reading {
 	mean := max((r.sum+rest*age)/n, 1)
 	variance := max((r.squares+rest*age*age)/n/(mean*mean)-1, 0)
 	return reading{
-		concurrency: r.running / n, runTime: mean, noise: math.Sqrt(variance / n), allowance: n / r.urgency,
+		concurrency: r.running / n, runTime: min(mean, mostSkew*math.Exp(r.logs/float64(r.finished))), noise: math.Sqrt(variance / n), allowance: n / r.urgency,
 		waited: float64(r.waited) / n, cutShort: float64(r.cutShort) / n,
 		wanted: int(min(max(variance/(precision*precision), fewestSamples), mostSamples)),
 	}

@@ -53,6 +53,16 @@ func Pareto(mean time.Duration, shape float64) Work {
 	}
 }
 
+// Rarely returns work that is quick but for a share of the requests.
+func Rarely(share float64, slow, quick time.Duration) Work {
+	return func(r *rand.Rand) time.Duration {
+		if r.Float64() < share {
+			return slow
+		}
+		return quick
+	}
+}
+
 // A Stream is one kind of request. Its clients never slow down.
 type Stream struct {
 	Rate        float64       // Poisson arrivals a second, or else
