@@ -286,3 +286,13 @@ func TestAFullQueueSparesAGuarantee(t *testing.T) {
 		assert.EqualValues(t, 30, stats.Queued.Packets)
 	})
 }
+
+// Virtual time is set back after each 137 GB that a peer of weight one sends.
+func TestSharesHoldOverTerabytes(t *testing.T) {
+	const gigabyte = 1 << 30
+	n := newTunnel(t, flowQueues, fair.PeerConfig{}, 400*queue.Gbit, 2)
+	require.NoError(t, n.plans.Set(1, queue.Plan{Weight: 3}))
+	n.keepBusy(0, gigabyte)
+	n.keepBusy(1, gigabyte/2)
+	assert.InEpsilonSlice(t, []float64{100e9, 300e9}, n.measure(2*time.Minute), 0.002)
+}

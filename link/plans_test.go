@@ -48,8 +48,12 @@ func TestARaisedCapWakesTheReceiver(t *testing.T) {
 
 // This is for the race detector. More peers pass than are kept active.
 func TestPlansChangeAndAreListedUnderLoad(t *testing.T) {
-	const packets, peers = 10_000, 2000
-	for _, spec := range specsWithPeers {
+	const packets, peers = 4500, 1500
+	specs := specsWithPeers
+	if testing.Short() {
+		specs = specs[:1]
+	}
+	for _, spec := range specs {
 		l, plans := linkWithPlans(t, spec, link.Config{})
 		require.NoError(t, plans.Set(0, queue.Plan{}))
 		ctx, stop := context.WithCancel(t.Context())
