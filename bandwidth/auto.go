@@ -31,6 +31,7 @@ type pacer struct {
 
 	// The path's lock guards these.
 	info          tcpinfo.Info
+	progressed    time.Duration // when it last had bytes delivered, or none in flight
 	watched, left bool
 	writes        int // in progress
 }

@@ -43,7 +43,7 @@ func TestAutoKeepsTheKernelsBacklogSmallAndAStallToItself(t *testing.T) {
 	t.Parallel()
 	l := limiter(t, bandwidth.Config{Auto: true})
 	socket, unread := tcpPair(t)
-	require.NoError(t, unread.SetReadBuffer(16<<10))
+	require.NoError(t, unread.SetReadBuffer(16<<10)) // less than it has offered, so bytes stay in flight
 	stalled := l.Conn(socket)
 	require.Positive(t, stalled.PathRate())
 	require.NoError(t, stalled.SetWriteDeadline(time.Now().Add(300*ms)))

@@ -244,3 +244,10 @@ func TestAnIdleConnectionIsCheapAndABusyOneAllocatesNothing(t *testing.T) {
 	require.LessOrEqual(t, runtime.NumGoroutine(), goroutines+2)
 	require.Zero(t, testing.AllocsPerRun(100, func() { use(conns[0]) }))
 }
+
+func BenchmarkWrite(b *testing.B) {
+	c := limiter(b, bandwidth.Config{Write: queue.MaxRate, Client: func(net.Conn) string { return "" }}).Conn(sink{})
+	for b.Loop() {
+		_, _ = c.Write(block[:1400])
+	}
+}

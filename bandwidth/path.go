@@ -83,14 +83,20 @@ type orphan struct {
 func newPath(all *paths) *path {
 	control, _ := autorate.New(autorate.Config{}) // the zero Config is valid
 	p := &path{all: all, turns: share.New(0), origin: time.Now(), control: control, due: queue.Never}
-	p.turns.Pace(control.Rate(), control.Window())
+	p.turns.Pace(p.pace(), control.Window())
 	return p
 }
 
 func (p *path) rate() queue.Rate {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.control.Rate()
+	return p.pace()
+}
+
+// pace is the controller's rate, up to two windows for each look. No more could be
+// sent, and on a very short path a turn would otherwise hold many windows.
+func (p *path) pace() queue.Rate {
+	return queue.Rate(min(float64(p.control.Rate()), 2*8*float64(p.control.Window())/minLook.Seconds()))
 }
 
 // begin keeps c watched until end, and then until all its bytes have arrived.
@@ -185,7 +191,7 @@ func (p *path) look() {
 		p.control.Observe(now, autorate.Sample{Delay: rtt, Delivered: p.delivered})
 	}
 	quota := p.control.Window() - int64(p.sent-p.delivered) + stuck
-	p.turns.Pace(p.control.Rate(), quota)
+	p.turns.Pace(p.pace(), quota)
 
 	if p.sent+p.delivered != before {
 		p.moved = now
@@ -204,7 +210,8 @@ func (p *path) look() {
 
 // survey reads every watched connection. It returns the least round trip that they
 // have just seen, or queue.Never, and the bytes in flight that must not hold up the
-// path because their connection has timed out.
+// path because their connection is stuck. The kernel reports no timeout for bytes that
+// a receiver has discarded and shut its window on.
 func (p *path) survey(now time.Duration) (rtt time.Duration, stuck int64) {
 	rtt, lone := queue.Never, queue.Never
 	p.watched = slices.DeleteFunc(p.watched, func(c *pacer) bool {
@@ -220,9 +227,12 @@ func (p *path) survey(now time.Duration) (rtt time.Duration, stuck int64) {
 		default:
 			rtt, p.sampled = min(rtt, sample), now
 		}
+		if c.info.Delivered != old.Delivered || old.Sent == old.Delivered {
+			c.progressed = now
+		}
 		if c.left && inFlight > 0 {
 			p.orphans = append(p.orphans, orphan{inFlight, now + min(c.info.SRTT, time.Second)})
-		} else if c.info.TimedOut {
+		} else if c.info.TimedOut || now-c.progressed > stalledAfter+2*c.info.SRTT {
 			stuck += int64(inFlight)
 		}
 		c.watched = !c.left && (c.writes > 0 || inFlight > 0 || c.info.Unsent > 0)

@@ -1,6 +1,7 @@
 // Tcpproxy shapes what its clients download and shares it fairly. A byte stream
 // cannot lose anything, so the queue has no law and pushes back instead. The glue
-// is in proxy.go. The path is bare loopback, so -rtt has no effect.
+// is in proxy.go. The path is bare loopback, so -rtt has no effect. Where the
+// discipline need not be your own, package bandwidth is simpler: see ../httpserver.
 package main
 
 import (

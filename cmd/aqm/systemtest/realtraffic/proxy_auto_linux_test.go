@@ -99,7 +99,7 @@ func TestTableProxyAuto(t *testing.T) {
 			assert.Greater(t, mbps[i][1], 0.9*mbps[i][0], c)
 			most := 30.0
 			if c.rate == "1mbit" && c.flows > 1 {
-				most = 45 // a known miss of the aim, which the results explain
+				most = 40 // a known miss of the aim, which the results explain
 			}
 			assert.Less(t, proxied[len(proxied)/2], most, c)
 		}

@@ -14,6 +14,10 @@ import (
 )
 
 func TestProxyOutlivesItsFileDescriptorsAndDrains(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it builds the command")
+	}
+	t.Parallel()
 	t.Run("by default", func(t *testing.T) { exhaust(t, "new ones wait") })
 	t.Run("with no bound", func(t *testing.T) { exhaust(t, "too many open files", "--max-conns=1000") })
 }

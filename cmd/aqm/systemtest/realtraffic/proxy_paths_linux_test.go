@@ -170,6 +170,7 @@ func TestTableAutoPaths(t *testing.T) {
 		{"4 downloads, of which 3 are not read", "10mbit", "40ms", fifo, downloads(4, 1, 3)},
 		{"4 hosts behind the one link", "10mbit", "40ms", fifo, downloads(4, 4, 0)},
 		{"30 hosts behind the one link", "10mbit", "40ms", fifo, downloads(30, 30, 0)},
+		{"A slow link next door", "10mbit", "0ms", fifo, downloads(1, 1, 0)},
 		{"A buffer of 10 packets", "10mbit", "40ms", "fifo limit=10", downloads(1, 1, 0)},
 		{"A link that has `fq_codel`", "10mbit", "40ms", "fq_codel", downloads(1, 1, 0)},
 		{"A stranger's CUBIC flow came first", "10mbit", "40ms", "fifo limit=200ms", func(s *origin) string {
@@ -189,7 +190,7 @@ func TestTableAutoPaths(t *testing.T) {
 		{"Answers of 100 KB, 1 MB, 5 MB", "500mbit", "2ms", fifo, func(s *origin) string { return s.fetch(1e5, 1e6, 5e6) }},
 	}
 	heading("Case", "Link", "Plain", "`Auto`")
-	for some := range slices.Chunk(cases, 6) {
+	for some := range slices.Chunk(cases, 7) {
 		var all sync.WaitGroup
 		got := make([][2]string, len(some))
 		for i, c := range some {
