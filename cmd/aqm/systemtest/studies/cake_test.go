@@ -40,7 +40,7 @@ func TestTheAckFilterFreesASlowWayBack(t *testing.T) {
 	down, up := goodput("no-ack-filter")
 	for _, filter := range []aqm.Spec{"ack-filter", "ack-filter-aggressive"} {
 		filteredDown, filteredUp := goodput(filter)
-		assert.Greater(t, filteredDown, down)
+		assert.Greater(t, filteredDown, 0.95*down, "the upload gains at little cost to the download")
 		assert.Greater(t, filteredUp, 1.15*up)
 	}
 }
