@@ -16,7 +16,7 @@ func addedMs(f *sim.Figures, q float64) float64 { return f.Links[0].Added.Quanti
 
 // compare prints a row for each trace, and returns autorate's figures.
 func compare(t *testing.T, traces []trace) (ours []*sim.Result) {
-	heading("Trace", "Mean (Mbit/s)", "No shaper", "Fixed at 90 % of the mean", "cake-autorate's rule", "autorate")
+	heading("Trace", "Mean (Mbit/s)", "No shaper", "Fixed at 90 % of the mean", "cake-autorate's rule", "autorate", "By percentiles")
 	for _, tr := range traces {
 		bare, steady, theirs, own := tr.scenario(t), tr.scenario(t), tr.scenario(t), tr.scenario(t)
 		mean, rates := own.Links[0].Capacity.Mean(), tr.rates()
@@ -29,7 +29,9 @@ func compare(t *testing.T, traces []trace) (ours []*sim.Result) {
 		for _, r := range results {
 			cells = append(cells, fmt.Sprintf("%.0f %%, %.0f, %.0f", used(&r.Figures), addedMs(&r.Figures, 0.5), addedMs(&r.Figures, 0.95)))
 		}
-		row(cells...)
+		bare.Classes = bare.Classes[1:]
+		empty, busy := &runAll(t, bare)[0].Figures, &results[3].Figures
+		row(append(cells, fmt.Sprintf("%.0f, %.0f", lightMs(busy, 0.5)-lightMs(empty, 0.5), lightMs(busy, 0.95)-lightMs(empty, 0.95)))...)
 		ours = append(ours, results[3])
 	}
 	return ours
