@@ -2,6 +2,7 @@ package sim_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -26,6 +27,10 @@ func agree(t *testing.T, rows []referenceRow, rate queue.Rate, room float64) {
 	if testing.Short() {
 		t.Skip("simulates 1000 s for each row")
 	}
+	var table strings.Builder
+	defer func() {
+		fmt.Print("| Spec | Flows | ms | Utilization (%) | Loss and marks (%) | Mean queue | Deviation |\n|---|--:|--:|--:|--:|--:|--:|\n", &table)
+	}()
 	for _, row := range rows {
 		name := fmt.Sprintf("%s flows=%d rtt=%d ecn=%t", row.spec, row.flows, row.rtt, row.ecn)
 		t.Run(name, func(t *testing.T) {
@@ -38,7 +43,8 @@ func agree(t *testing.T, rows []referenceRow, rate queue.Rate, room float64) {
 			signals := mean(func(l *sim.LinkFigures) float64 { return l.LossPct + l.MarkPct })
 			queue := mean(func(l *sim.LinkFigures) float64 { return l.QueueMean })
 			deviation := mean(func(l *sim.LinkFigures) float64 { return l.QueueStdDev })
-			t.Logf("ours/theirs: utilization %.2f/%.2f, loss+marks %.2f/%.2f, queue %.1f/%.1f, deviation %.1f/%.1f",
+			fmt.Fprintf(&table, "| `%s%s` | %d | %d | %.2f / %.2f | %.2f / %.2f | %.1f / %.1f | %.1f / %.1f |\n",
+				row.spec, map[bool]string{true: " ecn"}[row.ecn], row.flows, row.rtt,
 				utilization, row.utilization, signals, row.loss+row.marks, queue, row.queue, deviation, row.deviation)
 
 			assert.InDelta(t, row.utilization, utilization, room*2.5, "utilization")

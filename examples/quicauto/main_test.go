@@ -8,12 +8,15 @@ import (
 	"github.com/aqm/aqm/examples/internal/harness"
 )
 
+// One quic-go connection fills the bare FIFO slowly, so there is less delay to remove.
+const fall = 6
+
 func TestOwnRoundTripsShortenTheQueue(t *testing.T) {
 	t.Parallel()
-	bloattest.Shortens(t, func(n *bloat.Network, managed bool) (harness.Result, error) { return run(n, managed, false) })
+	bloattest.ShortensBy(t, func(n *bloat.Network, managed bool) (harness.Result, error) { return run(n, managed, false) }, fall)
 }
 
 func TestProbesShortenTheQueue(t *testing.T) {
 	t.Parallel()
-	bloattest.Shortens(t, func(n *bloat.Network, managed bool) (harness.Result, error) { return run(n, managed, true) })
+	bloattest.ShortensBy(t, func(n *bloat.Network, managed bool) (harness.Result, error) { return run(n, managed, true) }, fall)
 }

@@ -14,7 +14,7 @@ import (
 // queued returns a socket for quic-go whose writes pass through a queue, and that
 // queue. It has no rate until steer gives it one.
 func queued(socket *net.UDPConn) (*link.Conn, *link.Link[*link.Datagram], error) {
-	q, err := aqm.New[*link.Datagram]("auto")
+	q, err := aqm.New[*link.Datagram]("codel") // the streams are one flow, so the whole queue must be short
 	if err != nil {
 		return nil, nil, err
 	}

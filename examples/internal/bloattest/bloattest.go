@@ -18,7 +18,13 @@ import (
 // example's own run, and requires a tenth of the delay at 85 % of the goodput.
 func Shortens(t *testing.T, run bloat.Run) {
 	t.Helper()
-	o, fall, share := bloat.Defaults(), time.Duration(10), 0.85
+	ShortensBy(t, run, 10)
+}
+
+// ShortensBy is Shortens with another factor than ten.
+func ShortensBy(t *testing.T, run bloat.Run, fall time.Duration) {
+	t.Helper()
+	o, share := bloat.Defaults(), 0.85
 	if os.Getenv("AQM_FULL") == "" {
 		o.Rates, o.Duration, fall, share = []queue.Rate{4 * queue.Mbit, 2 * queue.Mbit}, 6*time.Second, 2, 0.5
 	}
