@@ -16,6 +16,8 @@ const (
 	// yields until their rates are equal.
 	leastGoal, mostGoal = 0.25, 1.5
 	jitterShare         = 0.6
+	// A path that pauses for grantGap has the most at any rate.
+	grantGap = 0.02
 
 	// An error in the queue is corrected over this many delays of the control loop.
 	damping             = 1.4
@@ -70,8 +72,10 @@ func (l *law) span(s *signal) float64 {
 func (l *law) lag(s *signal) float64 { return s.loop + l.span(s)/2 }
 
 func (l *law) aim(s *signal, target float64) {
-	share := math.Cbrt(firstRate / l.capacity)
-	l.goal = target*min(max(share, leastGoal), mostGoal) + jitterShare*s.jitter
+	share := min(max(math.Cbrt(firstRate/l.capacity), leastGoal), mostGoal)
+	// However fast a radio link is, it needs a queue to fill its next grant from.
+	share += (mostGoal - share) * min(s.stutter/grantGap, 1)
+	l.goal = target*share + jitterShare*s.jitter
 }
 
 // update estimates the capacity. While a queue stands it is the rate of delivery;
