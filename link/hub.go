@@ -59,9 +59,11 @@ func (t *tap) open() *tap {
 }
 
 func (h *hub) startPump() {
+	var readers []*tap
 	for t := range h.taps {
 		if t.write == nil && t.mailbox.Load() == nil {
 			t.openMailbox()
+			readers = append(readers, t)
 		}
 	}
 	ctx, stop := context.WithCancel(context.Background())
@@ -70,6 +72,9 @@ func (h *hub) startPump() {
 	go func() {
 		defer close(p.done)
 		defer stop()
+		for _, t := range readers {
+			t.awaitReader()
+		}
 		h.dispatch(ctx)
 		h.mu.Lock()
 		defer h.mu.Unlock()

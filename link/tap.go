@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"sync"
 	"sync/atomic"
 
 	"github.com/aqm/aqm/queue"
@@ -27,6 +28,8 @@ type tap struct {
 	closed  atomic.Bool
 	// mailbox has what has left a shared Link for this tap's reader.
 	mailbox atomic.Pointer[Link[*Datagram]]
+	// receiving is held while the reader is at the Link itself.
+	receiving sync.Mutex
 }
 
 // recycle ends the lives of the tap's datagrams.
@@ -53,6 +56,13 @@ func (t *tap) openMailbox() {
 	t.gate.interrupt()
 }
 
+// awaitReader returns when a reader that has been given a mailbox has left the Link.
+// It may have taken another tap's datagram, which the pump must not overtake.
+func (t *tap) awaitReader() {
+	t.receiving.Lock()
+	defer t.receiving.Unlock()
+}
+
 // deliver takes datagrams of the tap that have left the Link.
 func (t *tap) deliver(batch []item) {
 	switch mailbox := t.mailbox.Load(); {
@@ -69,9 +79,13 @@ func (t *tap) deliver(batch []item) {
 // receive waits for the tap's datagrams, or for ctx, which is from its gate. The
 // error is that of the gate; a closed Link counts as net.ErrClosed.
 func (t *tap) receive(ctx context.Context, items []item) (int, error) {
+	t.receiving.Lock()
 	from := t.mailbox.Load()
 	if from == nil {
 		from = t.link
+		defer t.receiving.Unlock()
+	} else {
+		t.receiving.Unlock()
 	}
 	n, err := from.RecvBatch(ctx, items)
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -111,19 +112,19 @@ func TestTUNDoesNotSpinOnALastingError(t *testing.T) {
 // A tracedDevice notes which buffer it was last given.
 type tracedDevice struct {
 	fakeDevice
-	into *[]byte
+	into *atomic.Pointer[byte]
 }
 
 func (d tracedDevice) Read(bufs [][]byte, sizes []int, offset int) (int, error) {
 	n, err := d.fakeDevice.Read(bufs, sizes, offset)
-	*d.into = bufs[0]
+	d.into.Store(&bufs[0][0])
 	return n, err
 }
 
 func TestTUNIsBypassedOnlyWhileItsReaderKeepsUp(t *testing.T) {
 	for _, room := range []int{65535, 1700} {
 		synctest.Test(t, func(t *testing.T) {
-			l, device := namedLink(t, "fifo", 0), tracedDevice{fakeDevice{make(chan reading, 1000), 4}, new([]byte)}
+			l, device := namedLink(t, "fifo", 0), tracedDevice{fakeDevice{make(chan reading, 1000), 4}, new(atomic.Pointer[byte])}
 			tun, err := link.NewTUN(device, link.TUNConfig{Queue: l})
 			require.NoError(t, err)
 			defer tun.Close()
@@ -145,7 +146,7 @@ func TestTUNIsBypassedOnlyWhileItsReaderKeepsUp(t *testing.T) {
 				}
 				synctest.Wait()
 			}
-			direct := func() bool { return &(*device.into)[0] == &reader.bufs[0][0] }
+			direct := func() bool { return device.into.Load() == &reader.bufs[0][0] }
 
 			readUntil(200, 0)
 			assert.Equal(t, room == 65535, direct())
