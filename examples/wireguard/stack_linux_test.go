@@ -102,6 +102,9 @@ func tunnel(tb testing.TB, hosts [2]host, newBind func() conn.Bind) (sender io.W
 	return dialled, accepted, func() {
 		accepted.Close()
 		dialled.Close()
+		for _, n := range nodes { // netstack panics if it is answering a packet as it closes
+			require.NoError(tb, n.Down())
+		}
 		nodes[0].Close()
 		nodes[1].Close()
 	}
