@@ -96,6 +96,7 @@ func (t *TUN) fill(err error) {
 		if keepsUp {
 			t.turn.Store(nobodysTurn)
 			t.watch()
+			t.tap.gate.interrupt() // the reader may be waiting again already, or still
 			return
 		}
 	}

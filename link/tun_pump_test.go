@@ -202,3 +202,18 @@ func TestTUNsShareARateAndTellDestinationsApart(t *testing.T) {
 		assert.EqualValues(t, 3, p[19])
 	})
 }
+
+// The pump hands the device back to a reader that has nothing to wake it.
+func TestTUNLeavesNoPacketInTheDeviceAfterAnEmptyRead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tun, device := newTUN(t, link.TUNConfig{Queue: plainLink(t)})
+		start := time.Now()
+		time.AfterFunc(ms, func() {
+			device <- reading{}
+			device <- numbered(0, 1)
+		})
+		_, err := readOne(tun)
+		require.NoError(t, err)
+		assert.Equal(t, ms, time.Since(start))
+	})
+}
