@@ -99,6 +99,9 @@ func (s *script) queue(scenario sim.Scenario) {
 	set("bytes_", inBytes(scenario), "queue_in_bytes_", inBytes(scenario), "mean_pktsize_", size, "setbit_", link.Queue.ECN)
 	if name == "psand" {
 		keys["min"], keys["max"] = 0.001, 2*keys["target"] // zero would ask for ns-2's own choice
+		// Above max, PSAND's max_p is at its top. ns-2 starts the gentle ramp from the first.
+		keys["maxp"] = 0.75
+		s.call(`$sim at 0.001 {$::queue set cur_max_p_ 0.1}`)
 	}
 	if kind == "PI" {
 		set("a_", keys["a"], "b_", keys["b"], "w_", keys["hz"], "qref_", keys["target"])
