@@ -18,7 +18,6 @@ func ExampleDrive() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	defer far.Close()
 	go func() { _ = autorate.NewResponder(nil).Serve(far) }()
 
 	q, _ := aqm.New[[]byte]("") // the default discipline
@@ -27,6 +26,7 @@ func ExampleDrive() {
 	if err != nil {
 		log.Fatal(err)
 	}
+	defer far.Close()
 	defer driver.Close()
 
 	// Send the tunnel's packets through uplink, and write what leaves it to the path.

@@ -53,9 +53,9 @@ func (w *waits) latest() time.Duration {
 }
 
 // beyond returns the part of a round trip that was spent beyond the Link, or zero
-// if no bulk packet came when it began. Any packet of a burst, or of the time since
-// the previous poll, may have been timed. It takes the one that changes the path
-// least, and returns how wrong that may be.
+// while that is unknown. Any packet of a burst, or of the time since the previous
+// poll, may have been timed. It takes the one that changes the path least, and
+// returns how wrong that may be.
 func (w *waits) beyond(now, rtt time.Duration) (path, hidden time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -65,7 +65,11 @@ func (w *waits) beyond(now, rtt time.Duration) (path, hidden time.Duration) {
 			least, most = min(least, s.least), max(most, s.most)
 		}
 	}
-	if least == rtt {
+	switch {
+	case least < rtt:
+	case rtt < pollFor: // it was polled late, and shows only that the path delivers
+		return w.path, rtt
+	default: // it is from before an outage
 		return 0, 0
 	}
 	w.path = min(max(cmp.Or(w.path, rtt), rtt-most), rtt-least)

@@ -31,11 +31,10 @@ func ExampleAutoPacketConn() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	defer conn.Close()
-
 	if _, err := conn.WriteTo([]byte("hello"), conn.LocalAddr()); err != nil {
 		log.Fatal(err)
 	}
+	defer conn.Close()
 	b := make([]byte, 1500)
 	n, _, err := conn.ReadFrom(b)
 	fmt.Println(string(b[:n]), err)

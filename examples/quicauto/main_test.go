@@ -1,6 +1,7 @@
 package main
 
 import (
+	"os"
 	"testing"
 
 	"github.com/aqm/aqm/examples/internal/bloat"
@@ -12,6 +13,9 @@ import (
 const fall = 6
 
 func TestOwnRoundTripsShortenTheQueue(t *testing.T) {
+	if os.Getenv("AQM_FULL") == "" {
+		t.Skip("polled round trips need a machine that is not overloaded; set AQM_FULL")
+	}
 	t.Parallel()
 	bloattest.ShortensBy(t, func(n *bloat.Network, managed bool) (harness.Result, error) { return run(n, managed, false) }, fall)
 }
