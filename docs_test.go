@@ -1,6 +1,7 @@
 package aqm_test
 
 import (
+	"cmp"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -30,18 +31,42 @@ func pages(t *testing.T, patterns ...string) (paths []string) {
 	return paths
 }
 
-func TestREADMEShowsTheCompiledExample(t *testing.T) {
-	block := regexp.MustCompile("```go(.+?)```").FindStringSubmatch(words(t, "README.md"))
-	require.NotNil(t, block)
-	assert.Contains(t, words(t, "example_test.go"), block[1])
+func TestREADMEShowsCompiledExamples(t *testing.T) {
+	var compiled string
+	for _, file := range pages(t, "example_test.go", "bandwidth/example*_test.go") {
+		compiled += words(t, file)
+	}
+	text, err := os.ReadFile("README.md")
+	require.NoError(t, err)
+	blocks := regexp.MustCompile("(?s)```go\n(.+?)```").FindAllSubmatch(text, -1)
+	require.NotEmpty(t, blocks)
+	for _, block := range blocks {
+		for line := range strings.Lines(string(block[1])) {
+			code, _, _ := strings.Cut(line, "//")
+			assert.True(t, strings.Contains(compiled, strings.TrimSpace(code)), code)
+		}
+	}
 }
 
-func TestDocsLinkToFilesThatExist(t *testing.T) {
-	link := regexp.MustCompile(`\]\(([\w./-]+)[#)]`)
-	for _, page := range pages(t, "*.md", "docs/*.md", "docs/*/*.md") {
+// anchors returns the fragments that lead to a page's headings.
+func anchors(t *testing.T, page string) (all []string) {
+	text, err := os.ReadFile(page)
+	require.NoError(t, err)
+	punctuation := regexp.MustCompile(`[^\w -]`)
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.+)$`).FindAllSubmatch(text, -1) {
+		all = append(all, strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(string(heading[1])), ""), " ", "-"))
+	}
+	return all
+}
+
+func TestDocsLinkToPlacesThatExist(t *testing.T) {
+	link := regexp.MustCompile(`\]\(([\w./-]*)(?:#([\w-]+))?\)`)
+	for _, page := range pages(t, "*.md", "docs/*.md", "docs/*/*.md", "examples/*.md") {
 		for _, match := range link.FindAllStringSubmatch(words(t, page), -1) {
-			_, err := os.Stat(filepath.Join(filepath.Dir(page), match[1]))
-			assert.NoError(t, err, page)
+			target := filepath.Join(filepath.Dir(page), cmp.Or(match[1], filepath.Base(page)))
+			if _, err := os.Stat(target); assert.NoError(t, err, page) && match[2] != "" {
+				assert.Contains(t, anchors(t, target), match[2], page)
+			}
 		}
 	}
 }

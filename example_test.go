@@ -16,7 +16,7 @@ import (
 func Example() {
 	ctx, pkt, flow := context.Background(), []byte("hello"), uint32(1)
 
-	q, err := aqm.New[[]byte]("auto") // or "fq_codel", "pie ecn", "red min=20 max=60"
+	q, err := aqm.New[[]byte]("auto") // or "fq_codel", "cake", "pie ecn"
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -24,8 +24,8 @@ func Example() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	_, _ = l.Send(ctx, pkt, queue.Meta{Size: uint32(len(pkt)), Flow: flow}) // was: ch <- pkt
-	pkt, _, err = l.Recv(ctx)                                               // was: pkt = <-ch
+	_, _ = l.Send(ctx, pkt, queue.Meta{Flow: flow}) // was: ch <- pkt
+	pkt, _, err = l.Recv(ctx)                       // was: pkt = <-ch
 
 	fmt.Println(string(pkt), err)
 	// Output: hello <nil>

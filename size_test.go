@@ -2,6 +2,7 @@ package aqm_test
 
 import (
 	"runtime"
+	"slices"
 	"testing"
 	"time"
 
@@ -41,9 +42,12 @@ func idleSize(t *testing.T, spec aqm.Spec, packets int) int {
 
 // With -v this prints the sizes in docs/results/performance.md.
 func TestIdleQueuesAreSmall(t *testing.T) {
+	t.Log("| Discipline | New | After a few packets |\n|---|--:|--:|")
 	for _, d := range aqm.List() {
 		fresh, used := idleSize(t, aqm.Spec(d.Name), 0), idleSize(t, aqm.Spec(d.Name), 3)
-		t.Logf("%-10s %4d bytes new, %4d after a trickle", d.Name, fresh, used)
+		if slices.Contains([]string{"fifo", "codel", "red", "apred", "fq_codel", "auto", "fq", "cake"}, d.Name) {
+			t.Logf("| `%s` | %d | %d |", d.Name, fresh, used)
+		}
 		if _, err := aqm.NewConfig(aqm.Spec(d.Name)); err == nil {
 			assert.Less(t, fresh, 1024, d.Name)
 		} else if d.Name == "peers" || d.Name == "sites" { // each holds another scheduler

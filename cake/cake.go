@@ -26,7 +26,7 @@ type Qdisc[T any] struct {
 	tins         []tin
 	round        sched.Round // of the tins
 	flows, hosts sched.Table
-	crowd        sched.Level // finds the fattest flow of all the tins
+	level        sched.Level // finds the fattest flow of all the tins
 	busy         int         // flows that have packets
 	lingering    int         // flows that have none, and still count for their hosts
 
@@ -118,7 +118,7 @@ func (q *Qdisc[T]) Report(emit func(name string, value float64)) {
 	emit("rate_bps", float64(q.rate))
 	law := &cobalt{timing: &q.tins[q.layout.byDSCP[0]].timing}
 	if q.busy > 0 {
-		law = &flowOf(q.crowd.Fattest(nil, 0)).law
+		law = &flowOf(q.level.Fattest(nil, 0)).law
 	}
 	law.report(emit)
 	for i, plan := range q.layout.tins {

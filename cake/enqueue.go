@@ -34,7 +34,7 @@ func (q *Qdisc[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 	q.books.Backlog.Add(m)
 	f.tin.Backlog.Add(m)
 	f.Backlog.Add(m)
-	q.crowd.Grew(f.Queue)
+	q.level.Grew(f.Queue)
 	if q.config.AckFilter != KeepAcks && bytes != nil && f.Backlog.Packets > 1 {
 		q.filterAcks(now, f, bytes)
 	}
@@ -84,7 +84,7 @@ func (q *Qdisc[T]) place(flow uint32, dscp uint8, source, destination uint64) cl
 // the packet to drop.
 func (q *Qdisc[T]) makeRoom(now time.Duration, f *flow, m queue.Meta) bool {
 	for !q.books.Fits(m) {
-		victim := q.crowd.Fattest(f.Queue, int64(m.Size)+1)
+		victim := q.level.Fattest(f.Queue, int64(m.Size)+1)
 		if victim.Backlog.Packets == 0 || q.books.Oversized(m) {
 			return false
 		}

@@ -70,7 +70,7 @@ func (q *Qdisc[T]) rescale(now time.Duration) {
 	// can be refused, and then the old one stays.
 	_ = sched.Reconfigure("cake", &q.books, queue.Settings{Limit: c.Limits.Limit, ByteLimit: q.memory(), Rate: q.rate}, nil, footprint)
 	for q.books.Over() {
-		f := flowOf(q.crowd.Fattest(nil, 0))
+		f := flowOf(q.level.Fattest(nil, 0))
 		q.discard(now, f, f.Packets.First(), queue.Overflow)
 	}
 }

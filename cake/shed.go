@@ -13,7 +13,7 @@ func (q *Qdisc[T]) DropOldest(now time.Duration, why queue.Reason) bool {
 		return false
 	}
 	now = q.books.Advance(now)
-	f := flowOf(q.crowd.Fattest(nil, 0))
+	f := flowOf(q.level.Fattest(nil, 0))
 	f.law.overflowed(now, 1)
 	q.discard(now, f, f.Packets.First(), why)
 	return true
