@@ -33,7 +33,7 @@ func pages(t *testing.T, patterns ...string) (paths []string) {
 
 func TestREADMEShowsCompiledExamples(t *testing.T) {
 	var compiled string
-	for _, file := range pages(t, "example_test.go", "bandwidth/example*_test.go") {
+	for _, file := range pages(t, "example_test.go", "bandwidth/*_test.go") {
 		compiled += words(t, file)
 	}
 	text, err := os.ReadFile("README.md")

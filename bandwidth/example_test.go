@@ -24,6 +24,20 @@ func ExampleListener() {
 	log.Fatal(http.Serve(ln, http.FileServer(http.Dir("."))))
 }
 
+// With Auto, each path's rate is found, and none is given.
+func ExampleLimiter_Listener() {
+	ln, err := net.Listen("tcp", ":8080")
+	if err != nil {
+		log.Fatal(err)
+	}
+	limiter, err := bandwidth.New(bandwidth.Config{Auto: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	ln = limiter.Listener(ln)
+	log.Fatal(http.Serve(ln, http.FileServer(http.Dir("."))))
+}
+
 func ExampleLimiter() {
 	limiter, err := bandwidth.New(bandwidth.Config{Write: 100 * queue.Mbit, ClientWrite: 10 * queue.Mbit})
 	if err != nil {
