@@ -28,10 +28,9 @@ type Streams struct {
 
 	// The Link's lock guards the rest, and every stream and group.
 	*members
-	order   share.Level[*streamGroup] // for room in the Qdisc
-	largest int                       // of the chunks queued since the Qdisc was last empty
-	stale   bool                      // they were cut for a far higher rate
-	cut     bool                      // the Link's Close has flushed it
+	largest int  // of the chunks queued since the Qdisc was last empty
+	stale   bool // they were cut for a far higher rate
+	cut     bool // the Link's Close has flushed it
 	one     [1]queue.Item[*Chunk]
 }
 
@@ -39,6 +38,7 @@ type Streams struct {
 type members struct {
 	open   map[*stream]struct{}
 	groups map[queue.Meta]*streamGroup
+	order  share.Level[*streamGroup] // for room in the Qdisc
 }
 
 // NewStreams takes l and its drop callback over, and starts a goroutine that Close
@@ -48,7 +48,7 @@ func NewStreams(l *Link[*Chunk]) (*Streams, error) {
 	if l == nil || !l.backpressure {
 		return nil, errors.New("link: Streams need a Link with Backpressure")
 	}
-	s := &Streams{link: l, members: &members{map[*stream]struct{}{}, map[queue.Meta]*streamGroup{}}}
+	s := &Streams{link: l, members: &members{open: map[*stream]struct{}{}, groups: map[queue.Meta]*streamGroup{}}}
 	l.OnDrop(s.dropped)
 	s.pump.Go(s.run)
 	return s, nil

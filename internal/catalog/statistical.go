@@ -20,16 +20,16 @@ func defineSTRED(k *spec.Keys) lawMaker {
 	// detector would take for a swing. RED signals twice its p_b.
 	c.Rule, c.MaxMark = adaptive.WideARED{}, coin.Overload/2
 	k.Find("max_mark").Shows(fmt.Sprint(c.MaxMark))
-	return withDetector(k, func() (statistical.Scalable, error) { return red.New(*c) })
+	return withDetector(k, &c.Target, func() (statistical.Scalable, error) { return red.New(*c) })
 }
 
 func defineSTPI(k *spec.Keys) lawMaker {
 	c := piKeys(k)
-	return withDetector(k, func() (statistical.Scalable, error) { return pi.New(*c) })
+	return withDetector(k, &c.Target, func() (statistical.Scalable, error) { return pi.New(*c) })
 }
 
 // withDetector declares the variance detector's keys and puts it over a law.
-func withDetector(k *spec.Keys, makeLaw func() (statistical.Scalable, error)) lawMaker {
+func withDetector(k *spec.Keys, target *queue.Size, makeLaw func() (statistical.Scalable, error)) lawMaker {
 	c := &statistical.Config{Detector: statistical.DetectorConfig{Range: 0.7}, Floor: queue.Packets(5)}
 	k.Find("target").About = "the standing queue to start from"
 	k.Number("gamma", &c.Detector.Range, "the swing, as a share of the target, above which the target grows")
@@ -41,8 +41,10 @@ func withDetector(k *spec.Keys, makeLaw func() (statistical.Scalable, error)) la
 	k.LinkRate(&c.Rate)
 	return func() (queue.Law, error) {
 		// Under a few flows the detector asks for a queue as long as the round
-		// trip, which is not what a user of the bare name expects.
-		if !slices.ContainsFunc([]string{"target", "min", "max", "ceiling", "budget"}, k.Given) {
+		// trip, which is not what a user of the bare name expects. To spell out the
+		// default target is to give none.
+		ownTarget := k.Given("target") && *target != queue.Delay(red.DefaultTarget)
+		if !ownTarget && !slices.ContainsFunc([]string{"min", "max", "ceiling", "budget"}, k.Given) {
 			c.Budget, c.Lean = queue.Delay(45*time.Millisecond), true
 		}
 		law, err := makeLaw()

@@ -87,9 +87,9 @@ func TestKeysForAnUnknownRate(t *testing.T) {
 	assert.True(t, f.Scenario.Classes[1].Unshaped)
 
 	for link, want := range map[string]string{
-		`trace = "bad.trace"`:                                        "line 3: trace: " + filepath.Join(dir, "bad.trace") + ": line 2:",
-		"trace = 'good.trace'\nrate = '1mbit'":                       "it follows a trace",
-		"rate = '1mbit'\nautorate = true\nshaper.rate = '1mbit'":     "either a rate or autorate",
+		`trace = "bad.trace"`:                                           "line 3: trace: " + filepath.Join(dir, "bad.trace") + ": line 2:",
+		"trace = 'good.trace'\nrate = '1mbit'":                          "it follows a trace",
+		"rate = '1mbit'\nautorate = true\nshaper.rate = '1mbit'":        "either a rate or autorate",
 		"rate = '1mbit'\nshaper = {floor = '2mbit', ceiling = '5kbit'}": "floor is 2Mbit",
 	} {
 		_, err := load(link)
