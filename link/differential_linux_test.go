@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math/bits"
 	"net"
 	"net/netip"
 	"reflect"
@@ -277,11 +278,15 @@ func TestRefusesAddressesAsASocket(t *testing.T) {
 
 func TestSendsControlMessagesAsASocket(t *testing.T) {
 	integer := func(v int32) []byte { return binary.NativeEndian.AppendUint32(nil, uint32(v)) }
+	var stub []byte // shorter than a header; a 32-bit program's fate depends on its kernel's width
+	if bits.UintSize == 64 {
+		stub = []byte{1}
+	}
 	differ(t, func(r *trial) {
 		r.set(unix.IP_TOS, unix.IPV6_TCLASS, 8)
 		r.wrap()
 		messages := [][]byte{
-			nil, {1}, bytes.Repeat([]byte{0xff}, 32), segmentMessage(0), segmentMessage(1), segmentMessage(100), segmentMessage(2000),
+			nil, stub, bytes.Repeat([]byte{0xff}, 32), segmentMessage(0), segmentMessage(1), segmentMessage(100), segmentMessage(2000),
 			slices.Concat(segmentMessage(300), classMessage(r.to, af41|1)), classMessage(r.to, 0),
 			controlMessage(unix.IPPROTO_UDP, unix.UDP_SEGMENT, integer(100)),
 			controlMessage(unix.IPPROTO_UDP, 999, integer(1)),
