@@ -179,6 +179,9 @@ func TestAnOutageLeavesAShortQueueAndIsForgotten(t *testing.T) {
 			n.flood(1500, 3*time.Second)
 			carried, waited := n.flood(1500, 2*time.Second)
 			assert.Greater(t, carried, 7.2)
+			assert.Less(t, waited, roundTrip, "a path that has just paused is allowed a longer queue")
+			n.flood(1500, 5*time.Second)
+			_, waited = n.flood(1500, 2*time.Second)
 			assert.Less(t, waited, 25*ms)
 		})
 	}
