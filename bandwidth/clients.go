@@ -1,7 +1,7 @@
 package bandwidth
 
 import (
-	"cmp"
+	"container/list"
 	"runtime"
 	"strings"
 	"time"
@@ -26,8 +26,8 @@ type client struct {
 	plans *[2]queue.Plan // nil for none
 	conns int
 
-	older, newer *client // among the departed
-	left         time.Time
+	place *list.Element // among the departed
+	left  time.Time
 }
 
 // SetPlan gives a client its own terms, the same in each direction, whether or not
@@ -84,7 +84,8 @@ func (l *Limiter) claim(name string) *client {
 		l.clients[c.name] = c
 		l.apply(c)
 	} else if c.conns == 0 && c.plans == nil {
-		l.gone.remove(c)
+		l.gone.Remove(c.place)
+		c.place = nil
 	}
 	return c
 }
@@ -94,45 +95,19 @@ func (l *Limiter) retire(c *client) {
 	if c.conns > 0 || c.plans != nil {
 		return
 	}
-	c.left = time.Now()
-	l.gone.add(c)
+	c.place, c.left = l.gone.PushBack(c), time.Now()
 	l.sweep(c.left)
 }
 
 func (l *Limiter) sweep(now time.Time) {
-	for c := l.gone.oldest; c != nil && (l.gone.len > maxLingering || now.Sub(c.left) > linger); c = l.gone.oldest {
-		l.gone.remove(c)
+	for l.gone.Len() > 0 {
+		c := l.gone.Front().Value.(*client)
+		if l.gone.Len() <= maxLingering && now.Sub(c.left) <= linger {
+			return
+		}
+		l.gone.Remove(c.place)
 		delete(l.clients, c.name)
 	}
-}
-
-// departed lists clients in the order in which they left.
-type departed struct {
-	oldest, newest *client
-	len            int
-}
-
-func (d *departed) add(c *client) {
-	if c.older = d.newest; c.older != nil {
-		c.older.newer = c
-	}
-	d.oldest, d.newest = cmp.Or(d.oldest, c), c
-	d.len++
-}
-
-func (d *departed) remove(c *client) {
-	if c.older != nil {
-		c.older.newer = c.newer
-	} else {
-		d.oldest = c.newer
-	}
-	if c.newer != nil {
-		c.newer.older = c.older
-	} else {
-		d.newest = c.older
-	}
-	c.older, c.newer = nil, nil
-	d.len--
 }
 
 // A seat is one wrapper's hold on its client. It is apart from the wrapper, so

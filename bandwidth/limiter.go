@@ -1,6 +1,7 @@
 package bandwidth
 
 import (
+	"container/list"
 	"context"
 	"errors"
 	"net"
@@ -53,7 +54,7 @@ type Limiter struct {
 	mu      sync.Mutex // taken before a Scheduler's lock, and never for a Read or Write
 	config  Config
 	clients map[string]*client
-	gone    departed
+	gone    list.List // of the departed clients, oldest first
 	conns   int
 
 	paths paths
