@@ -33,18 +33,20 @@ func (c *cost) add(held time.Duration) {
 	c.deviation += (math.Abs(float64(held)-c.mean) - c.deviation) / float64(c.samples)
 }
 
+// least is about how long a quick request runs.
+func (c cost) least() float64 { return max(c.mean-c.deviation, 0) }
+
 // hopeless reports whether a request that came with the given allowance of time
 // has waited so long that it would very likely miss its deadline. An allowance too
 // short for the work, or zero, is no deadline for the work: it bounds the wait alone.
 func (c cost) hopeless(allowance, waited time.Duration) bool {
-	least := max(c.mean-c.deviation, 0)
-	return float64(allowance) > least && float64(allowance-waited) <= least
+	return float64(allowance) > c.least() && float64(allowance-waited) <= c.least()
 }
 
 // late reports whether it has waited so long that a newer request has a better
 // chance.
 func (c cost) late(allowance, waited time.Duration) bool {
-	return float64(allowance) > max(c.mean-c.deviation, 0) && waited > allowance/4 &&
+	return float64(allowance) > c.least() && waited > allowance/4 &&
 		float64(allowance-waited) < c.mean+3*c.deviation
 }
 
