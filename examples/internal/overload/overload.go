@@ -94,7 +94,7 @@ func (s Server) Main() {
 	Print(os.Stdout, plain, gated)
 }
 
-// Both makes both runs at once, with a load that suits a test on a busy machine.
+// Both makes both runs at once, with a light load that suits a test.
 func (s Server) Both(http2 bool) (plain, gated Result, err error) {
 	var (
 		o        = Options{Slots: 4, Work: 50 * time.Millisecond, Patience: 5 * time.Second, Duration: 4 * time.Second, Upload: 20_000, HTTP2: http2}

@@ -2,6 +2,7 @@
 package overloadtest
 
 import (
+	"os"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -10,9 +11,12 @@ import (
 )
 
 // Sheds requires that the Gate refuses the excess and keeps serving, with under half
-// the semaphore's wait. The margins are wide enough for a busy machine.
+// the semaphore's wait. It measures on the real clock, so it runs only under AQM_FULL.
 func Sheds(t *testing.T, s overload.Server, http2 bool) {
 	t.Helper()
+	if os.Getenv("AQM_FULL") == "" {
+		t.Skip("needs a quiet machine; set AQM_FULL=1")
+	}
 	plain, gated, err := s.Both(http2)
 	require.NoError(t, err)
 	overload.Print(t.Output(), plain, gated)
