@@ -49,6 +49,7 @@ linters:
             - {pkg: github.com/aqm/aqm/queue/queuetest, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/internal/admittest, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/internal/soak, desc: it is for tests}
+            - {pkg: github.com/aqm/aqm/internal/testenv, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/internal/netns, desc: it is for the command and tests}
         leaves:
           files:
