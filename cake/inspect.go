@@ -101,7 +101,8 @@ func (in *inspector[T]) hosts(v T, m queue.Meta, hasIP bool, ip *packet.IP) (sou
 	switch {
 	case from.IsValid() || to.IsValid():
 	case hasIP:
-		from, to = ip.Source(), ip.Destination()
+		inner := ip.Innermost() // as in Linux, the hosts of a tunnel are those inside it
+		from, to = inner.Source(), inner.Destination()
 	default:
 		return in.group(m), in.group(m)
 	}

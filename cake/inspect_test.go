@@ -135,3 +135,15 @@ func FuzzPackets(f *testing.F) {
 		}
 	})
 }
+
+// As in Linux, the flows and the hosts of a tunnel are those inside it.
+func TestTunnelsAreLookedInto(t *testing.T) {
+	for _, spec := range []aqm.Spec{"cake flows", "cake srchost"} {
+		q := build[[]byte](t, spec)
+		for host := range 3 {
+			b := ipPacket(hostAddr(100), hostAddr(101), 0, 4, ipPacket(hostAddr(host), hostAddr(9), 0, 17, make([]byte, 8)))
+			q.Enqueue(0, b, queue.Meta{Size: uint32(len(b))})
+		}
+		assert.EqualValues(t, 3, report(q)["flows"], spec)
+	}
+}

@@ -15,6 +15,9 @@ import (
 // ESP's security parameters index. Fragments are hashed without ports, so that
 // those of one datagram stay in order. The IPv6 flow label is left out, because
 // hosts and package priority change it within a flow.
+//
+// A tunnel's packet has the flow of what it carries ([IP.Innermost]) and of its GRE
+// key, as in Linux's fq_codel and cake.
 type Classifier struct{ salt [6]uint64 }
 
 // NewClassifier returns a Classifier whose flow hash is salted by seed, or at
@@ -40,9 +43,16 @@ func (c *Classifier) Meta(packet []byte) (queue.Meta, error) {
 }
 
 // Describe returns the size, flow, ECN, DSCP and SYN flag of a parsed packet. The
-// group and the QoS label are the host's to add.
+// group and the QoS label are the host's to add. All but the flow are those of the
+// outer header, if the packet is a tunnel's.
 func (c *Classifier) Describe(p IP) queue.Meta {
-	m := queue.Meta{Size: uint32(p.length), Flow: c.flow(p.addresses(), p.transport), ECN: p.ECN()}
+	m := queue.Meta{Size: uint32(p.length), ECN: p.ECN()}
+	if isTunnel(p.transport.protocol) {
+		inner, key := p.decapsulate()
+		m.Flow = c.flow(inner.addresses(), inner.transport) ^ uint32(fold(uint64(key), c.salt[0]))
+	} else {
+		m.Flow = c.flow(p.addresses(), p.transport)
+	}
 	return m.WithDSCP(p.DSCP()).WithSYN(p.transport.syn)
 }
 

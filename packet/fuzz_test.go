@@ -15,6 +15,7 @@ func FuzzParse(f *testing.F) {
 		ipv4(udp, 0, make([]byte, 4), ports(1, 2)),
 		ipv4(auth, moreFragments, nil, authHeader(tcp, 12)),
 		ipv6(hopByHop, extension(fragment, 8), fragmentHeader(auth, 0, 0), authHeader(tcp, 16), ports(1, 2)),
+		tunnelled(1, 0)["nested"], tunnelled(1, 0)["PPTP"], tunnelled(1, 0)["GRETAP"],
 	} {
 		f.Add(b, len(b))
 		f.Add(ethernet(b, 0x8100, 0x0800), 1500)

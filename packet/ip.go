@@ -60,7 +60,7 @@ func parse(b []byte, size int, captured bool) (IP, error) {
 		return IP{}, err
 	}
 	b = b[:min(len(b), length)]
-	t, err := findTransport(b, length)
+	t, _, err := findTransport(b, length)
 	if err != nil {
 		return IP{}, err
 	}

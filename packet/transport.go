@@ -9,11 +9,14 @@ import (
 // Protocol numbers, from IANA's registry.
 const (
 	protoHopByHop    = 0
+	protoIPv4        = 4
 	protoTCP         = 6
 	protoUDP         = 17
 	protoDCCP        = 33
+	protoIPv6        = 41
 	protoRouting     = 43
 	protoFragment    = 44
+	protoGRE         = 47
 	protoESP         = 50
 	protoAH          = 51
 	protoDestOptions = 60
@@ -38,19 +41,22 @@ type transport struct {
 	syn      bool // it is TCP, with the SYN flag
 }
 
-// findTransport skips options and extension headers. b is the start of a packet
-// of the given length.
-func findTransport(b []byte, length int) (transport, error) {
+// noPayload is the offset of a fragment's payload, which is not to be read.
+const noPayload = 0
+
+// findTransport skips options and extension headers, and returns what follows them
+// and its offset. b is the start of a packet of the given length.
+func findTransport(b []byte, length int) (transport, int, error) {
 	at, protocol := iphdr.HeaderSize(b), b[v6NextHeader]
 	if iphdr.Version(b) == 4 {
 		protocol = b[v4Protocol]
 		if binary.BigEndian.Uint16(b[v4Fragment:])&v4FragmentBits != 0 {
-			return transport{protocol: protocol}, nil
+			return transport{protocol: protocol}, noPayload, nil
 		}
 	}
 	for isExtension(iphdr.Version(b), protocol) {
 		if at > length-minExtension {
-			return transport{}, ErrMalformed
+			return transport{}, 0, ErrMalformed
 		}
 		if at > len(b)-minExtension {
 			break // the capture ends here
@@ -60,7 +66,7 @@ func findTransport(b []byte, length int) (transport, error) {
 		case protoFragment:
 			// An atomic fragment is a whole packet (RFC 6946).
 			if binary.BigEndian.Uint16(b[at+2:])&v6FragmentBits != 0 {
-				return transport{protocol: protocol}, nil
+				return transport{protocol: protocol}, noPayload, nil
 			}
 		case protoAH:
 			size += 4 * int(b[at+1]) // RFC 4302 §2.2
@@ -68,7 +74,7 @@ func findTransport(b []byte, length int) (transport, error) {
 			size += 8 * int(b[at+1]) // RFC 8200 §4.3
 		}
 		if size > length-at {
-			return transport{}, ErrMalformed
+			return transport{}, 0, ErrMalformed
 		}
 		protocol, at = b[at], at+size
 	}
@@ -76,10 +82,10 @@ func findTransport(b []byte, length int) (transport, error) {
 	case protoTCP, protoUDP, protoUDPLite, protoSCTP, protoDCCP, protoESP:
 		if at <= len(b)-4 {
 			syn := protocol == protoTCP && at+tcpFlags < len(b) && b[at+tcpFlags]&tcpSYN != 0
-			return transport{binary.BigEndian.Uint32(b[at:]), protocol, protocol != protoESP, syn}, nil
+			return transport{binary.BigEndian.Uint32(b[at:]), protocol, protocol != protoESP, syn}, at, nil
 		}
 	}
-	return transport{protocol: protocol}, nil
+	return transport{protocol: protocol}, at, nil
 }
 
 func isExtension(version int, protocol uint8) bool {
