@@ -62,6 +62,10 @@ func (d Delays) CountUpTo(limit time.Duration) uint64 {
 	return total
 }
 
+// Sum returns the total of the delays in seconds, for a metrics system's histogram.
+// Add never lowers it. It is no Duration, which a busy link would overflow in days.
+func (d Delays) Sum() float64 { return d.sum / float64(time.Second) }
+
 // Mean returns the exact mean, or zero if there are no delays.
 func (d Delays) Mean() time.Duration {
 	return time.Duration(min(d.sum/float64(max(d.Count(), 1)), 1<<62))

@@ -29,6 +29,7 @@ func TestDelaysAgainstASortedList(t *testing.T) {
 		assert.True(t, d.CountUpTo(want) >= uint64(rank) && d.CountUpTo(want) <= uint64(most), want)
 	}
 	assert.InDelta(t, sum/time.Duration(len(all)), d.Mean(), 10)
+	assert.InEpsilon(t, sum.Seconds(), d.Sum(), 1e-12)
 }
 
 func TestDelaysSince(t *testing.T) {

@@ -35,11 +35,11 @@ func newCollector[T any](name string, l *link.Link[T]) prometheus.Collector {
 		metrics <- prometheus.MustNewConstMetric(marked, prometheus.CounterValue, float64(s.Marked.Packets))
 		metrics <- prometheus.MustNewConstMetric(queued, prometheus.GaugeValue, float64(s.Queued.Packets))
 
-		buckets, sent := map[float64]uint64{}, s.Delay.Count()
+		buckets := map[float64]uint64{}
 		for limit := time.Millisecond; limit < 2*time.Second; limit *= 4 {
 			buckets[limit.Seconds()] = s.Delay.CountUpTo(limit)
 		}
-		metrics <- prometheus.MustNewConstHistogram(delay, sent, s.Delay.Mean().Seconds()*float64(sent), buckets)
+		metrics <- prometheus.MustNewConstHistogram(delay, s.Delay.Count(), s.Delay.Sum(), buckets)
 
 		l.Report(func(name string, value float64) {
 			metrics <- prometheus.MustNewConstMetric(law, prometheus.GaugeValue, value, name)

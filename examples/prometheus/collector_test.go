@@ -54,6 +54,28 @@ aqm_delay_seconds_count{link="up"} 2
 	})
 }
 
+// Prometheus would read a sum that falls as a restart.
+func TestIdlePacketsLeaveTheSumOfDelaysAlone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l, err := harness.NewLink[int](harness.Options{Spec: "fifo"})
+		require.NoError(t, err)
+		registry := prometheus.NewRegistry()
+		registry.MustRegister(newCollector("up", l))
+		for _, wait := range [20]time.Duration{10 * time.Millisecond} {
+			_, err = l.Send(t.Context(), 0, queue.Meta{Size: 100})
+			require.NoError(t, err)
+			time.Sleep(wait)
+			_, _, err = l.Recv(t.Context())
+			require.NoError(t, err)
+			families, err := registry.Gather()
+			require.NoError(t, err)
+			delay := families[1] // in the order of the alphabet
+			require.Equal(t, "aqm_delay_seconds", delay.GetName())
+			require.Equal(t, 0.01, delay.GetMetric()[0].GetHistogram().GetSampleSum())
+		}
+	})
+}
+
 // A peer may queue two of its three packets, and those are received 10 ms later.
 func TestPeerMetrics(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
