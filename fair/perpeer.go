@@ -73,6 +73,7 @@ func NewPerPeer[T any](c PerPeerConfig[T]) (*PerPeer[T], error) {
 	}
 	q := &PerPeer[T]{books: books, config: c, seeds: rng.New(c.Seed), planner: planner{sched.Root()}}
 	q.peers = sched.NewPeers(c.Peers.terms(), q.place.Accounts(c.Site != nil))
+	q.place.Accounts(c.Site != nil).NameSites(c.Site)
 	if err := q.grow(); err != nil {
 		return nil, fmt.Errorf("fair: NewQdisc: %w", err)
 	}
@@ -118,6 +119,7 @@ func (q *PerPeer[T]) nest(place sched.Place) {
 	sites := q.config.Site != nil
 	q.place = place
 	q.peers.Move(place.Accounts(sites))
+	place.Accounts(sites).NameSites(q.config.Site)
 	for _, h := range q.held {
 		h.nest(place.Below(sites))
 	}

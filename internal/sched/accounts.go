@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/aqm/aqm/queue"
 )
 
 // remembered is how many idle peers without a plan keep their counters, once
@@ -23,6 +25,7 @@ type Accounts struct {
 
 	mu      sync.Mutex
 	byGroup map[uint32]*account
+	site    func(queue.Meta) uint32 // names a packet's account in a tier of sites
 	pending []*account
 	serial  uint64
 
