@@ -17,6 +17,8 @@ const (
 	idleTime = 400 * time.Millisecond
 	// sampleEvery is how often the flows' own round trips are read.
 	sampleEvery = 100 * time.Millisecond
+	// overtime is how long a phase may overrun while it has nothing to report.
+	overtime = 10 * time.Second
 )
 
 func (n Network) measure(ctx context.Context, t Trial) (result Result, err error) {
@@ -43,6 +45,9 @@ func (n Network) observe(ctx context.Context, r *rig, p *probe) (Result, error) 
 	if err := sleep(ctx, n.RTT+max(idleTime, 2*n.probeGap())); err != nil {
 		return Result{}, err
 	}
+	if err := overrun(ctx, p.answered); err != nil {
+		return Result{}, err
+	}
 	unloaded := p.take()
 	r.flows.start(ctx, n.stagger())
 	if n.Autorate {
@@ -57,6 +62,13 @@ func (n Network) observe(ctx context.Context, r *rig, p *probe) (Result, error) 
 		return Result{}, err
 	}
 	bulk, err := r.flows.meanRoundTrip(ctx, n.Duration-n.settling())
+	if err != nil {
+		return Result{}, err
+	}
+	err = overrun(ctx, func() bool {
+		delivered, err := r.flows.delivered()
+		return err != nil || delivered > before.delivered && p.answered()
+	})
 	if err != nil {
 		return Result{}, err
 	}
@@ -84,6 +96,20 @@ func (n Network) observe(ctx context.Context, r *rig, p *probe) (Result, error) 
 		MarkPct:     share(before.Marked, after.Marked),
 		IdleRTTMs:   milliseconds(idle),
 	}, nil
+}
+
+// overrun prolongs a phase until it has something to report, or overtime has
+// passed. A busy machine can stall the process for all of a short phase.
+func overrun(ctx context.Context, done func() bool) error {
+	for range overtime / sampleEvery {
+		if done() {
+			break
+		}
+		if err := sleep(ctx, sampleEvery); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // A reading is a rig's counters at one instant.

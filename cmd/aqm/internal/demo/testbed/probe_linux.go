@@ -80,6 +80,13 @@ func (p *probe) collect() {
 	}
 }
 
+// answered reports whether take would return a round trip.
+func (p *probe) answered() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return len(p.trips) > 0
+}
+
 // take returns the round trips that ended since the last call.
 func (p *probe) take() []time.Duration {
 	p.mu.Lock()
