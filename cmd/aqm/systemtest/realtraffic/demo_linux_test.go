@@ -29,15 +29,20 @@ func results(t *testing.T, p *process) []testbed.Result {
 }
 
 func TestDemoCutsDelayTenfold(t *testing.T) {
-	p := command(t, need(t), "demo", "--json", "--duration=12s", "--qdisc=fifo", "--qdisc=ared", "--qdisc=codel",
-		"--qdisc=cared", "--qdisc=stred", "--qdisc=dec", "--qdisc=auto")
+	t.Run("simulated", func(t *testing.T) { cutsDelayTenfold(t, need(t), false) })
+	t.Run("measured", func(t *testing.T) { cutsDelayTenfold(t, study(t), true) })
+}
+
+func cutsDelayTenfold(t *testing.T, aqm string, measured bool) {
+	p := command(t, aqm, "demo", "--json", "--duration=12s", "--qdisc=fifo", "--qdisc=ared", "--qdisc=codel",
+		"--qdisc=cared", "--qdisc=stred", "--qdisc=dec", "--qdisc=auto", fmt.Sprint("--simulate=", !measured))
 	results := demo(t, p)
 	require.Len(t, results, 7)
 	fifo := results[0]
 	assert.InDelta(t, 18, fifo.GoodputMbps, 1.5, "at most 1448/1500 of the rate")
 	assert.InDelta(t, 450, fifo.DelayP50Ms, 200, "1000 packets take 600 ms")
 	for _, r := range results[1:] {
-		assert.True(t, r.Real)
+		assert.Equal(t, measured, r.Real)
 		assert.Less(t, r.DelayP50Ms, fifo.DelayP50Ms/10, r.Qdisc)
 		assert.Greater(t, r.GoodputMbps, 0.9*fifo.GoodputMbps, r.Qdisc)
 		assert.Positive(t, r.LossPct, r.Qdisc)
@@ -47,6 +52,32 @@ func TestDemoCutsDelayTenfold(t *testing.T) {
 		assert.LessOrEqual(t, results[1].DelayP50Ms, 20.0, "ared")
 		assert.LessOrEqual(t, results[2].DelayP50Ms, 20.0, "codel")
 	}
+}
+
+// assertMeasured requires a row of real traffic for each name, in order.
+func assertMeasured(t *testing.T, rows []testbed.Result, names ...string) {
+	t.Helper()
+	require.Len(t, rows, len(names))
+	for i, row := range rows {
+		assert.Equal(t, names[i], row.Qdisc)
+		assert.True(t, row.Real, row.Qdisc)
+		assert.Positive(t, row.GoodputMbps, row.Qdisc)
+		assert.GreaterOrEqual(t, row.IdleRTTMs, 10.0, row.Qdisc)
+	}
+}
+
+// The process is stopped for longer than any phase of the run, and so hears no
+// probe during the first.
+func TestDemoOutlastsAStall(t *testing.T) {
+	t.Parallel()
+	p := command(t, need(t), "demo", "--json", "--rate=1mbit", "--rtt=10ms", "--flows=1", "--duration=1s", "--qdisc=codel")
+	require.NoError(t, p.Start())
+	p.stderr.await(t, "Running real TCP")
+	time.Sleep(50 * time.Millisecond) // the rig is built, and the first probe not yet sent
+	require.NoError(t, p.Process.Signal(syscall.SIGSTOP))
+	time.Sleep(time.Second)
+	require.NoError(t, p.Process.Signal(syscall.SIGCONT))
+	assertMeasured(t, results(t, p), "codel")
 }
 
 // withTUNMode returns the command to run with no privileges, and with a
@@ -74,32 +105,44 @@ func asNobody(t *testing.T, name string, args ...string) *process {
 	return withTUNMode(t, "666", name, args...)
 }
 
-func TestDemoNeedsNoPrivilegesOrTools(t *testing.T) {
-	p := asNobody(t, need(t), "demo", "--json", "--rate=4mbit", "--rtt=10ms", "--flows=2", "--duration=3s", "--cc=reno",
-		"--ecn", "--limit=50", "--kernel", "--qdisc=codel target=4ms")
+// withNothing runs a demo of one discipline and the kernel's queue, as an
+// ordinary user with no tools.
+func withNothing(t *testing.T, aqm, duration, spec string) (own, kernel testbed.Result) {
+	p := asNobody(t, aqm, "demo", "--json", "--rate=4mbit", "--rtt=10ms", "--flows=2", "--duration="+duration, "--cc=reno",
+		"--ecn", "--limit=50", "--kernel", "--qdisc="+spec)
 	p.Env = []string{}
-	results := demo(t, p)
-	require.Len(t, results, 2)
-	codel, kernel := results[0], results[1]
-	assert.Equal(t, "codel target=4ms", codel.Qdisc)
-	assert.True(t, codel.Real)
+	rows := demo(t, p)
+	assertMeasured(t, rows, spec, "kernel tbf+pfifo")
+	return rows[0], rows[1]
+}
+
+func TestDemoNeedsNoPrivilegesOrTools(t *testing.T) {
+	t.Parallel()
+	own, _ := withNothing(t, need(t), "1s", "fq_codel ce_threshold=1us") // it marks whatever waits
+	assert.Positive(t, own.MarkPct)
+}
+
+func TestDemoMeasuresTheKernelsQueue(t *testing.T) {
+	codel, kernel := withNothing(t, study(t), "3s", "codel target=4ms")
 	assert.Positive(t, codel.MarkPct)
 	assert.InDelta(t, 3.5, kernel.GoodputMbps, 0.5)
 	assert.InDelta(t, 120, kernel.DelayP50Ms, 70, "50 packets take 150 ms")
 }
 
 func TestDemoEndsOnInterrupt(t *testing.T) {
+	t.Parallel()
 	aqm := need(t)
 	for name, prepare := range map[string]func(*testing.T, string, ...string) *process{
 		"root":   func(t *testing.T, name string, args ...string) *process { return command(t, name, args...) },
 		"nobody": asNobody,
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			p := prepare(t, aqm, "demo", "--duration=1h", "--qdisc=fifo")
 			p.SysProcAttr.Setpgid = true
 			require.NoError(t, p.Start())
 			p.stderr.await(t, "Running real TCP")
-			time.Sleep(time.Second)
+			time.Sleep(600 * time.Millisecond) // usually the flows have started; any moment will do
 			require.NoError(t, p.Process.Signal(os.Interrupt))
 			require.EqualError(t, p.Wait(), "exit status 1")
 			assert.Regexp(t, "s.\naqm: interrupted\n$", p.stderr.String())
@@ -137,9 +180,14 @@ func assertSimulated(t *testing.T, p *process, why string) {
 	assert.Contains(t, p.stderr.String(), "Real traffic cannot run here: "+why)
 }
 
-// The margins are for a busy machine.
+func TestDemoRunsBehindAModem(t *testing.T) {
+	t.Parallel()
+	rows := demo(t, command(t, need(t), "demo", "--json", "--autorate", "--rate=4mbit", "--rtt=10ms", "--flows=1", "--duration=1s"))
+	assertMeasured(t, rows, "no shaper", "auto")
+}
+
 func TestDemoFindsAnUnknownRate(t *testing.T) {
-	rows := demo(t, command(t, need(t), "demo", "--json", "--autorate", "--rate=4mbit", "--flows=4", "--duration=4s"))
+	rows := demo(t, command(t, study(t), "demo", "--json", "--autorate", "--rate=4mbit", "--flows=4", "--duration=4s"))
 	require.Len(t, rows, 2)
 	bare, shaped := rows[0], rows[1]
 	assert.True(t, shaped.Real)

@@ -20,6 +20,7 @@ import (
 	_ "github.com/aqm/aqm/cmd/aqm/internal/cli" // so that a change to the command voids cached results
 	"github.com/aqm/aqm/cmd/aqm/internal/demo/testbed"
 	"github.com/aqm/aqm/internal/netns"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -40,7 +41,7 @@ var build = sync.OnceValues(func() (path string, err error) {
 		return "", err
 	}
 	path = filepath.Join(binaryDir, "aqm")
-	if out, err := exec.Command("go", "build", "-o", path, "../..").CombinedOutput(); err != nil {
+	if out, err := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", path, "../..").CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w: %s", err, out)
 	}
 	return path, errors.Join(os.Chmod(binaryDir, 0o755), os.Chmod(path, 0o755))
@@ -57,6 +58,10 @@ func lacking(t testing.TB, err error) {
 	}
 }
 
+var available = sync.OnceValue(func() error {
+	return testbed.Network{Rate: queue.Mbit, CC: "cubic"}.Available(context.Background())
+})
+
 // need returns the built command, if namespaces and the tools are at hand.
 func need(t testing.TB, tools ...string) string {
 	t.Helper()
@@ -67,10 +72,25 @@ func need(t testing.TB, tools ...string) string {
 		_, err := exec.LookPath(tool)
 		lacking(t, err)
 	}
-	lacking(t, testbed.Network{Rate: queue.Mbit, CC: "cubic"}.Available(t.Context()))
+	lacking(t, available())
 	path, err := build()
 	require.NoError(t, err)
 	return path
+}
+
+// study is need for a test that asserts rates or delays on the real clock.
+func study(t *testing.T, tools ...string) string {
+	t.Helper()
+	testenv.NeedFull(t, "a measurement for a quiet machine")
+	return need(t, tools...)
+}
+
+// until repeats try, in the test's own goroutine, until it succeeds.
+func until(t testing.TB, what string, try func() bool) {
+	t.Helper()
+	for end := time.Now().Add(patience); !try(); time.Sleep(poll) {
+		require.True(t, time.Now().Before(end), "waited in vain for %s", what)
+	}
 }
 
 // A transcript is a process's output, which may be read while it runs.

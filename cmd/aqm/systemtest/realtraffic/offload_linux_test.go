@@ -2,10 +2,7 @@ package realtraffic
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"fmt"
-	"io"
-	"math/rand/v2"
 	"net"
 	"net/netip"
 	"slices"
@@ -15,6 +12,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/demo/testbed"
@@ -24,59 +22,22 @@ import (
 // The first hop is fast enough for offloads, and marks. The second is not, so the
 // router finishes each partial checksum and the receiver verifies it.
 func TestOffloadsKeepDataMarksAndChecksums(t *testing.T) {
+	t.Parallel()
 	aqm := need(t)
 	for _, f := range families {
 		t.Run(fmt.Sprint("IPv", f), func(t *testing.T) {
 			chain, links := linked(t, aqm,
 				"--rate=1gbit, --json, --qdisc=fq_codel ce_threshold 10us target 10s", "--rate=90mbit, --json, --qdisc=fifo limit=10000")
-			require.NoError(t, chain.Sender().Sysctl("net.ipv4.tcp_ecn", "1"))
-			to := netip.AddrPortFrom(chain.ReceiverAddr(f), 5201)
-			streamArrives(t, chain, to)
-			segmentsArrive(t, chain, to)
+			// The router's device holds the whole stream, so no mark is lost while the second link waits for a processor.
+			require.NoError(t, testbed.OnDevice(chain.Nodes[1], testbed.Left(1), func(d netlink.Link) error { return netlink.LinkSetTxQLen(d, 10000) }))
+			streamUntilMarked(t, chain, f, 2<<20)
+			segmentsArrive(t, chain, netip.AddrPortFrom(chain.ReceiverAddr(f), 5201))
 
 			first := decodeLines[queue.Stats](t, links[0].stop(t, syscall.SIGTERM))[0]
 			assert.LessOrEqual(t, first.Sent.Bytes, 1500*first.Sent.Packets, "the queue counts the wire's packets")
-			assert.Positive(t, first.Marked.Packets)
-			kernel := kernelCounters(t, chain.Receiver())
-			assert.InEpsilon(t, first.Marked.Packets, kernel["IpExtInCEPkts"]+kernel["Ip6InCEPkts"], 0.1)
-			for _, node := range chain.Nodes {
-				counters := kernelCounters(t, node)
-				for _, name := range []string{"IpExtInCsumErrors", "IpInHdrErrors", "Ip6InHdrErrors", "TcpInCsumErrors", "UdpInCsumErrors", "Udp6InCsumErrors"} {
-					require.Contains(t, counters, name)
-					assert.Zero(t, counters[name], name)
-				}
-			}
+			assertMarksAndChecksums(t, chain, first)
 		})
 	}
-}
-
-func streamArrives(t *testing.T, chain *testbed.Chain, to netip.AddrPort) {
-	var (
-		listener net.Listener
-		sender   net.Conn
-	)
-	require.NoError(t, chain.Receiver().Do(func() (err error) {
-		listener, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(to))
-		return err
-	}))
-	defer listener.Close()
-	require.NoError(t, chain.Sender().Do(func() (err error) {
-		sender, err = net.DialTCP("tcp", nil, net.TCPAddrFromAddrPort(to))
-		return err
-	}))
-	data := make([]byte, 2<<20)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
-	go func() {
-		_, _ = sender.Write(data) // a failure shows at the receiver
-		sender.Close()
-	}()
-	receiver, err := listener.Accept()
-	require.NoError(t, err)
-	defer receiver.Close()
-	require.NoError(t, receiver.SetDeadline(time.Now().Add(patience)))
-	got, err := io.ReadAll(receiver)
-	require.NoError(t, err)
-	assert.Equal(t, sha256.Sum256(data), sha256.Sum256(got))
 }
 
 // segmentsArrive sends eleven datagrams in one write, as QUIC stacks do.

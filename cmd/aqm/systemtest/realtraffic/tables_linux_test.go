@@ -3,20 +3,11 @@ package realtraffic
 import (
 	"fmt"
 	"math"
-	"os"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 )
-
-// study is need for the tests that print the tables of docs/results/real-traffic.md.
-func study(t *testing.T, tools ...string) string {
-	if os.Getenv("AQM_FULL") == "" {
-		t.Skip("a measurement for a quiet machine; set AQM_FULL=1")
-	}
-	return need(t, tools...)
-}
 
 func heading(columns ...string) {
 	line := strings.Join(columns, " | ")

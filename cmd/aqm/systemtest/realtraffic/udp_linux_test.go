@@ -58,6 +58,7 @@ func relayed(t *testing.T, aqm, flags string) (*testbed.Chain, *process) {
 }
 
 func TestRelaySurvivesItsDeviceAndServer(t *testing.T) {
+	t.Parallel()
 	aqm := need(t)
 	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM} {
 		chain, relay := relayed(t, aqm, "--rate=10mbit")
@@ -123,21 +124,47 @@ func flood(t *testing.T, chain *testbed.Chain, to netip.AddrPort) (favoured, ord
 	return counts[0] / each, ordinary
 }
 
-func TestDSCPStatesARequirement(t *testing.T) {
-	const flags = "--rate=1mbit, --qdisc=qosr, --dscp-requirement=af41=1%"
-	aqm := need(t)
-	judge := func(t *testing.T, chain *testbed.Chain, to netip.AddrPort) {
+// eitherRouter runs a test through "aqm link" and "aqm relay", each of which gives
+// AF41 a requirement. What the test sends to the address reaches serverAddr.
+func eitherRouter(t *testing.T, aqm string, test func(t *testing.T, chain *testbed.Chain, router *process, to netip.AddrPort)) {
+	const flags = "--rate=1mbit, --json, --qdisc=qosr, --dscp-requirement=af41=1%"
+	t.Run("link", func(t *testing.T) {
 		t.Parallel()
+		chain, links := linked(t, aqm, flags)
+		test(t, chain, links[0], serverAddr)
+	})
+	t.Run("relay", func(t *testing.T) {
+		t.Parallel()
+		chain, relay := relayed(t, aqm, flags)
+		test(t, chain, relay, relayAddr)
+	})
+}
+
+func TestDSCPStatesARequirement(t *testing.T) {
+	eitherRouter(t, need(t), func(t *testing.T, chain *testbed.Chain, router *process, to netip.AddrPort) {
+		server, ordinary, favoured := newServer(t, chain), dialUDP(t, chain.Sender(), to), dialUDP(t, chain.Sender(), to)
+		require.NoError(t, ipv4.NewConn(favoured).SetTOS(af41<<2))
+		cross := func(client *net.UDPConn) {
+			say(t, client, []byte{0})
+			_, err := server.Read(make([]byte, 1))
+			require.NoError(t, err)
+			require.NoError(t, router.Process.Signal(syscall.SIGUSR1))
+		}
+		cross(ordinary)
+		router.stdout.await(t, `"priority_flows"`)
+		const listed = `"priority_flows":1`
+		require.NotContains(t, router.stdout.String(), listed)
+		until(t, "the flow to be listed", func() bool {
+			cross(favoured)
+			return strings.Contains(router.stdout.String(), listed)
+		})
+	})
+}
+
+func TestARequirementProtectsInAFlood(t *testing.T) {
+	eitherRouter(t, study(t), func(t *testing.T, chain *testbed.Chain, _ *process, to netip.AddrPort) {
 		favoured, ordinary := flood(t, chain, to)
 		t.Logf("arrived: %.0f %% of AF41, %.0f %% of the others", 100*favoured, 100*ordinary)
 		assert.Greater(t, favoured, 1.4*ordinary)
-	}
-	t.Run("link", func(t *testing.T) {
-		chain, _ := linked(t, aqm, flags)
-		judge(t, chain, serverAddr)
-	})
-	t.Run("relay", func(t *testing.T) {
-		chain, _ := relayed(t, aqm, flags)
-		judge(t, chain, relayAddr)
 	})
 }
