@@ -21,8 +21,47 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
+func TestStreamsArriveWhole(t *testing.T) {
+	harnesstest.Carries(t, harness.Brief("fq_codel"), run, nil)
+}
+
 func TestTCPHasAShortQueue(t *testing.T) {
-	harnesstest.Shortens(t, harness.Brief("fq_codel"), run, run)
+	harnesstest.Measured(t, harness.Brief("fq_codel"), run, run)
+}
+
+// gVisor's TCP cannot run in virtual time, so the harness's own senders load the qdisc.
+func TestQdiscHasAShortQueue(t *testing.T) { harnesstest.Simulated(t, "fq_codel", pump, pump) }
+
+func pump(o harness.Options) (harness.Result, error) {
+	l, err := harness.NewLink[*stack.PacketBuffer](o)
+	if err != nil {
+		return harness.Result{}, err
+	}
+	wire := make(chan []byte)
+	q := newQdisc(writer(func(packets stack.PacketBufferList) (int, tcpip.Error) {
+		for _, p := range packets.AsSlice() {
+			wire <- p.Data().AsRange().ToSlice()
+		}
+		return packets.Len(), nil
+	}), l)
+	return harness.Pump(o, o.Spec.String(), harness.Pipe{
+		Send: func(flow uint32, packet []byte) {
+			p := stack.NewPacketBuffer(stack.PacketBufferOptions{Payload: buffer.MakeWithData(harnesstest.Datagram(flow, 2, packet))})
+			defer p.DecRef()
+			p.NetworkHeader().Consume(header.IPv4MinimumSize)
+			p.TransportHeader().Consume(header.UDPMinimumSize)
+			_ = q.WritePacket(p) // it may drop
+		},
+		Consume: func(handle func([]byte)) {
+			for packet := range wire {
+				handle(packet)
+			}
+		},
+		Close: func() {
+			q.Close()
+			close(wire)
+		},
+	}), nil
 }
 
 // A writer is a link endpoint's sending half.

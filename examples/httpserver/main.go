@@ -62,11 +62,22 @@ func site(w http.ResponseWriter, r *http.Request) {
 }
 
 // run returns each client's goodput, and the times of the second one's small requests.
-func run(o harness.Options, wrap wrapper) (result harness.Result, err error) {
+func run(o harness.Options, wrap wrapper) (harness.Result, error) {
 	ln, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return result, err
+		return harness.Result{}, err
 	}
+	return measure(o, wrap, ln, func(ctx context.Context, from net.IP) (net.Conn, error) {
+		d := net.Dialer{LocalAddr: &net.TCPAddr{IP: from}}
+		return d.DialContext(ctx, "tcp", ln.Addr().String())
+	})
+}
+
+// A dialer connects to the server from a given host.
+type dialer func(ctx context.Context, from net.IP) (net.Conn, error)
+
+// measure is run on any listener, which it closes.
+func measure(o harness.Options, wrap wrapper, ln net.Listener, dial dialer) (result harness.Result, err error) {
 	defer ln.Close()
 	limited, err := wrap(ln, o.Rate)
 	if err != nil {
@@ -80,7 +91,7 @@ func run(o harness.Options, wrap wrapper) (result harness.Result, err error) {
 	defer running.Wait()
 	ctx, fail := context.WithCancelCause(context.Background())
 	defer fail(nil)
-	url, clients := "http://"+ln.Addr().String(), []*client{newClient(2), newClient(3)}
+	url, clients := "http://"+ln.Addr().String(), []*client{newClient(dial, 2), newClient(dial, 3)}
 	for i := range o.Flows + 1 {
 		running.Go(func() { fail(clients[i/o.Flows].get(ctx, url+"/endless")) })
 	}
@@ -109,9 +120,9 @@ type client struct {
 	received atomic.Int64
 }
 
-func newClient(host byte) *client {
-	dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, host)}}
-	return &client{Client: http.Client{Transport: &http.Transport{DialContext: dialer.DialContext}}}
+func newClient(dial dialer, host byte) *client {
+	connect := func(ctx context.Context, _, _ string) (net.Conn, error) { return dial(ctx, net.IPv4(127, 0, 0, host)) }
+	return &client{Client: http.Client{Transport: &http.Transport{DialContext: connect}}}
 }
 
 func (c *client) Write(p []byte) (int, error) {

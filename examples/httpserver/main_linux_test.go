@@ -11,11 +11,32 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm/examples/internal/harness"
+	"github.com/aqm/aqm/examples/internal/harnesstest"
+	"github.com/aqm/aqm/examples/internal/memnet"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 )
 
+func TestBothLimitersServe(t *testing.T) {
+	for _, w := range wrappers {
+		_, err := run(harness.Options{Rate: 20 * queue.Mbit, Flows: 2, Duration: 100 * time.Millisecond}, w.wrap)
+		require.NoError(t, err, w.name)
+	}
+}
+
 func TestClientsShareEquallyAndASmallRequestGoesFirst(t *testing.T) {
-	t.Parallel()
+	harnesstest.Virtual(t, func(t *testing.T) {
+		requireFairShares(t, func(o harness.Options, wrap wrapper) (harness.Result, error) {
+			ln := memnet.Listen()
+			return measure(o, wrap, ln, ln.Dial)
+		})
+	})
+	if testenv.Full() {
+		requireFairShares(t, run)
+	}
+}
+
+func requireFairShares(t *testing.T, run func(harness.Options, wrapper) (harness.Result, error)) {
 	o := harness.Options{Rate: 4 * queue.Mbit, Flows: 8, Duration: 1500 * time.Millisecond}
 	with := func(wrap wrapper) harness.Run {
 		return func(o harness.Options) (harness.Result, error) { return run(o, wrap) }
@@ -50,9 +71,7 @@ func cost(t *testing.T, o harness.Options, wrap wrapper) (seconds, mbps float64)
 }
 
 func TestTable(t *testing.T) {
-	if os.Getenv("AQM_FULL") == "" {
-		t.Skip("a measurement for a quiet machine; set AQM_FULL=1")
-	}
+	testenv.NeedFull(t, "a measurement for a quiet machine")
 	rows := [][]string{
 		{""},
 		{"Lines of glue"},

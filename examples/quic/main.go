@@ -26,10 +26,6 @@ func run(o harness.Options) (harness.Result, error) {
 
 // transfer runs a server behind the queues of c, and the clients.
 func transfer(o harness.Options, c link.ConnConfig, seen *sender) (result harness.Result, err error) {
-	serverTLS, clientTLS, err := harness.Certificates()
-	if err != nil {
-		return result, err
-	}
 	socket, err := harness.ListenUDP()
 	if err != nil {
 		return result, err
@@ -38,8 +34,28 @@ func transfer(o harness.Options, c link.ConnConfig, seen *sender) (result harnes
 	if err != nil {
 		return result, err
 	}
+	return download(o, transport, c.Out.Stats, seen, func(running context.Context) (net.PacketConn, net.Addr, error) {
+		server, err := harness.Distant(running, socket.LocalAddr().(*net.UDPAddr).AddrPort(), o.RTT)
+		if err != nil {
+			return nil, nil, err
+		}
+		own, err := harness.ListenUDP()
+		return own, net.UDPAddrFromAddrPort(server), err
+	})
+}
+
+// A route opens a client's socket, and gives the address by which it reaches the
+// server for as long as the context lasts.
+type route func(context.Context) (own net.PacketConn, server net.Addr, err error)
+
+// download serves on the transport, which it takes over, and runs the clients.
+func download(o harness.Options, transport *quic.Transport, stats func() link.Stats, seen *sender, open route) (result harness.Result, err error) {
 	defer transport.Conn.Close()
 	defer transport.Close()
+	serverTLS, clientTLS, err := harness.Certificates()
+	if err != nil {
+		return result, err
+	}
 	listener, err := transport.Listen(serverTLS, &quic.Config{Tracer: seen.trace})
 	if err != nil {
 		return result, err
@@ -48,17 +64,13 @@ func transfer(o harness.Options, c link.ConnConfig, seen *sender) (result harnes
 	defer stop()
 	go serve(running, listener, seen)
 
-	result, err = harness.Download(o, c.Out.Stats, func(ctx context.Context, _ int) (io.ReadWriteCloser, error) {
-		server, err := harness.Distant(running, socket.LocalAddr().(*net.UDPAddr).AddrPort(), o.RTT)
-		if err != nil {
-			return nil, err
-		}
-		own, err := harness.ListenUDP()
+	result, err = harness.Download(o, stats, func(ctx context.Context, _ int) (io.ReadWriteCloser, error) {
+		own, server, err := open(running)
 		if err != nil {
 			return nil, err
 		}
 		context.AfterFunc(running, func() { own.Close() })
-		conn, err := quic.Dial(ctx, own, net.UDPAddrFromAddrPort(server), clientTLS, nil)
+		conn, err := quic.Dial(ctx, own, server, clientTLS, nil)
 		if err != nil {
 			return nil, err
 		}

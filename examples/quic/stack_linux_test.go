@@ -63,6 +63,7 @@ func BenchmarkInStack(b *testing.B) {
 
 // quic-go's first packet is too long for this MTU, and it shrinks only if the write says so.
 func TestConnectsAtTheSmallestMTU(t *testing.T) {
+	t.Parallel()
 	if !instack.InNamespace(t, 1280) {
 		return
 	}

@@ -34,17 +34,18 @@ func run(n *bloat.Network, managed, probes bool) (result harness.Result, err err
 		return result, err
 	}
 	defer clientSocket.Close()
+	return between(n, serverSocket, clientSocket, managed, probes)
+}
 
-	var (
-		server, client net.PacketConn = serverSocket, clientSocket
-		out            *link.Link[*link.Datagram]
-	)
+// between measures over two sockets, which it wraps if managed.
+func between(n *bloat.Network, server, client net.PacketConn, managed, probes bool) (result harness.Result, err error) {
+	var out *link.Link[*link.Datagram]
 	if managed && probes {
 		if server, err = bandwidth.AutoPacketConn(server); err == nil {
 			client, err = bandwidth.AutoPacketConn(client)
 		}
 	} else if managed {
-		server, out, err = queued(serverSocket)
+		server, out, err = queued(server)
 	}
 	if err != nil {
 		return result, err

@@ -13,7 +13,7 @@ import (
 
 // queued returns a socket for quic-go whose writes pass through a queue, and that
 // queue. It has no rate until steer gives it one.
-func queued(socket *net.UDPConn) (*link.Conn, *link.Link[*link.Datagram], error) {
+func queued(socket net.PacketConn) (net.PacketConn, *link.Link[*link.Datagram], error) {
 	q, err := aqm.New[*link.Datagram]("codel") // the streams are one flow, so the whole queue must be short
 	if err != nil {
 		return nil, nil, err
@@ -22,7 +22,7 @@ func queued(socket *net.UDPConn) (*link.Conn, *link.Link[*link.Datagram], error)
 	if err != nil {
 		return nil, nil, err
 	}
-	conn, err := link.NewConn(socket, link.ConnConfig{Out: out})
+	conn, err := link.NewPacketConn(socket, link.ConnConfig{Out: out}) // a *net.UDPConn keeps ECN and offloads
 	return conn, out, err
 }
 

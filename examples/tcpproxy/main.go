@@ -42,6 +42,19 @@ func run(o harness.Options) (result harness.Result, err error) {
 
 // start runs a proxy in front of server until the listener and the Link are closed.
 func start(o harness.Options, server net.Listener) (*net.TCPListener, *link.Link[*link.Chunk], error) {
+	l, streams, err := newStreams(o)
+	if err != nil {
+		return nil, nil, err
+	}
+	front, err := listen()
+	if err != nil {
+		return nil, nil, err
+	}
+	go proxy(front, server.Addr().(*net.TCPAddr), streams)
+	return front, l, nil
+}
+
+func newStreams(o harness.Options) (*link.Link[*link.Chunk], *link.Streams, error) {
 	q, err := aqm.New[*link.Chunk](o.Spec)
 	if err != nil {
 		return nil, nil, err
@@ -50,16 +63,8 @@ func start(o harness.Options, server net.Listener) (*net.TCPListener, *link.Link
 	if err != nil {
 		return nil, nil, err
 	}
-	front, err := listen()
-	if err != nil {
-		return nil, nil, err
-	}
 	streams, err := link.NewStreams(l)
-	if err != nil {
-		return nil, nil, err
-	}
-	go proxy(front, server.Addr().(*net.TCPAddr), streams)
-	return front, l, nil
+	return l, streams, err
 }
 
 func listen() (*net.TCPListener, error) {

@@ -13,10 +13,33 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm/examples/internal/harness"
+	"github.com/aqm/aqm/examples/internal/harnesstest"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 )
 
+func TestDownloadsArriveWhole(t *testing.T) {
+	harnesstest.Carries(t, harness.Brief(fairShares), run, nil)
+}
+
+// inMemory is run with the proxy's streams, and no socket.
+func inMemory(o harness.Options) (harness.Result, error) {
+	l, streams, err := newStreams(o)
+	if err != nil {
+		return harness.Result{}, err
+	}
+	defer l.Close()
+	return harness.Download(o, l.Stats, harnesstest.DialThrough(streams))
+}
+
 func TestSharesAreEqualAndALightFlowGoesFirst(t *testing.T) {
+	harnesstest.Virtual(t, func(t *testing.T) { requireFairShares(t, inMemory) })
+	if testenv.Full() {
+		requireFairShares(t, run)
+	}
+}
+
+func requireFairShares(t *testing.T, run harness.Run) {
 	plain, shared, err := harness.Both(harness.Brief(fairShares), run, run)
 	require.NoError(t, err)
 	harness.Print(t.Output(), plain, shared)

@@ -28,21 +28,34 @@ const (
 
 var silent = &logging.DefaultLoggerFactory{}
 
-func main() { harness.Compare(harness.Flags("auto peers"), run, run) }
+func main() { harness.Compare(harness.Flags("auto peers"), loopback.run, loopback.run) }
+
+// A network opens the sockets of the clients and the server, and the relays.
+type network struct {
+	listen func() (net.PacketConn, error)
+	relays func() turn.RelayAddressGenerator
+}
+
+var loopback = network{
+	listen: func() (net.PacketConn, error) { return harness.ListenUDP() },
+	relays: func() turn.RelayAddressGenerator {
+		return &turn.RelayAddressGeneratorStatic{RelayAddress: net.IPv4(127, 0, 0, 1), Address: "127.0.0.1"}
+	},
+}
 
 // run returns the goodput of Ann and of Bob as Flows, and the call's delay as Ping.
-func run(o harness.Options) (result harness.Result, err error) {
+func (w network) run(o harness.Options) (result harness.Result, err error) {
 	out, err := harness.NewLink[*link.Datagram](o)
 	if err != nil {
 		return result, err
 	}
 	defer out.Close()
-	server, addr, err := newServer(out)
+	server, addr, err := w.newServer(out)
 	if err != nil {
 		return result, err
 	}
 	defer server.Close()
-	peer, err := harness.ListenUDP()
+	peer, err := w.listen()
 	if err != nil {
 		return result, err
 	}
@@ -54,7 +67,7 @@ func run(o harness.Options) (result harness.Result, err error) {
 	defer stop()
 	origin, owners := time.Now(), map[string]string{}
 	for _, user := range append(slices.Repeat([]string{"ann"}, o.Flows), "bob", "cy") {
-		relay, leave, err := allocate(addr, user)
+		relay, leave, err := w.allocate(addr, user)
 		if err != nil {
 			return result, err
 		}
@@ -99,25 +112,24 @@ func run(o harness.Options) (result harness.Result, err error) {
 	return result, nil
 }
 
-func newServer(out *link.Link[*link.Datagram]) (*turn.Server, net.Addr, error) {
-	socket, err := harness.ListenUDP()
+func (w network) newServer(out *link.Link[*link.Datagram]) (*turn.Server, net.Addr, error) {
+	socket, err := w.listen()
 	if err != nil {
 		return nil, nil, err
 	}
-	relays := &turn.RelayAddressGeneratorStatic{RelayAddress: net.IPv4(127, 0, 0, 1), Address: "127.0.0.1"}
 	server, err := turn.NewServer(turn.ServerConfig{
 		Realm: realm, LoggerFactory: silent,
 		AuthHandler: func(r *turn.RequestAttributes) (string, []byte, bool) {
 			return r.Username, turn.GenerateAuthKey(r.Username, realm, password), true
 		},
-		PacketConnConfigs: []turn.PacketConnConfig{{PacketConn: socket, RelayAddressGenerator: sharedRelays{relays, out}}},
+		PacketConnConfigs: []turn.PacketConnConfig{{PacketConn: socket, RelayAddressGenerator: sharedRelays{w.relays(), out}}},
 	})
 	return server, socket.LocalAddr(), err
 }
 
 // allocate asks the server for a relay.
-func allocate(server net.Addr, user string) (relay net.PacketConn, leave func(), err error) {
-	socket, err := harness.ListenUDP()
+func (w network) allocate(server net.Addr, user string) (relay net.PacketConn, leave func(), err error) {
+	socket, err := w.listen()
 	if err != nil {
 		return nil, nil, err
 	}

@@ -1,22 +1,52 @@
 package main
 
 import (
+	"net"
 	"testing"
 	"time"
 
+	"github.com/pion/turn/v5"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm/examples/internal/harness"
+	"github.com/aqm/aqm/examples/internal/harnesstest"
+	"github.com/aqm/aqm/examples/internal/memnet"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
 )
 
-// The margins are wide enough for a busy machine.
+// relaysInMemory has only the UDP relays that the example asks for.
+type relaysInMemory struct {
+	turn.RelayAddressGenerator
+	packets *memnet.Packets
+}
+
+func (relaysInMemory) Validate() error { return nil }
+
+func (r relaysInMemory) AllocatePacketConn(turn.AllocateListenerConfig) (net.PacketConn, net.Addr, error) {
+	socket := r.packets.Listen()
+	return socket, socket.LocalAddr(), nil
+}
+
 func TestUsersShareOneRateEqually(t *testing.T) {
+	harnesstest.Virtual(t, func(t *testing.T) {
+		packets := memnet.NewPackets(t.Context(), 0)
+		assertEqualShares(t, network{
+			listen: func() (net.PacketConn, error) { return packets.Listen(), nil },
+			relays: func() turn.RelayAddressGenerator { return relaysInMemory{packets: packets} },
+		})
+	})
+	if testenv.Full() {
+		assertEqualShares(t, loopback)
+	}
+}
+
+func assertEqualShares(t *testing.T, w network) {
 	o := harness.Brief("auto peers")
 	o.Rate, o.Duration = 2*queue.Mbit, 2*time.Second
-	plain, managed, err := harness.Both(o, run, run)
+	plain, managed, err := harness.Both(o, w.run, w.run)
 	require.NoError(t, err)
 	harness.Print(t.Output(), plain, managed)
 	assert.InDelta(t, 1.9, managed.Goodput(), 0.6)
@@ -30,7 +60,7 @@ func TestLinkOutlivesItsLastRelay(t *testing.T) {
 	out, err := harness.NewLink[*link.Datagram](harness.Brief("auto peers"))
 	require.NoError(t, err)
 	defer out.Close()
-	server, addr, err := newServer(out)
+	server, addr, err := loopback.newServer(out)
 	require.NoError(t, err)
 	defer server.Close()
 	peer, err := harness.ListenUDP()
@@ -38,7 +68,7 @@ func TestLinkOutlivesItsLastRelay(t *testing.T) {
 	defer peer.Close()
 	require.NoError(t, peer.SetDeadline(time.Now().Add(time.Minute)))
 	for range 2 {
-		relay, leave, err := allocate(addr, "ann")
+		relay, leave, err := loopback.allocate(addr, "ann")
 		require.NoError(t, err)
 		_, err = relay.WriteTo([]byte{1}, peer.LocalAddr())
 		require.NoError(t, err)

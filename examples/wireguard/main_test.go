@@ -4,22 +4,53 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"golang.zx2c4.com/wireguard/tun"
 
 	"github.com/aqm/aqm/examples/internal/harness"
 	"github.com/aqm/aqm/examples/internal/harnesstest"
+	"github.com/aqm/aqm/examples/internal/tunpipe"
+	"github.com/aqm/aqm/internal/testenv"
+	"github.com/aqm/aqm/link"
 )
 
-func TestTunnelHasAShortQueue(t *testing.T) {
-	harnesstest.Shortens(t, harness.Brief("fq_codel peers"), run, run)
+func TestStreamsArriveWhole(t *testing.T) {
+	harnesstest.Carries(t, harness.Brief("fq_codel peers"), run, nil)
 }
+
+func TestTunnelHasAShortQueue(t *testing.T) {
+	harnesstest.Measured(t, harness.Brief("fq_codel peers"), run, run)
+}
+
+// pump loads a managed device alone. As in run, one peer has the first flow and the
+// other has the rest.
+func pump(o harness.Options) (harness.Result, error) {
+	l, err := harness.NewLink[*link.Datagram](o)
+	if err != nil {
+		return harness.Result{}, err
+	}
+	pipe, err := tunpipe.New(func(d tun.Device) (tun.Device, error) { return manage(d, l, peerOf) },
+		func(flow uint32) byte { return byte(2 + min(flow, 1)) })
+	if err != nil {
+		return harness.Result{}, err
+	}
+	return harness.Pump(o, o.Spec.String(), pipe), nil
+}
+
+func TestDeviceHasAShortQueue(t *testing.T) { harnesstest.Simulated(t, "fq_codel peers", pump, pump) }
 
 // The link has room for twenty times the cap. With no law, nothing is lost, so goodput
 // cannot come in a burst after a retransmission.
 func TestEachPeerHasACapOfItsOwn(t *testing.T) {
-	o := harness.Brief("fq law=fifo peer_rate=1mbit limit=10000")
-	o.Rate *= 5
-	r, err := run(o)
-	require.NoError(t, err)
-	require.InDelta(t, 0.85, r.Flows[0], 0.35)
-	require.InDelta(t, 0.85, r.Goodput()-r.Flows[0], 0.35)
+	check := func(t *testing.T, run harness.Run) {
+		o := harness.Brief("fq law=fifo peer_rate=1mbit limit=10000")
+		o.Rate *= 5
+		r, err := run(o)
+		require.NoError(t, err)
+		require.InDelta(t, 0.85, r.Flows[0], 0.35)
+		require.InDelta(t, 0.85, r.Goodput()-r.Flows[0], 0.35)
+	}
+	harnesstest.Virtual(t, func(t *testing.T) { check(t, pump) })
+	if testenv.Full() {
+		check(t, run)
+	}
 }

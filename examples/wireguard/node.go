@@ -36,7 +36,7 @@ func newNode(host byte, l *link.Link[*link.Datagram]) (*node, error) {
 	n := &node{addr: netip.AddrFrom4([4]byte{10, 0, 0, host}), key: key, bind: new(loopbackBind)}
 	tun, stack, err := netstack.CreateNetTUN([]netip.Addr{n.addr}, nil, device.DefaultMTU)
 	if err == nil && l != nil {
-		tun, err = manage(tun, l, func(to netip.Addr) uint32 { return uint32(to.As16()[15]) })
+		tun, err = manage(tun, l, peerOf)
 	}
 	if err != nil {
 		return nil, err
@@ -44,6 +44,9 @@ func newNode(host byte, l *link.Link[*link.Datagram]) (*node, error) {
 	n.net, n.Device = stack, device.NewDevice(tun, n.bind, device.NewLogger(device.LogLevelSilent, ""))
 	return n, errors.Join(n.IpcSet(fmt.Sprintf("private_key=%x\n", key.Bytes())), n.Up())
 }
+
+// peerOf numbers a peer by the last byte of its address.
+func peerOf(addr netip.Addr) uint32 { return uint32(addr.As16()[15]) }
 
 // join makes n a peer of hub, a round trip away.
 func (n *node) join(ctx context.Context, hub *node, rtt time.Duration) error {

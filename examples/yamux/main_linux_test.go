@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"net"
-	"os"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -13,17 +12,20 @@ import (
 	"github.com/aqm/aqm/examples/internal/harness"
 )
 
+// The limiter reads the kernel's measurements of TCP, so it cannot run in virtual time.
+func TestStreamsArriveWhole(t *testing.T) { bloattest.Carries(t, run) }
+
+// fall is the factor by which the delay under load must fall.
+const fall = 10
+
 func TestCUBIC(t *testing.T) {
 	t.Parallel()
-	bloattest.Shortens(t, run)
+	bloattest.Measured(t, run, fall)
 }
 
 func TestBBR(t *testing.T) {
-	if os.Getenv("AQM_FULL") == "" {
-		t.Skip("not every kernel has BBR; set AQM_FULL=1")
-	}
 	t.Parallel()
-	bloattest.Shortens(t, func(n *bloat.Network, managed bool) (result harness.Result, err error) {
+	bloattest.Measured(t, func(n *bloat.Network, managed bool) (result harness.Result, err error) {
 		ln, err := n.Listen()
 		if err != nil {
 			return result, err
@@ -37,5 +39,5 @@ func TestBBR(t *testing.T) {
 			return result, err
 		}
 		return measure(n, ln, managed)
-	})
+	}, fall)
 }

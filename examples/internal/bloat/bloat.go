@@ -38,11 +38,15 @@ type Options struct {
 	RTT      time.Duration
 	Flows    int
 	Duration time.Duration
+	Until    func(bytes, pings int64) bool // as in [harness.Options]
 }
 
 // Defaults returns the options of an example that has no flags.
 func Defaults() Options {
-	return Options{[]queue.Rate{10 * queue.Mbit, 5 * queue.Mbit, 10 * queue.Mbit}, 40 * time.Millisecond, 4, 24 * time.Second}
+	return Options{
+		Rates: []queue.Rate{10 * queue.Mbit, 5 * queue.Mbit, 10 * queue.Mbit},
+		RTT:   40 * time.Millisecond, Flows: 4, Duration: 24 * time.Second,
+	}
 }
 
 // A Network is two namespaces and the link between them.
@@ -51,25 +55,26 @@ type Network struct {
 	// Server and Client run a function inside a namespace. The sockets and
 	// processes that it makes stay there; goroutines that it starts are outside.
 	Server, Client func(func() error) error
+	// Bottleneck is the Link in the slow direction.
+	Bottleneck interface {
+		SetRate(queue.Rate) error
+		Stats() link.Stats
+	}
 
-	bottleneck *link.Link[[]byte]
-	close      func()
+	close func()
 }
 
 // Close removes the network.
 func (n *Network) Close() { n.close() }
-
-// SetRate changes the link's rate.
-func (n *Network) SetRate(r queue.Rate) error { return n.bottleneck.SetRate(r) }
 
 // Download is [harness.Download] while the link goes through its rates. The
 // Result's Bulk is the time in the link's own FIFO.
 func (n *Network) Download(dial func(ctx context.Context, flow int) (io.ReadWriteCloser, error)) (harness.Result, error) {
 	turn := n.Duration * 2 / 3 / time.Duration(len(n.Rates))
 	for i, rate := range n.Rates {
-		defer time.AfterFunc(n.Duration/3+time.Duration(i)*turn, func() { _ = n.SetRate(rate) }).Stop() // New has checked it
+		defer time.AfterFunc(n.Duration/3+time.Duration(i)*turn, func() { _ = n.Bottleneck.SetRate(rate) }).Stop() // New has checked it
 	}
-	return harness.Download(harness.Options{Flows: n.Flows, Duration: n.Duration}, n.bottleneck.Stats, dial)
+	return harness.Download(harness.Options{Flows: n.Flows, Duration: n.Duration, Until: n.Until}, n.Bottleneck.Stats, dial)
 }
 
 // A Run measures one arrangement, with the library or without.

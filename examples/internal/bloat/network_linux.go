@@ -46,7 +46,7 @@ func New(o Options) (*Network, error) {
 			out(packet)
 		}
 	}()
-	return &Network{Options: o, Server: server.Do, Client: client.Do, bottleneck: fifo, close: stop}, nil
+	return &Network{Options: o, Server: server.Do, Client: client.Do, Bottleneck: fifo, close: stop}, nil
 }
 
 func read(device *os.File, next func(packet []byte)) {

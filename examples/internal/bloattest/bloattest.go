@@ -1,4 +1,4 @@
-// Package bloattest holds the comparison that the tests of package bloat's examples share.
+// Package bloattest holds the checks that the tests of package bloat's examples share.
 package bloattest
 
 import (
@@ -10,29 +10,38 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm/examples/internal/bloat"
-	"github.com/aqm/aqm/queue"
+	"github.com/aqm/aqm/examples/internal/harness"
+	"github.com/aqm/aqm/examples/internal/harnesstest"
+	"github.com/aqm/aqm/internal/testenv"
 )
 
-// Shortens requires that the managed run halves the delay under load at half the
-// goodput or more, margins that a busy machine leaves. With AQM_FULL it makes the
-// example's own run, and requires a tenth of the delay at 85 % of the goodput.
-func Shortens(t *testing.T, run bloat.Run) {
+// Carries is [harnesstest.Carries] for the managed run, between real namespaces.
+func Carries(t *testing.T, run bloat.Run) {
 	t.Helper()
-	ShortensBy(t, run, 10)
+	harnesstest.Carries(t, harness.Options{}, func(brief harness.Options) (harness.Result, error) {
+		o := bloat.Defaults()
+		o.Duration, o.Until = brief.Duration, brief.Until
+		n, err := bloat.New(o)
+		skipIfUnavailable(t, err)
+		defer n.Close()
+		return run(n, true)
+	}, nil)
 }
 
-// ShortensBy is Shortens with another factor than ten.
-func ShortensBy(t *testing.T, run bloat.Run, fall time.Duration) {
+// Measured makes the example's own run, on the real clock and so only under AQM_FULL.
+// It requires that the delay under load falls by the given factor, at 85 % of the goodput.
+func Measured(t *testing.T, run bloat.Run, fall time.Duration) {
 	t.Helper()
-	o, share := bloat.Defaults(), 0.85
-	if os.Getenv("AQM_FULL") == "" {
-		o.Rates, o.Duration, fall, share = []queue.Rate{4 * queue.Mbit, 2 * queue.Mbit}, 6*time.Second, 2, 0.5
-	}
+	testenv.NeedFull(t, "a measurement for a quiet machine")
+	o := bloat.Defaults()
 	bare, managed, err := bloat.Both(o, run)
-	if errors.Is(err, bloat.ErrUnavailable) && os.Getenv("CI") == "" {
-		t.Skip(err)
-	}
-	require.NoError(t, err)
+	skipIfUnavailable(t, err)
+	Shortens(t, o, bare, managed, fall)
+}
+
+// Shortens judges the two runs as [Measured] does.
+func Shortens(t *testing.T, o bloat.Options, bare, managed harness.Result, fall time.Duration) {
+	t.Helper()
 	o.Print(t.Output(), bare, managed)
 	require.NotZero(t, managed.Ping.Count())
 	before := o.Added(bare, 0.5)
@@ -40,5 +49,14 @@ func ShortensBy(t *testing.T, run bloat.Run, fall time.Duration) {
 		before = o.Duration * 2 / 3
 	}
 	require.Less(t, o.Added(managed, 0.5), before/fall)
-	require.Greater(t, managed.Goodput(), share*bare.Goodput())
+	require.Greater(t, managed.Goodput(), 0.85*bare.Goodput())
+}
+
+// skipIfUnavailable fails the test on any other error, and in CI on that one too.
+func skipIfUnavailable(t *testing.T, err error) {
+	t.Helper()
+	if errors.Is(err, bloat.ErrUnavailable) && os.Getenv("CI") == "" {
+		t.Skip(err)
+	}
+	require.NoError(t, err)
 }

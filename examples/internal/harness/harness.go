@@ -27,6 +27,9 @@ type Options struct {
 	RTT      time.Duration // of the idle path
 	Flows    int
 	Duration time.Duration // the first third is not measured
+	// Until, if not nil, keeps a [Download] going after its Duration until it is true.
+	// It is given the bytes of the slowest flow, and the pings in the measured time.
+	Until func(bytes, pings int64) bool
 }
 
 // Flags parses the command line, and exits if it is wrong. If spec is empty, the
@@ -53,7 +56,7 @@ func Flags(spec aqm.Spec) Options {
 	return o
 }
 
-// Brief returns the options for a test: slow enough for a busy machine.
+// Brief returns the options for a test.
 func Brief(spec aqm.Spec) Options {
 	return Options{Spec: spec, Rate: 4 * queue.Mbit, RTT: 20 * time.Millisecond, Flows: 4, Duration: 3 * time.Second}
 }

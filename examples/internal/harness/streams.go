@@ -60,6 +60,7 @@ func Download(o Options, stats func() link.Stats, dial func(ctx context.Context,
 	var (
 		clients  sync.WaitGroup
 		received = make([]atomic.Int64, o.Flows)
+		pings    atomic.Int64
 		result   = Result{Name: o.Spec.String()}
 	)
 	defer clients.Wait()
@@ -80,16 +81,27 @@ func Download(o Options, stats func() link.Stats, dial func(ctx context.Context,
 	for i := range received {
 		clients.Go(func() { fail(download(conns[i], &received[i])) })
 	}
-	clients.Go(func() { fail(ping(conns[o.Flows], measured, &result.Ping)) })
+	clients.Go(func() { fail(ping(conns[o.Flows], measured, &result.Ping, &pings)) })
 
 	var before link.Stats
 	result.Flows = meter(ctx, o, received, func() { before = stats() })
+	for o.Until != nil && ctx.Err() == nil && !o.Until(least(received), pings.Load()) {
+		time.Sleep(pingEvery)
+	}
 	after, err := stats(), context.Cause(ctx)
 	fail(nil)
 	clients.Wait()
 	result.Bulk = after.Delay.Since(before.Delay)
 	result.Note = fmt.Sprintf("%d dropped, %d marked", after.Dropped.Packets-before.Dropped.Packets, after.Marked.Packets-before.Marked.Packets)
 	return result, err
+}
+
+func least(counts []atomic.Int64) int64 {
+	lowest := counts[0].Load()
+	for i := range counts {
+		lowest = min(lowest, counts[i].Load())
+	}
+	return lowest
 }
 
 // meter waits out a run, calls warm after its first third, and returns the Mbit/s
@@ -128,7 +140,7 @@ func download(conn io.ReadWriter, received *atomic.Int64) error {
 	return fmt.Errorf("download: %w", err)
 }
 
-func ping(conn io.ReadWriter, measured time.Time, trips *queue.Delays) error {
+func ping(conn io.ReadWriter, measured time.Time, trips *queue.Delays, count *atomic.Int64) error {
 	_, err := conn.Write([]byte{wantEcho})
 	for message := make([]byte, 64); err == nil; time.Sleep(pingEvery) {
 		start := time.Now()
@@ -137,6 +149,7 @@ func ping(conn io.ReadWriter, measured time.Time, trips *queue.Delays) error {
 		}
 		if err == nil && time.Now().After(measured) {
 			trips.Add(time.Since(start), 1)
+			count.Add(1)
 		}
 	}
 	return fmt.Errorf("ping: %w", err)
