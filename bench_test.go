@@ -3,6 +3,7 @@ package aqm_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -185,13 +187,16 @@ func BenchmarkDepth(b *testing.B) {
 	}
 }
 
-// The benchmarks mean something only if each law is at work in them.
+// The benchmarks mean something only if each law is at work in them. Without
+// AQM_FULL, this tries the default, the laws that most people compare, and the two
+// that are judged apart.
 func TestLawsActInBenchmarks(t *testing.T) {
 	if testing.Short() {
 		t.Skip("runs millions of packets")
 	}
+	sample := []string{"auto", "red", "pie", "codel", "sred", "avq"}
 	for _, d := range aqm.List() {
-		if d.Family == "passive" {
+		if d.Family == "passive" || !testenv.Full() && !slices.Contains(sample, d.Name) {
 			continue
 		}
 		c := newBench(t, d.Name)

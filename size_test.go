@@ -10,13 +10,17 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 )
 
 // idleSize returns the heap that one queue keeps after it has carried the given
 // number of packets, a second apart.
 func idleSize(t *testing.T, spec aqm.Spec, packets int) int {
-	const copies = 1000
+	copies := 200
+	if testenv.Full() {
+		copies = 1000
+	}
 	all := make([]queue.Qdisc[*byte], copies)
 	heap := func() int {
 		var m runtime.MemStats
@@ -40,7 +44,7 @@ func idleSize(t *testing.T, spec aqm.Spec, packets int) int {
 	return (heap() - before) / copies
 }
 
-// With -v this prints the sizes in docs/results/performance.md.
+// With AQM_FULL=1 and -v this prints the sizes in docs/results/performance.md.
 func TestIdleQueuesAreSmall(t *testing.T) {
 	t.Log("| Discipline | New | After a few packets |\n|---|--:|--:|")
 	for _, d := range aqm.List() {

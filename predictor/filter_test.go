@@ -3,11 +3,12 @@ package predictor
 import (
 	"math"
 	"math/rand/v2"
-	"os"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm/internal/testenv"
 )
 
 // A matrix and a textbook are §7.1 as printed, with nothing multiplied out. A
@@ -98,7 +99,7 @@ func TestCovarianceIsTheErrorMade(t *testing.T) {
 // AQM_FULL=1 takes 10⁹ steps.
 func TestCovarianceStaysSound(t *testing.T) {
 	steps := 5_000_000
-	if os.Getenv("AQM_FULL") != "" {
+	if testenv.Full() {
 		steps = 1_000_000_000
 	}
 	random := rand.New(rand.NewPCG(5, 6))

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -25,7 +26,11 @@ func TestAgreesWithNS3(t *testing.T) { agree(t, ns3Rows, 10*queue.Mbit, 2) }
 
 func agree(t *testing.T, rows []referenceRow, rate queue.Rate, room float64) {
 	if testing.Short() {
-		t.Skip("simulates 1000 s for each row")
+		t.Skip("simulates 200 s for each row and seed")
+	}
+	seeds := 1 // a sample of the five that the references had
+	if testenv.Full() {
+		seeds = 5
 	}
 	var table strings.Builder
 	defer func() {
@@ -34,7 +39,7 @@ func agree(t *testing.T, rows []referenceRow, rate queue.Rate, room float64) {
 	for _, row := range rows {
 		name := fmt.Sprintf("%s flows=%d rtt=%d ecn=%t", row.spec, row.flows, row.rtt, row.ecn)
 		t.Run(name, func(t *testing.T) {
-			results, err := sim.RunAll(t.Context(), row.scenario(rate).Seeds(5), nil)
+			results, err := sim.RunAll(t.Context(), row.scenario(rate).Seeds(seeds), nil)
 			require.NoError(t, err)
 			mean := func(figure func(*sim.LinkFigures) float64) float64 {
 				return sim.Across(results, func(r *sim.Result) float64 { return figure(&r.Links[0]) }).Mean

@@ -2,7 +2,6 @@ package reproduce
 
 import (
 	"fmt"
-	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -10,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/sim"
 )
 
@@ -17,9 +17,7 @@ import (
 
 func needNS2(t *testing.T) {
 	t.Helper()
-	if os.Getenv("AQM_FULL") == "" {
-		t.Skip("set AQM_FULL=1")
-	}
+	testenv.NeedFull(t, "it runs whole experiments")
 	if _, err := exec.LookPath("ns"); err != nil {
 		t.Skip("needs ns-2, from the Debian package ns2")
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm/internal/netns"
+	"github.com/aqm/aqm/internal/testenv"
 )
 
 const guestLifetime = 100 * time.Second
@@ -34,9 +35,7 @@ exec sleep %.0f
 
 // needGuest skips the test unless it has been asked for.
 func needGuest(t *testing.T) {
-	if os.Getenv("AQM_FULL") == "" {
-		t.Skip("it boots a kernel; set AQM_FULL=1")
-	}
+	testenv.NeedFull(t, "it boots a kernel")
 	for _, tool := range []string{"linux.uml", "insmod", "ip", "tc"} {
 		_, err := exec.LookPath(tool)
 		require.NoError(t, err, "install Debian's user-mode-linux, kmod and iproute2")

@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -36,7 +37,7 @@ func coldStart(mbit, rtt, flows int) sim.Scenario {
 
 func TestAutoFromCold(t *testing.T) {
 	rates, trips := []int{5, 20}, []int{50, 300}
-	if full() {
+	if testenv.Full() {
 		rates, trips = []int{5, 20, 100, 500}, []int{20, 50, 100, 300, 600}
 	}
 	var table strings.Builder

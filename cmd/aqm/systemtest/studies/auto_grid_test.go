@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -45,7 +46,7 @@ func (c gridCell) bestFixed(t *testing.T) (target int, r *sim.Result) {
 }
 
 func gridRows() (rows []gridCell) {
-	if !full() {
+	if !testenv.Full() {
 		return []gridCell{{"reno", 2, 600, 0}, {"reno", 10, 50, 0}, {"cubic", 10, 300, 0}}
 	}
 	for _, cc := range []string{"reno", "cubic"} {

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -94,7 +95,7 @@ func coldCases() []hardCase {
 		figures: func(r *sim.Figures) []float64 { return []float64{r.Classes[0].Completion.Mean().Seconds()} },
 		holds:   func(got, rival []float64) bool { return got[0] <= rival[0] },
 	}}
-	if !full() {
+	if !testenv.Full() {
 		return cases
 	}
 	return append(cases, hardCase{

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -72,7 +73,7 @@ func trials() []trial {
 // TestChoosing prints the table of docs/choosing.md, and checks its advice.
 func TestChoosing(t *testing.T) {
 	specs := []aqm.Spec{"auto", "fq_codel", "fifo"}
-	if full() {
+	if testenv.Full() {
 		specs = []aqm.Spec{"auto", "cake", "fq_codel", "codel", "pie", "ared", "stred", "fifo"}
 	}
 	var table strings.Builder

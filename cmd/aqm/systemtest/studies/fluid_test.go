@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 	"github.com/aqm/aqm/sim/fluid"
@@ -24,7 +25,7 @@ func TestFluidQueueMatchesPackets(t *testing.T) {
 		{Rate: 15 * queue.Mbit, RTT: 60 * ms, Flows: 30, ECN: true},
 		{Rate: 30 * queue.Mbit, RTT: 100 * ms, Flows: 20, ECN: true, CC: "surathkal"},
 	}
-	if full() {
+	if testenv.Full() {
 		networks = append(networks,
 			sim.Dumbbell{Rate: 10 * queue.Mbit, RTT: 100 * ms, Flows: 50},
 			sim.Dumbbell{Rate: 20 * queue.Mbit, RTT: 20 * ms, Flows: 20},

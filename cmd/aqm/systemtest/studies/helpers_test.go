@@ -2,17 +2,14 @@ package studies_test
 
 import (
 	"fmt"
-	"os"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/sim"
 )
-
-// full reports whether to run whole studies, which take minutes, and not samples.
-func full() bool { return os.Getenv("AQM_FULL") != "" }
 
 // runAll simulates the scenarios on all cores.
 func runAll(t *testing.T, scenarios ...sim.Scenario) []*sim.Result {
@@ -50,7 +47,7 @@ func p99(f *sim.Figures, class string) float64 {
 
 // publish prints the table of a whole study.
 func publish(table string) {
-	if full() {
+	if testenv.Full() {
 		fmt.Print("\n" + table)
 	}
 }

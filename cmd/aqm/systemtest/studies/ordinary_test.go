@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -45,7 +46,7 @@ func (n ordinary) allowedMs() float64 {
 // the corner that is hardest to fill, the one that is hardest to keep short, and
 // the middle.
 func ordinaryNetworks() []ordinary {
-	if !full() {
+	if !testenv.Full() {
 		return []ordinary{{100, 100, 4, 1500, "reno"}, {5, 20, 50, 1500, "cubic"}, {20, 50, 16, 1000, "cubic"}}
 	}
 	var all []ordinary
@@ -115,7 +116,7 @@ func TestOrdinaryNetworks(t *testing.T) {
 				meanDelay(&results[slowest].Figures), networks[slowest].allowedMs(), networks[slowest], misses)
 		})
 	}
-	if full() {
+	if testenv.Full() {
 		fmt.Print(table.String())
 	}
 }

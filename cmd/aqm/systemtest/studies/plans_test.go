@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -27,9 +28,7 @@ func (q peerEach) Enqueue(now time.Duration, p *sim.Packet, m queue.Meta) queue.
 // Each of 2000 peers has one CUBIC transfer, and one of them also a call of 80 kbit/s.
 // With AQM_FULL=1 and -v this prints the table of docs/results/plans.md.
 func TestTwoThousandPeers(t *testing.T) {
-	if !full() {
-		t.Skip("simulates millions of packets; set AQM_FULL=1")
-	}
+	testenv.NeedFull(t, "simulates millions of packets")
 	const (
 		peers, share = 2000, 200 * queue.Kbit
 		rtt, payload = 40 * time.Millisecond, 1460. / 1500

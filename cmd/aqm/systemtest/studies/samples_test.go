@@ -4,12 +4,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/sim"
 )
 
 // sampleOf returns all the cases, or unless whole studies are run, the first.
 func sampleOf[T any](cases []T) []T {
-	if full() {
+	if testenv.Full() {
 		return cases
 	}
 	return cases[:1]

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -41,7 +42,7 @@ const comparison = "| Spec | Flows | Round trip | With the detector | Without |\
 func (s start) compare(t *testing.T, rtts [3]time.Duration, judge func(fixed, free *sim.LinkFigures, name string)) {
 	t.Helper()
 	for i, rtt := range rtts {
-		if i != 1 && !full() {
+		if i != 1 && !testenv.Full() {
 			continue
 		}
 		d := sim.Dumbbell{Flows: s.flows, Rate: s.rate, RTT: rtt, Size: 500, Limit: 1000, Duration: 400 * time.Second, Warmup: 250 * time.Second}

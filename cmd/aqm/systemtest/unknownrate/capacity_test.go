@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -49,7 +50,7 @@ func TestRecordedTraces(t *testing.T) { assertFollows(t, recorded(t)) }
 
 func TestMadeUpTraces(t *testing.T) {
 	traces := madeUp(60 * second)
-	if !full() {
+	if !testenv.Full() {
 		traces = traces[:2]
 	}
 	assertFollows(t, traces)
@@ -57,9 +58,7 @@ func TestMadeUpTraces(t *testing.T) {
 
 // Some of these miss the recorded traces' bounds, so this guards only against collapse.
 func TestAlteredTraces(t *testing.T) {
-	if !full() {
-		t.Skip("set AQM_FULL to run it")
-	}
+	testenv.NeedFull(t, "a long study")
 	var traces []trace
 	for _, tr := range recorded(t) {
 		if traces = append(traces, tr.reversed(), tr.scaled(0.25)); tr.period() > 100*second {
@@ -79,7 +78,7 @@ func cell(f *sim.Figures) string { return fmt.Sprintf("%.0f %%, %.0f", used(f), 
 // since on a fast link CUBIC needs longer than that to double its window.
 func TestFixedLinks(t *testing.T) {
 	rates := []queue.Rate{queue.Mbit, 10 * queue.Mbit}
-	if full() {
+	if testenv.Full() {
 		rates = append(rates, 100*queue.Mbit, queue.Gbit)
 	}
 	heading("Link", "Senders", "5th second", "Next 5 s", "2 s after halving", "5th second after doubling", "The same, rate known")

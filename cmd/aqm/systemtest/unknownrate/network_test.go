@@ -2,7 +2,6 @@ package unknownrate_test
 
 import (
 	"fmt"
-	"os"
 	"strings"
 	"testing"
 	"time"
@@ -18,9 +17,6 @@ const (
 	second    = time.Second
 	roundTrip = 50 * ms
 )
-
-// full reports whether to run whole studies, and not samples.
-func full() bool { return os.Getenv("AQM_FULL") != "" }
 
 // bulk is endless CUBIC flows that start as Linux's do.
 func bulk(flows int) sim.Class {

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -80,7 +81,7 @@ func share(f *sim.Figures) float64 {
 }
 
 func sharingRates() []queue.Rate {
-	if full() {
+	if testenv.Full() {
 		return []queue.Rate{2 * queue.Mbit, usual, 50 * queue.Mbit}
 	}
 	return []queue.Rate{usual}
