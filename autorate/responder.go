@@ -8,6 +8,8 @@ import (
 	"os"
 	"sync"
 	"time"
+
+	"github.com/aqm/aqm/internal/udp"
 )
 
 // A Responder is the far end of any number of Drivers. It keeps nothing about
@@ -48,19 +50,23 @@ func (r *Responder) Serve(conn net.PacketConn) error {
 	})
 }
 
-// readAll hands on each datagram. Some systems fail a read because an earlier
-// write found no listener, so a failure ends it only after a second of them.
+// readAll hands on each datagram. An error that concerns one datagram never ends it,
+// and any other does only after a second of them.
 func readAll(conn net.PacketConn, handle func(datagram []byte, from net.Addr)) error {
 	const tolerated, pause = 1000, time.Millisecond
-	buf := make([]byte, 1<<11)
+	buf := make([]byte, udp.MaxPayload) // Winsock fails a read that does not fit
+	var passing udp.Failures
 	for failures := 0; ; {
 		began := time.Now()
-		switch n, from, err := conn.ReadFrom(buf); {
+		n, from, err := conn.ReadFrom(buf)
+		switch {
 		case err == nil:
-			failures = 0
+			failures, passing = 0, 0
 			handle(buf[:n], from)
 		case errors.Is(err, net.ErrClosed):
 			return nil
+		case udp.OfOneDatagram(err):
+			passing.Add()
 		case errors.Is(err, os.ErrDeadlineExceeded) || failures == tolerated:
 			return fmt.Errorf("autorate: %w", err)
 		case time.Since(began) > pause: // it waited, so the socket still works

@@ -4,8 +4,11 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"net"
+	"os"
 	"slices"
+	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -64,6 +67,55 @@ func TestProbesCrossRealSockets(t *testing.T) {
 	assert.ErrorIs(t, near.Close(), net.ErrClosed)
 	far.Close()
 	assert.NoError(t, <-served)
+}
+
+// A winsock fails reads as Windows does. It has the given events to read, each a
+// datagram or an error, and is then closed.
+type winsock struct {
+	net.PacketConn
+	events  []any
+	answers int
+}
+
+const wsaMessageSize, wsaConnReset = syscall.Errno(10040), syscall.Errno(10054)
+
+func (w *winsock) ReadFrom(b []byte) (int, net.Addr, error) {
+	if len(w.events) == 0 {
+		return 0, nil, net.ErrClosed
+	}
+	event := w.events[0]
+	w.events = w.events[1:]
+	if datagram, ok := event.([]byte); ok {
+		if len(datagram) <= len(b) {
+			return copy(b, datagram), &net.UDPAddr{}, nil
+		}
+		event = wsaMessageSize
+	}
+	return 0, nil, &net.OpError{Op: "read", Err: os.NewSyscallError("wsarecvfrom", event.(error))}
+}
+
+func (w *winsock) WriteTo(b []byte, _ net.Addr) (int, error) {
+	w.answers++
+	return len(b), nil
+}
+
+func TestServeOutlivesTheErrorsOfSingleDatagrams(t *testing.T) {
+	probe := []byte("\x0a\xa5\x00\x07noncenon\x00\x00\x00\x00")
+	for _, event := range []any{make([]byte, 2500), wsaMessageSize, wsaConnReset} {
+		synctest.Test(t, func(t *testing.T) {
+			conn, start := &winsock{events: append(slices.Repeat([]any{event}, 3000), probe)}, time.Now()
+			require.NoError(t, autorate.NewResponder(nil).Serve(conn))
+			assert.Equal(t, 1, conn.answers)
+			assert.Less(t, time.Since(start), 100*ms)
+		})
+	}
+}
+
+func TestServeEndsIfReadingKeepsFailing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		conn := &winsock{events: slices.Repeat([]any{syscall.EBADF}, 3000)}
+		assert.ErrorIs(t, autorate.NewResponder(nil).Serve(conn), syscall.EBADF)
+	})
 }
 
 func TestDriveRefusesWhatCannotWork(t *testing.T) {

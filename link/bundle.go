@@ -26,6 +26,18 @@ type bundle struct {
 
 var bundles = sync.Pool{New: func() any { return new(bundle) }}
 
+// newBundle returns an empty bundle for one write, which must release it.
+func newBundle(t *tap) *bundle {
+	b := bundles.Get().(*bundle)
+	b.tap = t
+	return b
+}
+
+func (b *bundle) release() {
+	b.reset()
+	bundles.Put(b)
+}
+
 // add borrows data, which is all or part of from.
 func (b *bundle) add(from *udp.Datagram, data []byte, peer net.Addr, m queue.Meta) {
 	b.items = slices.Grow(b.items, 1)[:len(b.items)+1]
@@ -34,7 +46,9 @@ func (b *bundle) add(from *udp.Datagram, data []byte, peer net.Addr, m queue.Met
 		last.Value = datagrams.Get().(*Datagram)
 	}
 	d := last.Value
-	d.origin, d.wire.Data, d.tap, d.peer, last.Meta = from, data, b.tap, peer, m
+	d.origin, d.wire.Data, d.tap = from, data, b.tap
+	d.peer, d.connected = peer, false
+	last.Meta = m
 }
 
 // own makes the datagrams fit to outlive the call that brought them.
@@ -47,6 +61,17 @@ func (b *bundle) own() {
 	for i := range b.items {
 		b.items[i].Value.own()
 	}
+}
+
+// bypass reports whether the caller may deliver the bundle itself, as it is, and must
+// then tell the Link how that went. Otherwise it must go on to send the bundle.
+//
+// It is never so while the tap has another datagram anywhere on its way.
+func (b *bundle) bypass() (passed bool) {
+	if b.tap.pending.Load() == 0 {
+		b.taken, passed = b.tap.link.bypass(b.items, b.own)
+	}
+	return passed
 }
 
 // send empties b into the queue. It returns the bytes of payload that it did not take.

@@ -4,10 +4,8 @@ import (
 	"errors"
 	"net"
 	"net/netip"
-	"os"
 	"os/exec"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
@@ -17,6 +15,7 @@ import (
 	"golang.org/x/net/ipv4"
 	"golang.org/x/sys/unix"
 
+	"github.com/aqm/aqm/internal/netns"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
 )
@@ -136,15 +135,8 @@ func TestWritesAllocateNothing(t *testing.T) {
 
 // TestInANamespace runs itself again where it may change the loopback interface.
 func TestInANamespace(t *testing.T) {
-	const inside = "AQM_TEST_NAMESPACE"
-	if os.Getenv(inside) == "" {
-		cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^TestInANamespace$", "-test.timeout=5m")
-		cmd.Env = append(os.Environ(), inside+"=1")
-		cmd.SysProcAttr = &syscall.SysProcAttr{
-			Cloneflags:  unix.CLONE_NEWUSER | unix.CLONE_NEWNET,
-			UidMappings: []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}},
-			GidMappings: []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}},
-		}
+	if !netns.Inside() {
+		cmd := netns.AsRoot(t.Context(), "-test.run=^TestInANamespace$", "-test.timeout=5m")
 		output, err := cmd.CombinedOutput()
 		if cmd.ProcessState == nil {
 			t.Skip("no namespaces:", err)
@@ -170,6 +162,15 @@ func TestInANamespace(t *testing.T) {
 			}
 		})
 	})
+	t.Run("firewall", func(t *testing.T) {
+		// Every other datagram whose first byte is 0xee is refused.
+		const rule = "table inet test { chain out { type filter hook output priority 0; meta l4proto udp @th,64,8 0xee numgen inc mod 2 0 drop; }; }"
+		output, err := exec.CommandContext(t.Context(), "nft", rule).CombinedOutput()
+		if err != nil {
+			t.Skipf("no nftables: %v: %s", err, output)
+		}
+		refusalByTheFirewallFailsNoOtherCall(t)
+	})
 	t.Run("full socket", func(t *testing.T) {
 		slow := &netlink.Tbf{QdiscAttrs: netlink.QdiscAttrs{LinkIndex: lo.Attrs().Index, Parent: netlink.HANDLE_ROOT}, Rate: 1e6, Limit: 1e6, Buffer: netlink.Xmittime(1e6, 2000)}
 		if err := netlink.QdiscAdd(slow); err != nil {
@@ -177,6 +178,26 @@ func TestInANamespace(t *testing.T) {
 		}
 		fullSocketLeavesItsBacklogToTheQueue(t)
 	})
+}
+
+func refusalByTheFirewallFailsNoOtherCall(t *testing.T) {
+	peer, b := listen(t, "127.0.0.1:0"), make([]byte, 1)
+	for _, socket := range []*net.UDPConn{listen(t, "127.0.0.1:0"), dial(t, peer)} {
+		conn := wrap(t, socket, link.ConnConfig{Out: queueingLink(t), In: plainLink(t)})
+		to := addrOf(peer)
+		if socket.RemoteAddr() != nil {
+			to = netip.AddrPort{}
+		}
+		for _, first := range []byte{0xee, 1, 0xee, 2} {
+			_, _, err := conn.WriteMsgUDPAddrPort([]byte{first}, nil, to)
+			require.NoError(t, err)
+			_, err = peer.Read(b)
+			require.NoError(t, err)
+			writeTo(t, peer, []byte{0}, conn.LocalAddr())
+			_, err = conn.Read(b)
+			require.NoError(t, err)
+		}
+	}
 }
 
 func fullSocketLeavesItsBacklogToTheQueue(t *testing.T) {

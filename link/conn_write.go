@@ -172,26 +172,23 @@ func (c *Conn) write(data, oob []byte, to netip.AddrPort) (int, error) {
 	if ctx.Err() != nil {
 		return 0, context.Cause(ctx)
 	}
-	b := bundles.Get().(*bundle)
-	defer bundles.Put(b)
-	defer b.reset()
-	b.tap = p.out
+	b := newBundle(p.out)
+	defer b.release()
 	whole := &b.write[0]
 	if err := c.socket.Describe(whole, data, oob, udp.Unmap(to)); err != nil {
 		return 0, err
 	}
-	if err := p.takeLate(); err != nil {
-		return 0, err
+	if c.socket.HearsICMP() {
+		err := p.takeLate()
+		if err != nil {
+			return 0, err
+		}
 	}
 	p.split(b, whole, nil, c.socket.ExtraHeaders(whole.Addr.Addr()))
 
 	if b.bypass() {
-		switch err := c.socket.TryWrite(&b.write); {
-		case errors.Is(err, udp.ErrFull): // the writes that follow will queue behind it
-			b.own()
-			b.taken = len(b.items)
-			p.stall(b.items)
-		case err != nil:
+		err := p.endBypass(b, c.socket.TryWrite(&b.write))
+		if err != nil {
 			return 0, err
 		}
 		return len(data), nil
@@ -209,7 +206,7 @@ func (c *Conn) write(data, oob []byte, to netip.AddrPort) (int, error) {
 // wires are batches in the form that a udp.Socket takes.
 var wires = sync.Pool{New: func() any { return new([]udp.Datagram) }}
 
-func (s udpSocket) send(batch []item, wait bool) int {
+func (s udpSocket) send(batch []item, wait bool) (int, error) {
 	// A fair queue interleaves its flows, and only neighbours can be joined.
 	if slices.ContainsFunc(batch, func(it item) bool { return it.Value.wire.Segment > 0 }) {
 		for rest := batch; len(rest) > 0; {
@@ -222,5 +219,9 @@ func (s udpSocket) send(batch []item, wait bool) int {
 	for i := range batch {
 		*wire = append(*wire, batch[i].Value.wire)
 	}
-	return s.socket.Send(*wire, wait, s.port.fail)
+	n, err := s.socket.Send(*wire, wait, s.port.fail)
+	if err != nil && !errors.Is(err, udp.ErrFull) {
+		s.port.fail(err, false)
+	}
+	return n, err
 }

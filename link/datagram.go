@@ -19,6 +19,8 @@ type Datagram struct {
 	wire udp.Datagram
 	tap  *tap     // whose it is
 	peer net.Addr // in place of wire.Addr, if it is not a UDP address
+	// connected says that it goes by the Write of a socket that is no *net.UDPConn.
+	connected bool
 
 	// origin is set while the Datagram is borrowed. Its Data is then part of what
 	// the caller holds, and the rest of wire is to be found here.
@@ -73,6 +75,9 @@ func (d *Datagram) own() {
 	w.Data, w.Control = *buffer, append(w.Control[:0], from.Control...)
 	w.Addr, w.Class, w.Segment = from.Addr, from.Class, from.Segment
 	d.origin = nil
+	if addr, ok := d.peer.(*net.UnixAddr); ok && addr != nil {
+		d.peer = new(*addr) // callers reuse theirs
+	}
 }
 
 // recycle ends the life of a Datagram that is not borrowed. The caller goes on to

@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
+
+	"github.com/aqm/aqm/queue"
 )
 
 // A hub lets any number of sockets and devices share a Link. Its pump takes what
@@ -25,24 +27,18 @@ type pump struct {
 }
 
 func hubOf(l *Link[*Datagram]) *hub {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.hub == nil {
-		l.hub = &hub{link: l, closed: make(chan struct{}), taps: map[*tap]struct{}{}}
-		l.stale = func(d *Datagram) bool { return d == nil || d.tap == nil || d.tap.closed.Load() }
-		l.reclaim = (*Datagram).reclaim
-		l.setOnDrop(l.onDrop)
-		if l.closed {
-			close(l.hub.closed)
-		}
-	}
-	return l.hub
+	return l.attach(&hub{link: l, closed: make(chan struct{}), taps: map[*tap]struct{}{}}).(*hub)
 }
+
+func (*hub) gone(d *Datagram) bool { return d == nil || d.tap == nil || d.tap.closed.Load() }
+func (*hub) reclaim(d *Datagram)   { d.reclaim() }
+func (h *hub) sendClosed()         { close(h.closed) }
 
 // open attaches a tap to its Link.
 func (t *tap) open() *tap {
 	h := hubOf(t.link)
 	t.hub = h
+	t.drained = make(chan struct{}, 1)
 	t.gate.reopen()
 
 	h.mu.Lock()
@@ -94,18 +90,32 @@ func (h *hub) startPump() {
 func (h *hub) dispatch(ctx context.Context) {
 	items := make([]item, batchSize)
 	for {
-		n, err := h.link.RecvBatch(ctx, items)
+		n, err := h.link.borrow(ctx, items)
 		if err != nil {
 			return
 		}
 		for rest := items[:n]; len(rest) > 0; {
 			run := gather(rest, func(a, b *Datagram) bool { return a.tap == b.tap })
-			if t := rest[0].Value.tap; t != nil {
-				t.deliver(rest[:run])
-			}
+			h.deliver(rest[:run])
 			rest = rest[run:]
 		}
 		clear(items[:n])
+	}
+}
+
+// deliver hands on datagrams of one tap that have left the Link.
+func (h *hub) deliver(batch []item) {
+	t := batch[0].Value.tap
+	switch {
+	case h.gone(batch[0].Value):
+		h.link.lose(batch, queue.Flushed)
+	case t.write != nil:
+		t.write(batch)
+	default:
+		n, err := t.mailbox.Load().SendBatch(context.Background(), batch)
+		if err != nil {
+			h.link.lose(batch[n:], queue.Flushed)
+		}
 	}
 }
 

@@ -67,14 +67,12 @@ type Link[T any] struct {
 	departed  departed[T]
 	one       [1]queue.Item[T] // for calls on one packet; a field so that it does not escape
 
-	// These are for a Link that sockets or devices use.
-	hub     *hub
-	stale   func(T) bool  // the packet's socket or device has closed
-	reclaim func(T)       // takes a dropped packet back, after the drop callback
-	rested  time.Duration // its receiver takes nothing before then
+	carrier carrier[T] // nil unless sockets or devices use the Link
+	loans   loans
+	rested  time.Duration // the carrier takes nothing before then
 
-	onDrop  func(T, queue.Meta, queue.Reason)
-	flushed queue.Count // departed, but never received
+	onDrop func(T, queue.Meta, queue.Reason)
+	lost   [queue.Flushed + 1]queue.Count // by reason, after they had left the Qdisc
 }
 
 // New returns a Link that takes q over. Nothing else may use q afterwards.
@@ -125,12 +123,12 @@ func (l *Link[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) {
 
 func (l *Link[T]) setOnDrop(f func(T, queue.Meta, queue.Reason)) {
 	l.onDrop = f
-	if reclaim := l.reclaim; reclaim != nil {
+	if l.carrier != nil {
 		l.onDrop = func(v T, m queue.Meta, why queue.Reason) {
 			if f != nil {
 				f(v, m, why)
 			}
-			reclaim(v)
+			l.carrier.reclaim(v)
 		}
 	}
 	l.qdisc.OnDrop(l.onDrop)
@@ -145,8 +143,8 @@ func (l *Link[T]) CloseSend() {
 }
 
 func (l *Link[T]) closeSend() {
-	if l.hub != nil && !l.closed {
-		close(l.hub.closed)
+	if l.carrier != nil && !l.closed {
+		l.carrier.sendClosed()
 	}
 	l.closed = true
 	l.senders.wakeAll()
@@ -168,22 +166,28 @@ func (l *Link[T]) Close() error {
 	return nil
 }
 
-// flush drops what is queued, and leaves the Link open.
-func (l *Link[T]) flush() { l.change(l.dropAll) }
-
 func (l *Link[T]) dropAll(now time.Duration) {
 	for l.departed.len() > 0 {
-		l.dropDeparted(l.departed.pop())
+		l.dropDeparted(l.departed.pop(), queue.Flushed, 0)
 	}
 	l.qdisc.Flush(now)
 	l.wakeReceiver()
 }
 
-// dropDeparted drops a packet that has left the Qdisc.
-func (l *Link[T]) dropDeparted(item queue.Item[T]) {
-	l.flushed.Add(item.Meta)
+// An unsender is a Qdisc with counters for each peer, which it can correct.
+type unsender interface {
+	Unsend(m queue.Meta, waited time.Duration)
+}
+
+// dropDeparted drops a packet that the Qdisc has counted as sent. The time that it
+// waited there is zero if it is not known.
+func (l *Link[T]) dropDeparted(item queue.Item[T], why queue.Reason, waited time.Duration) {
+	l.lost[why].Add(item.Meta)
+	if q, ok := l.qdisc.(unsender); ok {
+		q.Unsend(item.Meta, waited)
+	}
 	if l.onDrop != nil {
-		l.onDrop(item.Value, item.Meta, queue.Flushed)
+		l.onDrop(item.Value, item.Meta, why)
 	}
 }
 

@@ -8,16 +8,16 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/aqm/aqm/internal/udp"
 )
 
 // A socket is what a port reads and writes.
 type socket interface {
-	// send writes datagrams, tells the port of any errors, and returns how many it
-	// has dealt with. Unless wait is set it stops where it would have to wait.
-	send(batch []item, wait bool) int
+	// send writes some leading datagrams, and returns how many. An error is about the
+	// next. It is udp.ErrFull if that would have to wait and wait is not set; any other
+	// has been reported.
+	send(batch []item, wait bool) (int, error)
 	// reader returns a function that waits for datagrams and adds them to a bundle.
 	reader() func(*bundle) error
 	Close() error
@@ -33,7 +33,6 @@ type port struct {
 
 	late    atomic.Pointer[error] // for the next call to return
 	stalled stalled
-	drained chan struct{} // has a value after out's datagrams have all gone
 
 	life    context.Context
 	detach  func() (wait func())
@@ -73,8 +72,7 @@ func (p *port) open(s socket, c ConnConfig) {
 		}
 	})
 	if c.Out != nil {
-		p.drained = make(chan struct{}, 1)
-		p.out = (&tap{link: c.Out, write: p.write, emptied: func() { signal(p.drained) }}).open()
+		p.out = (&tap{link: c.Out, write: p.write}).open()
 	}
 	if c.In != nil {
 		p.in, p.items = (&tap{link: c.In}).open(), make([]item, batchSize)
@@ -102,16 +100,15 @@ func (p *port) close() error {
 }
 
 func (p *port) shutdown(ctx context.Context) error {
-	if p.out != nil {
-		p.out.gate.close()
-		for p.out.pending.Load() > 0 && p.life.Err() == nil {
-			select {
-			case <-p.drained:
-			case <-p.life.Done():
-			case <-ctx.Done():
-				return errors.Join(ctx.Err(), p.close())
-			}
-		}
+	if p.out == nil {
+		return p.close()
+	}
+	p.out.gate.close()
+	waiting, stop := context.WithCancel(ctx)
+	defer stop()
+	defer context.AfterFunc(p.life, stop)()
+	if p.out.drain(waiting) != nil && ctx.Err() != nil {
+		return errors.Join(ctx.Err(), p.close())
 	}
 	return p.close()
 }
@@ -125,8 +122,8 @@ func (p *port) fail(err error, ofSocket bool) {
 	case p.config.OnError != nil:
 		p.config.OnError(err)
 	case ofSocket:
-		cause := udp.Cause(err)
-		if p.late.Store(&cause); p.in != nil {
+		p.late.Store(new(err))
+		if p.in != nil {
 			p.in.gate.interrupt()
 		}
 	}
@@ -191,12 +188,11 @@ func (p *port) split(b *bundle, from *udp.Datagram, peer net.Addr, extra int) {
 // fill moves what the socket receives to the In queue.
 func (p *port) fill() {
 	read, arrivals := p.socket.reader(), bundle{tap: p.in}
-	for failures := 0; p.life.Err() == nil; {
+	var failures udp.Failures
+	for p.life.Err() == nil {
 		if err := read(&arrivals); err != nil {
 			p.fail(err, true)
-			if failures++; failures > batchSize {
-				time.Sleep(time.Millisecond) // an error that does not pass must not take a core
-			}
+			failures.Add()
 			continue
 		}
 		failures = 0
@@ -225,7 +221,7 @@ func (p *port) read(n int, take func(i int, d *Datagram)) (int, error) {
 			it.Value.wire.SetECN(it.Meta.ECN)
 			take(i, it.Value)
 		}
-		p.in.recycle(p.items[:got])
+		p.in.delivered(p.items[:got])
 		return got, err
 	}
 }

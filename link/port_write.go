@@ -5,6 +5,9 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/aqm/aqm/internal/udp"
+	"github.com/aqm/aqm/queue"
 )
 
 const (
@@ -81,14 +84,50 @@ func (p *port) write(batch []item) {
 	}
 	p.stalled.credit = min(p.stalled.credit+time.Duration(len(batch))*writeTime, patience)
 	if p.stalled.await(shared) {
-		n := p.socket.send(batch, false)
-		p.out.recycle(batch[:n])
-		if batch = batch[n:]; len(batch) == 0 {
-			return
+		batch = p.send(batch, false)
+	}
+	if len(batch) > 0 {
+		p.stall(batch)
+		p.stalled.await(shared)
+	}
+}
+
+// send writes datagrams, and drops those that the socket refuses. It returns those
+// for which there was no room, which are none if wait is set.
+func (p *port) send(batch []item, wait bool) (rest []item) {
+	for len(batch) > 0 && !p.out.closed.Load() {
+		n, err := p.socket.send(batch, wait)
+		p.out.delivered(batch[:n])
+		batch = batch[n:]
+		if errors.Is(err, udp.ErrFull) {
+			return batch
+		}
+		if err != nil && !p.out.closed.Load() {
+			p.out.link.lose(batch[:1], queue.Withdrawn)
+			batch = batch[1:]
 		}
 	}
-	p.stall(batch)
-	p.stalled.await(shared)
+	if len(batch) > 0 {
+		p.out.link.lose(batch, queue.Flushed)
+	}
+	return nil
+}
+
+// endBypass takes the outcome of writing a bundle that bypassed the queue, and returns
+// the error for its writer.
+func (p *port) endBypass(b *bundle, err error) error {
+	switch {
+	case err == nil:
+		p.out.link.delivered(b.items)
+	case errors.Is(err, udp.ErrFull): // the writes that follow will queue behind it
+		b.own()
+		b.taken = len(b.items)
+		p.stall(b.items)
+		return nil
+	default:
+		p.out.link.lose(b.items, queue.Withdrawn)
+	}
+	return err
 }
 
 // stall leaves datagrams to be written when the socket has room.
@@ -103,8 +142,8 @@ func (p *port) stall(batch []item) {
 	}
 	s.mu.Unlock()
 	if room < len(batch) {
-		p.out.recycle(batch[room:])
 		p.fail(errStalled, false)
+		p.out.link.lose(batch[room:], queue.Overflow)
 	}
 }
 
@@ -122,9 +161,6 @@ func (p *port) writeStalled() {
 			return
 		}
 		s.mu.Unlock()
-		if !p.out.closed.Load() {
-			p.socket.send(batch, true)
-		}
-		p.out.recycle(batch)
+		p.send(batch, true)
 	}
 }

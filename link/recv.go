@@ -46,7 +46,7 @@ func (l *Link[T]) receive(ctx context.Context, now time.Duration, items []queue.
 	for {
 		n := 0
 		if now >= l.rested {
-			if n = l.takeDue(now, items); l.hub != nil && n < len(items) {
+			if n = l.takeDue(now, items); l.carrier != nil && n < len(items) {
 				l.rest(now)
 			}
 		}

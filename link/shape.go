@@ -54,8 +54,8 @@ func (l *Link[T]) depart(now time.Duration, into []queue.Item[T]) bool {
 		l.now = at
 		queued := l.qdisc.Len()
 		found := l.qdisc.DequeueBatch(at, into) == 1
-		if found && l.stale != nil && l.stale(into[0].Value) {
-			l.dropDeparted(into[0])
+		if found && l.carrier != nil && l.carrier.gone(into[0].Value) {
+			l.dropDeparted(into[0], queue.Flushed, at-into[0].Arrived)
 			into[0], found = queue.Item[T]{}, false
 		}
 		if found {
@@ -112,7 +112,6 @@ func (d *departed[T]) pop() queue.Item[T] {
 	item := d.items[d.head]
 	d.items[d.head] = queue.Item[T]{}
 	d.head++
-	d.count.Packets--
-	d.count.Bytes -= uint64(item.Meta.Size)
+	d.count = minus(d.count, queue.Count{Packets: 1, Bytes: uint64(item.Meta.Size)})
 	return item
 }

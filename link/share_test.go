@@ -201,7 +201,9 @@ func TestBypassIsCountedAndShapedAndNeverOvertakes(t *testing.T) {
 				require.GreaterOrEqual(t, times[i].Sub(times[i-20]), 19*ms)
 			}
 		}
-		assert.EqualValues(t, 1001, out.Stats().Sent.Packets)
+		synctest.Wait()
+		assert.EqualValues(t, 1000, out.Stats().Sent.Packets)
+		assert.EqualValues(t, 1, out.Stats().Withdrawn.Packets)
 		assert.EqualValues(t, 1001, out.Stats().Delay.Count())
 	})
 }

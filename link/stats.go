@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"encoding/json"
 	"math"
 	"time"
@@ -9,10 +10,11 @@ import (
 )
 
 // Stats are a Link's counters at one instant. They add up as a Qdisc's do, and
-// Sent is what receivers have taken.
+// Sent is what receivers have taken. A Conn's datagram counts as Queued until its
+// socket or its reader has it.
 type Stats struct {
 	queue.Stats
-	Rate  queue.Rate   `json:"rate"`  // zero for no limit
+	Rate  queue.Rate   `json:"rate"`  // the lower of the Link's and the Qdisc's own; zero for no limit
 	Delay queue.Delays `json:"delay"` // in the Qdisc, since the Link was made
 }
 
@@ -21,20 +23,31 @@ func (l *Link[T]) Stats() Stats {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := Stats{Stats: l.qdisc.Stats(), Rate: l.clock.Rate()}
-	unsend := func(c queue.Count, into ...*queue.Count) {
-		s.Sent.Packets -= c.Packets
-		s.Sent.Bytes -= c.Bytes
-		for _, to := range into {
-			to.Packets += c.Packets
-			to.Bytes += c.Bytes
-		}
+	if q, ok := l.qdisc.(interface{ ShapedRate() queue.Rate }); ok {
+		s.Rate = lowerLimit(s.Rate, q.ShapedRate())
 	}
-	unsend(l.departed.count, &s.Queued)
-	unsend(l.flushed, &s.Dropped, &s.Flushed)
+	underWay := plus(l.departed.count, l.loans.outstanding())
+	s.Sent, s.Queued = minus(s.Sent, underWay), plus(s.Queued, underWay)
+	byReason := [...]*queue.Count{&s.Overflow, &s.Congestion, &s.PushedOut, &s.Withdrawn, &s.Flushed}
+	for why, count := range byReason {
+		*count = plus(*count, l.lost[why])
+		s.Sent, s.Dropped = minus(s.Sent, l.lost[why]), plus(s.Dropped, l.lost[why])
+	}
 	if l.delays != nil {
 		s.Delay = *l.delays
 	}
 	return s
+}
+
+// lowerLimit returns the lower of two rates, of which zero is no limit.
+func lowerLimit(a, b queue.Rate) queue.Rate { return min(cmp.Or(a, b), cmp.Or(b, a)) }
+
+func plus(a, b queue.Count) queue.Count {
+	return queue.Count{Packets: a.Packets + b.Packets, Bytes: a.Bytes + b.Bytes}
+}
+
+func minus(a, b queue.Count) queue.Count {
+	return queue.Count{Packets: a.Packets - b.Packets, Bytes: a.Bytes - b.Bytes}
 }
 
 // Len returns the number of packets queued.

@@ -24,7 +24,8 @@ type tap struct {
 
 	hub     *hub
 	gate    gate
-	pending atomic.Int64 // its datagrams that are not borrowed
+	pending atomic.Int64  // its datagrams that are not borrowed
+	drained chan struct{} // has a value after pending has fallen to zero
 	closed  atomic.Bool
 	// mailbox has what has left a shared Link for this tap's reader.
 	mailbox atomic.Pointer[Link[*Datagram]]
@@ -41,17 +42,41 @@ func (t *tap) recycle(items []item) {
 	t.settle(len(items))
 }
 
+// delivered ends the lives of datagrams that the socket or the reader has taken.
+func (t *tap) delivered(items []item) {
+	if len(items) > 0 {
+		t.link.delivered(items)
+		t.recycle(items)
+	}
+}
+
 func (t *tap) settle(n int) {
-	if n > 0 && t.pending.Add(-int64(n)) == 0 && t.emptied != nil {
+	if n == 0 || t.pending.Add(-int64(n)) != 0 {
+		return
+	}
+	signal(t.drained)
+	if t.emptied != nil {
 		t.emptied()
 	}
+}
+
+// drain waits until the tap has no datagram on its way, or ctx ends.
+func (t *tap) drain(ctx context.Context) error {
+	for t.pending.Load() > 0 {
+		select {
+		case <-t.drained:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
 }
 
 // openMailbox makes the tap's reader leave the Link to the hub.
 func (t *tap) openMailbox() {
 	q, _ := queue.New[*Datagram](queue.Config{Limits: queue.Limits{ByteLimit: mailboxBytes}}) // constants in range
 	mailbox, _ := New(q, Config{})
-	mailbox.OnDrop(func(d *Datagram, _ queue.Meta, _ queue.Reason) { d.reclaim() })
+	mailbox.OnDrop(func(d *Datagram, m queue.Meta, why queue.Reason) { t.link.lose([]item{{Value: d, Meta: m}}, why) })
 	t.mailbox.Store(mailbox)
 	t.gate.interrupt()
 }
@@ -63,45 +88,31 @@ func (t *tap) awaitReader() {
 	defer t.receiving.Unlock()
 }
 
-// deliver takes datagrams of the tap that have left the Link.
-func (t *tap) deliver(batch []item) {
-	switch mailbox := t.mailbox.Load(); {
-	case t.closed.Load():
-		t.recycle(batch)
-	case t.write != nil:
-		t.write(batch)
-	default:
-		n, _ := mailbox.SendBatch(context.Background(), batch)
-		t.recycle(batch[n:])
-	}
-}
-
 // receive waits for the tap's datagrams, or for ctx, which is from its gate. The
 // error is that of the gate; a closed Link counts as net.ErrClosed.
 func (t *tap) receive(ctx context.Context, items []item) (int, error) {
 	t.receiving.Lock()
-	from := t.mailbox.Load()
-	if from == nil {
-		from = t.link
-		defer t.receiving.Unlock()
-	} else {
+	if mailbox := t.mailbox.Load(); mailbox != nil {
 		t.receiving.Unlock()
+		n, err := mailbox.RecvBatch(ctx, items)
+		return n, gateError(ctx, err)
 	}
-	n, err := from.RecvBatch(ctx, items)
+	defer t.receiving.Unlock()
+	n, err := t.link.borrow(ctx, items)
 	if err != nil {
 		return 0, gateError(ctx, err)
 	}
 	own := 0
 	for i := range n {
-		// Another's comes only at the moment when the Link becomes shared.
-		if owner := items[i].Value.tap; owner == t {
+		if items[i].Value.tap == t {
 			items[own] = items[i]
 			own++
-		} else if owner != nil {
-			owner.deliver(items[i : i+1])
+		} else { // the Link has just become shared
+			t.hub.deliver(items[i : i+1])
 		}
 	}
-	if clear(items[own:n]); own == 0 {
+	clear(items[own:n])
+	if own == 0 {
 		return 0, errInterrupted
 	}
 	return own, nil
@@ -110,8 +121,12 @@ func (t *tap) receive(ctx context.Context, items []item) (int, error) {
 // gateError turns the error of a Link that was called with a gate's context into
 // that of a socket.
 func gateError(ctx context.Context, err error) error {
-	if errors.Is(err, ErrClosed) {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, ErrClosed):
 		return net.ErrClosed
+	default:
+		return context.Cause(ctx)
 	}
-	return context.Cause(ctx)
 }

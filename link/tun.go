@@ -180,7 +180,7 @@ func (t *TUN) Read(bufs [][]byte, sizes []int, offset int) (int, error) {
 			}
 			sizes[i] = copy(bufs[i][offset:], it.Value.wire.Data)
 		}
-		t.tap.recycle(t.items[:n])
+		t.tap.delivered(t.items[:n])
 		return n, nil
 	}
 }
@@ -220,6 +220,7 @@ func (t *TUN) readDirectly(bufs [][]byte, sizes []int, offset int, roomy bool) i
 		for i, it := range b.items {
 			sizes[i] = copy(bufs[i][offset:], it.Value.wire.Data) // free if it is there already
 		}
+		t.tap.link.delivered(b.items)
 		b.reset()
 		if t.note(n, err) {
 			t.turn.Store(nobodysTurn)

@@ -104,13 +104,7 @@ func (t *TUN) fill(err error) {
 
 // keepsUp reports whether the arrivals find the reader waiting and the link idle.
 func (t *TUN) keepsUp() bool {
-	if !t.waiting.Load() || t.tap.pending.Load() != 0 {
-		return false
-	}
-	l := t.tap.link
-	now := l.lock()
-	defer l.mu.Unlock()
-	return t.arrivals.findsIdle(now)
+	return t.waiting.Load() && t.tap.pending.Load() == 0 && t.tap.link.idle(t.arrivals.items)
 }
 
 // trouble is an error of the device that Read has yet to return.

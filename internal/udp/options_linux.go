@@ -78,10 +78,11 @@ func (s *Socket) adopt(fd int) (failed error) {
 		return max(value, 0)
 	}
 	o := &options{
-		class4:   uint8(get(unix.IPPROTO_IP, unix.IP_TOS)),
-		headers4: optionLength(fd, unix.IPPROTO_IP, unix.IP_OPTIONS),
-		segment:  get(unix.IPPROTO_UDP, unix.UDP_SEGMENT),
-		corked:   get(unix.IPPROTO_UDP, unix.UDP_CORK) != 0,
+		class4:    uint8(get(unix.IPPROTO_IP, unix.IP_TOS)),
+		headers4:  optionLength(fd, unix.IPPROTO_IP, unix.IP_OPTIONS),
+		segment:   get(unix.IPPROTO_UDP, unix.UDP_SEGMENT),
+		corked:    get(unix.IPPROTO_UDP, unix.UDP_CORK) != 0,
+		allErrors: get(unix.IPPROTO_IP, unix.IP_RECVERR) != 0 || get(unix.IPPROTO_IPV6, unix.IPV6_RECVERR) != 0,
 	}
 	// IPv4 datagrams obey the IPv4 options even on an IPv6 socket.
 	needed, essential := reportClass4|reportLocal4, unix.IPPROTO_IP

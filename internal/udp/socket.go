@@ -36,6 +36,7 @@ type options struct {
 	headers4, headers6 int // bytes of IP options and extension headers
 	segment            int
 	corked             bool
+	allErrors          bool    // it hears of ICMP messages even if it is not connected
 	unasked            reports // what the kernel reports only because the Socket wants it
 }
 
@@ -64,6 +65,9 @@ func New(conn *net.UDPConn) (*Socket, error) {
 
 // Peer returns the address that the socket is connected to, or zero.
 func (s *Socket) Peer() netip.AddrPort { return s.peer }
+
+// HearsICMP reports whether an ICMP error about one datagram fails the next write.
+func (s *Socket) HearsICMP() bool { return s.peer.IsValid() || s.options.Load().allErrors }
 
 // IsIPv4 reports whether the socket is for IPv4 alone.
 func (s *Socket) IsIPv4() bool { return s.ipv4 }

@@ -58,13 +58,17 @@ func (s *Socket) read(batch []Datagram) (int, error) {
 	return 1, nil
 }
 
-func (s *Socket) write(batch []Datagram, _ mode) (int, error) {
+func (s *Socket) write(batch []Datagram, m mode) (int, error) {
 	d := &batch[0]
 	to := d.Addr
 	if to == s.peer {
 		to = netip.AddrPort{}
 	}
-	if _, _, err := s.conn.WriteMsgUDPAddrPort(d.Data, d.Control, to); err != nil {
+	err := WhenRoom(m.wait, func() error {
+		_, _, err := s.conn.WriteMsgUDPAddrPort(d.Data, d.Control, to)
+		return err
+	})
+	if err != nil {
 		return 0, err
 	}
 	return 1, nil

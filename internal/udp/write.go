@@ -6,10 +6,6 @@ import (
 	"net/netip"
 )
 
-// ErrFull is the error for a write that would have had to wait for room in the
-// socket's buffer.
-var ErrFull = errors.New("the socket's send buffer is full")
-
 // A mode says how to write.
 type mode struct {
 	wait   bool // for room in the socket's buffer
@@ -51,12 +47,13 @@ func (s *Socket) WriteBatch(batch []Datagram) (n int, err error) {
 	return n, nil
 }
 
-// Send writes the datagrams in order, going on after those that fail, and returns
-// how many it has dealt with: all, unless the socket is full and wait is false.
+// Send is WriteBatch for datagrams that have been queued, and joins their segments.
+// Unless wait is set it stops with ErrFull where it would have to wait.
 //
-// Every error goes to report. One that concerns the socket, and not only one of
-// its destinations, is what the kernel would have kept for the next call.
-func (s *Socket) Send(batch []Datagram, wait bool, report func(err error, ofSocket bool)) (n int) {
+// A write that fails is tried once more. If the error then does not come again, it goes
+// to report. It is of the socket if it is the news of an ICMP message, which the kernel
+// would have given to the next read or write; any other concerned that write alone.
+func (s *Socket) Send(batch []Datagram, wait bool, report func(err error, ofSocket bool)) (n int, err error) {
 	// sendmmsg discards the error of any message but the first, and on a connected
 	// socket that error does not come again.
 	m := mode{wait: wait, join: true, single: s.peer.IsValid()}
@@ -66,26 +63,25 @@ func (s *Socket) Send(batch []Datagram, wait bool, report func(err error, ofSock
 		case err == nil:
 			n += written
 		case errors.Is(err, ErrFull):
-			return n
-		case errors.Is(err, net.ErrClosed):
-			report(s.writeError(&batch[n], err), true)
-			return len(batch)
+			return n, ErrFull
 		case m.join && batch[n].Segment > 0 && refusesJoin(err):
 			m.join = false
 		default:
 			_, again := s.write(batch[n:n+1], m)
+			if again == nil || again.Error() != err.Error() {
+				report(s.writeError(&batch[n], err), s.HearsICMP() && !refusedByHost(err))
+			}
 			if errors.Is(again, ErrFull) {
-				report(s.writeError(&batch[n], err), true)
-				return n
+				return n, ErrFull
 			}
 			if again != nil {
 				s.forgetChecks()
+				return n, s.writeError(&batch[n], again)
 			}
-			report(s.writeError(&batch[n], err), again == nil)
 			n++
 		}
 	}
-	return n
+	return n, nil
 }
 
 func (s *Socket) writeError(d *Datagram, err error) error {
@@ -94,15 +90,4 @@ func (s *Socket) writeError(d *Datagram, err error) error {
 		op.Addr = net.UDPAddrFromAddrPort(d.Addr)
 	}
 	return op
-}
-
-// Cause returns what a *net.OpError wraps, or else err.
-func Cause(err error) error {
-	for {
-		op, ok := errors.AsType[*net.OpError](err)
-		if !ok {
-			return err
-		}
-		err = op.Err
-	}
 }
