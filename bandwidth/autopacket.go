@@ -1,6 +1,8 @@
 package bandwidth
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"net"
 	"net/netip"
@@ -9,6 +11,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/internal/udp"
 	"github.com/aqm/aqm/link"
 )
 
@@ -29,6 +32,9 @@ const (
 // do. Datagrams of 16 bytes that begin 0x0A 0xA5 or 0x0B 0xA5 are taken for its own.
 // The result has no ECN or segmentation offload. To keep those, or for a key, a
 // ceiling or counters, use [autorate.Drive] on the Link of a [link.Conn].
+//
+// Close drops what is queued. The result also has the Shutdown of a [link.Conn], which
+// sends it first.
 func AutoPacketConn(inner net.PacketConn) (net.PacketConn, error) {
 	if inner == nil {
 		return nil, errors.New("bandwidth: the PacketConn is nil")
@@ -40,19 +46,26 @@ func AutoPacketConn(inner net.PacketConn) (net.PacketConn, error) {
 	}
 	s := &probedSocket{PacketConn: inner, responder: autorate.NewResponder(nil), remotes: map[remoteKey]*remote{}}
 	conn, err := link.NewPacketConn(s, link.ConnConfig{In: in})
-	if sizes, ok := inner.(buffered); ok && err == nil {
-		return struct {
-			net.PacketConn
-			buffered
-		}{conn, sizes}, nil
+	if err != nil {
+		return nil, err
 	}
-	return conn, err
+	return udp.WithMethodsOf(inner, autoPacketConn{conn, s}), nil
 }
 
-// buffered is how quic-go and others enlarge a socket's buffers.
-type buffered interface {
-	SetReadBuffer(bytes int) error
-	SetWriteBuffer(bytes int) error
+// An autoPacketConn is a probedSocket behind its queue on the way in.
+type autoPacketConn struct {
+	net.PacketConn
+	socket *probedSocket
+}
+
+// Shutdown waits until the datagrams that are queued have been sent or the context
+// ends, and then calls Close.
+func (c autoPacketConn) Shutdown(ctx context.Context) error {
+	var err error
+	for _, paced := range c.socket.queues() {
+		err = cmp.Or(err, paced.Shutdown(ctx))
+	}
+	return errors.Join(err, c.Close())
 }
 
 // A probedSocket gives writes to each address's own queue, and keeps probes and
@@ -74,9 +87,8 @@ type remoteKey struct {
 }
 
 func keyOf(addr net.Addr) remoteKey {
-	if udp, ok := addr.(*net.UDPAddr); ok {
-		at := udp.AddrPort()
-		return remoteKey{udp: netip.AddrPortFrom(at.Addr().Unmap(), at.Port())}
+	if at, ok := addr.(*net.UDPAddr); ok {
+		return remoteKey{udp: udp.Unmap(at.AddrPort())}
 	}
 	return remoteKey{other: addr.String()}
 }
@@ -133,6 +145,8 @@ func (s *probedSocket) route(size int, to net.Addr) (net.PacketConn, error) {
 	}
 	if key.udp.IsValid() {
 		to = net.UDPAddrFromAddrPort(key.udp) // callers reuse theirs
+	} else if addr, ok := to.(*net.UnixAddr); ok && addr != nil {
+		to = new(*addr)
 	}
 	err := s.pace(r, to)
 	return r.conn, err
@@ -190,6 +204,18 @@ func (s *probedSocket) ReadFrom(b []byte) (int, net.Addr, error) {
 	}
 }
 
+// queues returns the sockets of the paced addresses.
+func (s *probedSocket) queues() (paced []udp.Wrapper) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, r := range s.remotes {
+		if r.conn != nil {
+			paced = append(paced, r.conn.(udp.Wrapper))
+		}
+	}
+	return paced
+}
+
 // driverOf returns nil if the address has none.
 func (s *probedSocket) driverOf(addr net.Addr) *autorate.Driver {
 	s.mu.Lock()
@@ -208,9 +234,10 @@ func (s *probedSocket) SetDeadline(t time.Time) error {
 func (s *probedSocket) SetWriteDeadline(t time.Time) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.deadline = t; s.remotes == nil {
-		return net.ErrClosed
+	if s.remotes == nil {
+		return &net.OpError{Op: "set", Net: s.LocalAddr().Network(), Addr: s.LocalAddr(), Err: net.ErrClosed}
 	}
+	s.deadline = t
 	return nil
 }
 

@@ -138,6 +138,27 @@ func TestAutoPacketConnGivesWayToAPeerThatDoesNotAnswer(t *testing.T) {
 	})
 }
 
+func TestAutoPacketConnSendsWhatIsQueuedOnShutdown(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		far := newStation(t, 0)
+		server, client := autoOn(t, newStation(t, 0)), autoOn(t, far)
+		for range 30 {
+			_, err := server.WriteTo(make([]byte, 1222), far)
+			require.NoError(t, err)
+		}
+		flusher, ok := server.(interface{ Shutdown(context.Context) error })
+		require.True(t, ok)
+		require.NoError(t, flusher.Shutdown(t.Context()))
+		require.NoError(t, client.SetReadDeadline(time.Now().Add(time.Second)))
+		for range 30 {
+			_, _, err := client.ReadFrom(make([]byte, 1500))
+			require.NoError(t, err)
+		}
+		_, err := server.WriteTo(nil, far)
+		assert.ErrorIs(t, err, net.ErrClosed)
+	})
+}
+
 func TestAutoPacketConnKeepsNoQueueForLightOrIdlePeers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		conn, idle := autoOn(t, newStation(t, 0)), runtime.NumGoroutine()
