@@ -2,6 +2,7 @@ package studies_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -43,11 +44,16 @@ func (n ordinary) allowedMs() float64 {
 }
 
 // ordinaryNetworks returns the corners of the range and its middle, or a sample:
-// the corner that is hardest to fill, the one that is hardest to keep short, and
-// the middle.
-func ordinaryNetworks() []ordinary {
+// the corner that is hardest to keep short, and the middle. The corner that is
+// hardest to fill costs three times as much as those, so only the common
+// disciplines have it in their sample.
+func ordinaryNetworks(discipline string) []ordinary {
 	if !testenv.Full() {
-		return []ordinary{{100, 100, 4, 1500, "reno"}, {5, 20, 50, 1500, "cubic"}, {20, 50, 16, 1000, "cubic"}}
+		sample := []ordinary{{5, 20, 50, 1500, "cubic"}, {20, 50, 16, 1000, "cubic"}}
+		if slices.Contains([]string{"auto", "cake", "fq_codel", "codel", "pie", "red", "ared"}, discipline) {
+			sample = append(sample, ordinary{100, 100, 4, 1500, "reno"})
+		}
+		return sample
 	}
 	var all []ordinary
 	for _, cc := range []string{"reno", "cubic"} {
@@ -75,7 +81,6 @@ var exceptions = map[string]exception{
 
 // With AQM_FULL=1 and -v this prints the table of docs/results/ordinary-networks.md.
 func TestOrdinaryNetworks(t *testing.T) {
-	networks := ordinaryNetworks()
 	var table strings.Builder
 	table.WriteString("| Discipline | Lowest utilization | On | Worst mean delay (allowed) | On | Misses |\n|---|---|---|---|---|---|\n")
 	for _, d := range aqm.List() {
@@ -83,6 +88,7 @@ func TestOrdinaryNetworks(t *testing.T) {
 			continue // with one peer they are the discipline that they hold
 		}
 		t.Run(d.Name, func(t *testing.T) {
+			networks := ordinaryNetworks(d.Name)
 			scenarios := make([]sim.Scenario, len(networks))
 			for i, n := range networks {
 				scenarios[i] = n.scenario(d.Name)

@@ -18,7 +18,7 @@ const farRTT = 400 * time.Millisecond
 func TestKPISteadiesALongPath(t *testing.T) {
 	const informed = 2 // the spec that has the right flows and round trip
 	t.Log("| Network and gains | `pi` | `kpi` asleep | `kpi` | With `announce` | Half the `flows` | Twice | Half the `rtt` | Twice |\n|---|---|---|---|---|---|---|---|---|")
-	for i, n := range []struct {
+	for i, n := range sampleOf([]struct {
 		rate  queue.Rate
 		flows int
 		gains string
@@ -27,7 +27,7 @@ func TestKPISteadiesALongPath(t *testing.T) {
 		{10 * queue.Mbit, 30, "target=100 a=5e-5 b=4.8e-5 hz=100"},
 		{10 * queue.Mbit, 20, "target=100 a=2e-4 b=1.98e-4 hz=160"},
 		{15 * queue.Mbit, 60, "target=200 a=1.822e-4 b=1.816e-4 hz=160"},
-	} {
+	}) {
 		kpi := func(flows int, rtt time.Duration, more string) aqm.Spec {
 			return aqm.Spec(fmt.Sprintf("kpi %s flows=%d rtt=%v %s", n.gains, flows, rtt, more))
 		}

@@ -20,14 +20,14 @@ var priorityLaws = []aqm.Spec{"qosr", "qosa", "aqa", "gqa", "pcpi", "dspcpi", "k
 func TestPriorityLawsProtectWithoutStarving(t *testing.T) {
 	const ms = time.Millisecond
 	figures := make([][5][]float64, len(priorityLaws)) // by law, column and link
-	for i, d := range []sim.Dumbbell{
+	for i, d := range sampleOf([]sim.Dumbbell{
 		{Rate: 10 * queue.Mbit, RTT: 100 * ms, Flows: 50},
 		{Rate: 10 * queue.Mbit, RTT: 100 * ms, Flows: 100},
 		{Rate: 5 * queue.Mbit, RTT: 20 * ms, Flows: 20},
 		{Rate: 1 * queue.Mbit, RTT: 100 * ms, Flows: 10},
 		{Rate: 5 * queue.Mbit, RTT: 300 * ms, Flows: 60, Size: 1500, Limit: 100},
 		{Rate: 5 * queue.Mbit, RTT: 80 * ms, Flows: 30, CC: "cubic"},
-	} {
+	}) {
 		d.Priority, d.Requirement, d.Duration, d.Seed = d.Flows/10, 0.01, 100*time.Second, uint64(i+1)
 		name := fmt.Sprintf("%v, %v, %d flows", d.Rate, d.RTT, d.Flows)
 		require.GreaterOrEqual(t, beside(t, d.Scenario(), "red")[0].Links[0].LossPct, 5.0, name)

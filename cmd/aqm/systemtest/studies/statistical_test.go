@@ -27,10 +27,12 @@ var (
 		{"ared", "stred", " min=75 max=225 wq=0.00005 interval=2s", 300, 15 * queue.Mbit},
 		{"pi", "stpi", " target=150 a=0.00007288 b=0.00007264 hz=170", 300, 15 * queue.Mbit},
 	}
-	// The short queues of §5.5, and the names alone.
+	// The short queues of §5.5.
 	shortQueues = []start{
 		{"ared", "stred", " min=20 max=60 wq=0.00005", 100, 10 * queue.Mbit},
 		{"pi", "stpi", " target=40 a=0.00001822 b=0.00001816 hz=170", 100, 10 * queue.Mbit},
+	}
+	namesAlone = []start{
 		{"ared", "stred", "", 100, 10 * queue.Mbit},
 		{"pi", "stpi", "", 100, 10 * queue.Mbit},
 	}
@@ -57,7 +59,11 @@ func (s start) compare(t *testing.T, rtts [3]time.Duration, judge func(fixed, fr
 func TestSelfTuningFillsLongPaths(t *testing.T) {
 	const ms = time.Millisecond
 	t.Log(comparison)
-	for _, s := range slices.Concat(designedFor400ms, shortQueues) {
+	starts := namesAlone
+	if testenv.Full() {
+		starts = slices.Concat(designedFor400ms, shortQueues, namesAlone)
+	}
+	for _, s := range starts {
 		s.compare(t, [3]time.Duration{500 * ms, 700 * ms, 900 * ms}, func(fixed, free *sim.LinkFigures, name string) {
 			// A link that is already full cannot be bettered.
 			assert.Greater(t, free.UtilizationPct, min(fixed.UtilizationPct, 99.99), name)

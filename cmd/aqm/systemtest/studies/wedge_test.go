@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -49,9 +50,13 @@ var settles = map[aqm.Spec]float64{
 	"red": 0, "nlred": 0, "dsred": 0, "sred": 0, "blue": 0, "avq": 0, "codel": 0,
 }
 
+// As a sample, each law meets one upset, and the laws take the upsets in turn.
 func TestNoLawWedges(t *testing.T) {
-	names := slices.Sorted(maps.Keys(upsets()))
-	for _, spec := range slices.Sorted(maps.Keys(settles)) {
+	for turn, spec := range slices.Sorted(maps.Keys(settles)) {
+		names := slices.Sorted(maps.Keys(upsets()))
+		if !testenv.Full() {
+			names = []string{names[turn%len(names)]}
+		}
 		t.Run(string(spec), func(t *testing.T) {
 			scenarios := make([]sim.Scenario, len(names)+1)
 			for i := range scenarios {
