@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -158,7 +159,7 @@ func TestTheOriginOfTimeDoesNotMatter(t *testing.T) {
 func TestNothingIsAllocated(t *testing.T) {
 	p := newPipe(t, 10*queue.Mbit, autorate.Config{})
 	p.reports = make([]report, 0, 1000)
-	assert.Zero(t, testing.AllocsPerRun(1, func() { p.run(10 * time.Second) }))
+	assert.Zero(t, testenv.Allocations(func() { p.run(10 * time.Second) }))
 }
 
 // Whatever it has been told, a Controller gives limits in range.

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/priority"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/red"
@@ -137,7 +138,7 @@ func TestAMillionFlowsNeitherGrowNorEvict(t *testing.T) {
 	var now time.Duration
 	var b queue.Backlog
 	flow := active
-	allocations := testing.AllocsPerRun(1, func() { // which runs it twice
+	allocations := testenv.Allocations(func() { // which runs it at least twice
 		for i := range 500_000 {
 			if now += 30 * time.Microsecond; i%10_000 == 0 {
 				for old := range active {

@@ -106,8 +106,10 @@ func TestProtocolsArriveWholeAndAtTheRate(t *testing.T) {
 			start := time.Now()
 			require.True(t, bytes.Equal(data, c.exchange(t, s, data)))
 			require.Greater(t, time.Since(start), 55*time.Millisecond, "50 ms each way, less 20 of burst")
-			ann, _ := limiter.Client("ann")
-			require.Greater(t, min(ann.Read.Bytes, ann.Write.Bytes), uint64(len(data)))
+			require.Eventually(t, func() bool { // the answer may arrive before its write is counted
+				ann, _ := limiter.Client("ann")
+				return min(ann.Read.Bytes, ann.Write.Bytes) > uint64(len(data))
+			}, time.Minute, time.Millisecond)
 		})
 	}
 }

@@ -1,4 +1,4 @@
-// Package testenv tells tests how much has been asked of them. Only tests import it.
+// Package testenv fits tests to the machine that runs them. Only tests import it.
 package testenv
 
 import (
@@ -16,4 +16,15 @@ func NeedFull(tb testing.TB, why string) {
 	if !Full() {
 		tb.Skip(why + "; set AQM_FULL=1")
 	}
+}
+
+// Allocations counts what one call of f allocates, after a call to warm up. The
+// runtime sometimes allocates beside a long call, more often on a busy machine, so
+// the count is the least of a few tries.
+func Allocations(f func()) float64 {
+	least := testing.AllocsPerRun(1, f)
+	for try := 0; try < 4 && least > 0; try++ {
+		least = min(least, testing.AllocsPerRun(1, f))
+	}
+	return least
 }
