@@ -116,8 +116,10 @@ func TestSoak(t *testing.T) {
 		c.stall = min(d/4, time.Second)
 		repeat := func(pause time.Duration, act func(*rand.Rand)) {
 			all.Go(func() {
-				for random := rand.New(rand.NewPCG(c.seeds.Add(1), 0)); time.Now().Before(end); time.Sleep(pause) {
+				random := rand.New(rand.NewPCG(c.seeds.Add(1), 0))
+				for more := true; more; more = time.Now().Before(end) { // at least once, at any speed
 					act(random)
+					time.Sleep(pause)
 				}
 			})
 		}

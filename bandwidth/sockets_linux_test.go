@@ -16,13 +16,13 @@ import (
 
 // A site is a server on loopback behind Listener, and its clients.
 type site struct {
-	t       *testing.T
+	t       testing.TB
 	ln      net.Listener
 	open    closers
 	running sync.WaitGroup
 }
 
-func newSite(t *testing.T, rate queue.Rate) *site {
+func newSite(t testing.TB, rate queue.Rate) *site {
 	ln, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	ln, err = bandwidth.Listener(ln, rate)
@@ -98,9 +98,14 @@ func TestAStalledReaderTakesLittleOfTheRate(t *testing.T) {
 	}
 }
 
-func TestSharesTable(t *testing.T) {
-	onlyInFull(t)
-	fmt.Fprintln(t.Output(), "| Rate | The other client's connections | Share of the client with one (%) | Total (% of the rate) |\n|---|--:|--:|--:|")
+func BenchmarkSharesTable(b *testing.B) {
+	for b.Loop() {
+		sharesTable(b)
+	}
+}
+
+func sharesTable(t testing.TB) {
+	fmt.Println("\n| Rate | The other client's connections | Share of the client with one (%) | Total (% of the rate) |\n|---|--:|--:|--:|")
 	for _, rate := range span {
 		for _, conns := range []int{1, 130, 5000} {
 			s := newSite(t, rate)
@@ -114,14 +119,19 @@ func TestSharesTable(t *testing.T) {
 			a, b = many.Load()-a, one.Load()-b
 			total := float64(a+b) * 8 / time.Since(start).Seconds() / float64(rate)
 			s.close()
-			fmt.Fprintf(t.Output(), "| %v | %d | %.1f | %.1f |\n", rate, conns, 100*float64(b)/float64(a+b), 100*total)
+			fmt.Printf("| %v | %d | %.1f | %.1f |\n", rate, conns, 100*float64(b)/float64(a+b), 100*total)
 		}
 	}
 }
 
-func TestRequestsTable(t *testing.T) {
-	onlyInFull(t)
-	fmt.Fprintln(t.Output(), "| Rate | Alone (ms) | Beside another client's 300 downloads | Beside its own 300 |\n|---|--:|--:|--:|")
+func BenchmarkRequestsTable(b *testing.B) {
+	for b.Loop() {
+		requestsTable(b)
+	}
+}
+
+func requestsTable(t testing.TB) {
+	fmt.Println("\n| Rate | Alone (ms) | Beside another client's 300 downloads | Beside its own 300 |\n|---|--:|--:|--:|")
 	for _, rate := range span {
 		s := newSite(t, rate)
 		alone := s.ask(3)
@@ -129,6 +139,6 @@ func TestRequestsTable(t *testing.T) {
 		time.Sleep(300 * ms)
 		other, own := s.ask(3), s.ask(2)
 		s.close()
-		fmt.Fprintf(t.Output(), "| %v | %.2f | %.2f | %.2f |\n", rate, alone.Seconds()*1e3, other.Seconds()*1e3, own.Seconds()*1e3)
+		fmt.Printf("| %v | %.2f | %.2f | %.2f |\n", rate, alone.Seconds()*1e3, other.Seconds()*1e3, own.Seconds()*1e3)
 	}
 }

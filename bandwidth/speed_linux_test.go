@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"os"
 	"runtime"
 	"slices"
 	"syscall"
@@ -20,12 +19,6 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-func onlyInFull(t *testing.T) {
-	if os.Getenv("AQM_FULL") == "" {
-		t.Skip("it measures the real clock; set AQM_FULL=1")
-	}
-}
-
 func processorTime() time.Duration {
 	var u syscall.Rusage
 	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &u)
@@ -33,26 +26,26 @@ func processorTime() time.Duration {
 }
 
 // A route makes the two ends of a way through loopback, bare for a rate of zero.
-type route func(t *testing.T, rate queue.Rate) (io.WriteCloser, io.Reader)
+type route func(t testing.TB, rate queue.Rate) (io.WriteCloser, io.Reader)
 
-func wrapped(t *testing.T, conn net.Conn, rate queue.Rate) net.Conn {
+func wrapped(t testing.TB, conn net.Conn, rate queue.Rate) net.Conn {
 	if rate == 0 {
 		return conn
 	}
 	return limiter(t, bandwidth.Config{Read: rate, Write: rate}).Conn(conn)
 }
 
-func throughWrite(t *testing.T, rate queue.Rate) (io.WriteCloser, io.Reader) {
+func throughWrite(t testing.TB, rate queue.Rate) (io.WriteCloser, io.Reader) {
 	a, b := tcpPair(t)
 	return wrapped(t, a, rate), b
 }
 
-func throughRead(t *testing.T, rate queue.Rate) (io.WriteCloser, io.Reader) {
+func throughRead(t testing.TB, rate queue.Rate) (io.WriteCloser, io.Reader) {
 	a, b := tcpPair(t)
 	return a, wrapped(t, b, rate)
 }
 
-func throughCopy(t *testing.T, rate queue.Rate) (io.WriteCloser, io.Reader) {
+func throughCopy(t testing.TB, rate queue.Rate) (io.WriteCloser, io.Reader) {
 	a, in := tcpPair(t)
 	out, b := tcpPair(t)
 	go func() {
@@ -75,7 +68,7 @@ func (n *napper) Write(p []byte) (int, error) {
 	return n.Conn.Write(p)
 }
 
-func throughSleep(t *testing.T, rate queue.Rate) (io.WriteCloser, io.Reader) {
+func throughSleep(t testing.TB, rate queue.Rate) (io.WriteCloser, io.Reader) {
 	a, b := tcpPair(t)
 	if rate == 0 {
 		return a, b
@@ -92,7 +85,7 @@ func (cs closers) Close() error {
 	return nil
 }
 
-func throughStreams(t *testing.T, rate queue.Rate) (io.WriteCloser, io.Reader) {
+func throughStreams(t testing.TB, rate queue.Rate) (io.WriteCloser, io.Reader) {
 	a, b := tcpPair(t)
 	if rate == 0 {
 		return a, b
@@ -111,7 +104,7 @@ func throughStreams(t *testing.T, rate queue.Rate) (io.WriteCloser, io.Reader) {
 }
 
 // carry returns a route's bits a second, and the processor time of both ends for each byte.
-func carry(t *testing.T, through route, rate queue.Rate, size int) (speed, cost float64) {
+func carry(t testing.TB, through route, rate queue.Rate, size int) (speed, cost float64) {
 	w, r := through(t, rate)
 	start, used := time.Now(), processorTime()
 	go func() {
@@ -135,9 +128,14 @@ func median[V float64 | time.Duration](values []V) V {
 	return slices.Sorted(slices.Values(values))[len(values)/2]
 }
 
-func TestSpeedTable(t *testing.T) {
-	onlyInFull(t)
-	fmt.Fprintf(t.Output(), "| GOMAXPROCS=%d | Bare (Gbit/s) | Throughput under a rate never reached | Shaped to half: rate reached | Processor time for each byte |\n|---|--:|--:|--:|--:|\n", runtime.GOMAXPROCS(0))
+func BenchmarkSpeedTable(b *testing.B) {
+	for b.Loop() {
+		speedTable(b)
+	}
+}
+
+func speedTable(t testing.TB) {
+	fmt.Printf("\n| GOMAXPROCS=%d | Bare (Gbit/s) | Throughput under a rate never reached | Shaped to half: rate reached | Processor time for each byte |\n|---|--:|--:|--:|--:|\n", runtime.GOMAXPROCS(0))
 	for _, row := range []struct {
 		name    string
 		through route
@@ -158,6 +156,6 @@ func TestSpeedTable(t *testing.T) {
 			speeds, kept = append(speeds, bare), append(kept, free/bare)
 			reached, costs = append(reached, 2*half/bare), append(costs, cost/bareCost)
 		}
-		fmt.Fprintf(t.Output(), "| %s | %.1f | %.2f | %.2f | %.2f |\n", row.name, median(speeds)/1e9, median(kept), median(reached), median(costs))
+		fmt.Printf("| %s | %.1f | %.2f | %.2f | %.2f |\n", row.name, median(speeds)/1e9, median(kept), median(reached), median(costs))
 	}
 }
