@@ -23,7 +23,7 @@ type pacer struct {
 	backlog
 	path   *path // nil where the kernel does not tell enough
 	client share.Client
-	flow   share.Flow
+	out    half // its lock is not used: the Conn's is held
 
 	congested atomic.Bool  // the kernel had unsent bytes at the last look
 	carrier   atomic.Bool  // Stream has been called
@@ -43,12 +43,12 @@ func newPacer(all *paths, inner net.Conn, socket syscall.RawConn) *pacer {
 	}
 	p := &pacer{inner: inner, backlog: backlog{socket, leastBacklog}}
 	if info, err := tcpinfo.Read(socket); err == nil {
-		tcp, _ := under[*net.TCPConn](inner) // a wrapper may give another address than the path's
 		p.info = info
-		p.info.Delivered = p.info.Sent // what was written earlier is none of the path's business
-		p.path = all.to(remoteHost(tcp))
+		p.info.Delivered = p.info.Sent        // what was written earlier is none of the path's business
+		p.path = all.to(tcpinfo.Peer(socket)) // a wrapper may give another address than the path's
 		p.client.Init()
-		p.path.turns.Attach(&p.flow, &p.client)
+		p.out.turns = p.path.turns
+		p.path.turns.Attach(&p.out.flow, &p.client)
 	}
 	return p
 }
@@ -62,6 +62,9 @@ func (p *pacer) leave() {
 }
 
 func (p *pacer) Write(b []byte) (sent int, err error) {
+	if len(b) == 0 {
+		return p.inner.Write(b)
+	}
 	for sent < len(b) && err == nil {
 		var n int
 		if p.path == nil {
@@ -78,7 +81,7 @@ func (p *pacer) Write(b []byte) (sent int, err error) {
 }
 
 func (p *pacer) writeTurn(b []byte) (int, error) {
-	p.keepNear(2 * p.flow.Chunk())
+	p.keepNear(2 * p.out.flow.Chunk())
 	if p.congested.Load() {
 		tcpinfo.AwaitRoom(p.socket)
 	}
@@ -87,7 +90,7 @@ func (p *pacer) writeTurn(b []byte) (int, error) {
 	if n := p.covered(len(b)); n > 0 {
 		return p.inner.Write(b[:n])
 	}
-	return turn(p.path.turns, &p.flow, len(b), func(granted int) (int, error) { return p.inner.Write(b[:granted]) })
+	return p.out.turn(len(b), func(granted int) (int, error) { return p.inner.Write(b[:granted]) })
 }
 
 // covered returns how many of the next bytes need no grant, because a stream had it.
@@ -111,61 +114,3 @@ func (c *Conn) PathRate() queue.Rate {
 	}
 	return c.pacer.path.rate()
 }
-
-// Stream wraps a stream that a multiplexer such as yamux carries over c, when
-// Config.Auto paces c. The streams' writes then wait their turn before the
-// multiplexer instead of in line inside it: they share the path equally, and a quiet
-// one goes first. If c is not paced, Stream returns the stream as it is.
-func (c *Conn) Stream(stream net.Conn) net.Conn {
-	if !c.pacer.paces() {
-		return stream
-	}
-	s := &carried{Conn: stream, carrier: c.pacer, turns: c.pacer.path.turns}
-	s.turns.Attach(&s.out.flow, &c.pacer.client)
-	c.pacer.carrier.Store(true)
-	return s
-}
-
-// A carried is a stream inside a paced connection.
-type carried struct {
-	net.Conn
-	carrier *pacer
-	turns   *share.Scheduler
-	out     half
-}
-
-func (s *carried) Write(p []byte) (int, error) {
-	n, err := s.out.write(s.turns, prepayer{s}, p)
-	return n, explain(s, "write", err)
-}
-
-// A prepayer passes a stream's grant on to the connection that will carry the bytes.
-type prepayer struct{ *carried }
-
-func (s prepayer) Write(p []byte) (int, error) {
-	s.carrier.path.begin(s.carrier) // so that the quota is renewed even if these bytes stall
-	defer s.carrier.path.end(s.carrier)
-	s.carrier.prepaid.Add(int64(len(p)))
-	return s.Conn.Write(p)
-}
-
-func (s *carried) Close() error {
-	s.turns.Close(&s.out.flow)
-	return s.Conn.Close()
-}
-
-func (s *carried) CloseWrite() error {
-	return closeWrite(s.Conn, func() { s.turns.Close(&s.out.flow) })
-}
-
-func (s *carried) SetDeadline(t time.Time) error {
-	s.turns.SetDeadline(&s.out.flow, t)
-	return s.Conn.SetDeadline(t)
-}
-
-func (s *carried) SetWriteDeadline(t time.Time) error {
-	s.turns.SetDeadline(&s.out.flow, t)
-	return s.Conn.SetWriteDeadline(t)
-}
-
-func (s *carried) NetConn() net.Conn { return s.Conn }

@@ -39,23 +39,65 @@ func TestAPacedConnAndItsStreamsAreNetConns(t *testing.T) {
 	}
 }
 
+// stall writes under Auto to a peer that does not read, and returns the socket and the
+// highest TCP_NOTSENT_LOWAT under which it was written.
+func stall(t testing.TB, l *bandwidth.Limiter) (socket *net.TCPConn, bound int) {
+	socket, unread := tcpPair(t)
+	require.NoError(t, unread.SetReadBuffer(16<<10)) // less than it has offered, so bytes stay in flight
+	stalled := l.Conn(spy{socket, func() { bound = max(bound, unsentBound(t, socket)) }})
+	require.Positive(t, stalled.PathRate())
+	_, err := stalled.Write(block[:1])
+	require.NoError(t, err)
+	require.NoError(t, stalled.SetWriteDeadline(time.Now().Add(300*ms)))
+	_, err = io.Copy(stalled, endless{})
+	requireTimeout(t, err)
+	return socket, bound
+}
+
+// A spy is told of each write.
+type spy struct {
+	net.Conn
+	told func()
+}
+
+func (s spy) Write(p []byte) (int, error) {
+	s.told()
+	return s.Conn.Write(p)
+}
+
+func ask(t testing.TB, socket *net.TCPConn, question func(fd int) (int, error)) (answer int) {
+	raw, err := socket.SyscallConn()
+	require.NoError(t, err)
+	require.NoError(t, raw.Control(func(fd uintptr) { answer, err = question(int(fd)) }))
+	require.NoError(t, err)
+	return answer
+}
+
+func unsent(t testing.TB, socket *net.TCPConn) int {
+	return ask(t, socket, func(fd int) (int, error) { return unix.IoctlGetInt(fd, unix.SIOCOUTQNSD) })
+}
+
+// unsentBound is zero for a socket that has none of its own.
+func unsentBound(t testing.TB, socket *net.TCPConn) int {
+	return ask(t, socket, func(fd int) (int, error) { return unix.GetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT) })
+}
+
+// The bound follows the pace, and so the machine's speed. A plain socket takes megabytes.
+func BenchmarkAutoBacklog(b *testing.B) {
+	most := 0
+	for b.Loop() {
+		socket, _ := stall(b, limiter(b, bandwidth.Config{Auto: true}))
+		most = max(most, unsent(b, socket))
+	}
+	b.ReportMetric(float64(most), "unsent-bytes")
+}
+
 func TestAutoKeepsTheKernelsBacklogSmallAndAStallToItself(t *testing.T) {
 	t.Parallel()
 	l := limiter(t, bandwidth.Config{Auto: true})
-	socket, unread := tcpPair(t)
-	require.NoError(t, unread.SetReadBuffer(16<<10)) // less than it has offered, so bytes stay in flight
-	stalled := l.Conn(socket)
-	require.Positive(t, stalled.PathRate())
-	require.NoError(t, stalled.SetWriteDeadline(time.Now().Add(300*ms)))
-	_, err := io.Copy(stalled, endless{})
-	requireTimeout(t, err)
-	raw, err := socket.SyscallConn()
-	require.NoError(t, err)
-	require.NoError(t, raw.Control(func(fd uintptr) {
-		unsent, err := unix.IoctlGetInt(int(fd), unix.SIOCOUTQNSD)
-		assert.NoError(t, err)
-		assert.Less(t, unsent, 200_000, "a plain socket takes megabytes")
-	}))
+	socket, bound := stall(t, l)
+	require.Positive(t, bound)
+	require.LessOrEqual(t, unsent(t, socket), bound+64<<10, "the kernel fills one buffer past its bound")
 
 	socket, peer := tcpPair(t)
 	data := randomBytes(5, 1<<20)
@@ -65,7 +107,7 @@ func TestAutoKeepsTheKernelsBacklogSmallAndAStallToItself(t *testing.T) {
 		_, err := c.Write(data)
 		assert.NoError(t, err)
 	}()
-	require.NoError(t, peer.SetDeadline(time.Now().Add(time.Minute)))
+	require.NoError(t, peer.SetDeadline(time.Now().Add(patience)))
 	got, err := io.ReadAll(peer)
 	require.NoError(t, err)
 	require.True(t, bytes.Equal(data, got))

@@ -1,7 +1,6 @@
 package bandwidth
 
 import (
-	"net"
 	"syscall"
 
 	"github.com/aqm/aqm/internal/share"
@@ -14,23 +13,19 @@ const backlogChunks, leastBacklog = 8, 16 << 10
 // A backlog bounds the bytes that a TCP socket holds unsent. Without it, a reader that
 // has stalled would be given megabytes of the rate before its writer felt anything.
 type backlog struct {
-	socket syscall.RawConn // nil if it is not TCP
+	socket syscall.RawConn // nil if none was found
 	bytes  int             // as last set
 }
 
-func backlogOf(conn net.Conn) backlog {
-	b := backlog{bytes: backlogChunks * share.MaxChunk} // so a socket under no rate is left alone
-	if tcp, ok := under[*net.TCPConn](conn); ok {
-		b.socket, _ = tcp.SyscallConn() // nil after an error
-	}
-	return b
+func backlogOf(s socket) backlog {
+	return backlog{socket: s.raw, bytes: backlogChunks * share.MaxChunk} // so a socket under no rate is left alone
 }
 
 // keepNear sets the bound, unless it is within a factor of two.
 func (b *backlog) keepNear(bytes int) {
 	if b.socket != nil && (bytes > 2*b.bytes || bytes < b.bytes/2) {
 		b.bytes = bytes
-		_ = tcpinfo.LimitUnsent(b.socket, bytes) // where it fails, the kernel's own bound holds
+		_ = tcpinfo.LimitUnsent(b.socket, bytes) // where it fails, as it does unless this is TCP, the kernel's own bound holds
 	}
 }
 

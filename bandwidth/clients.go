@@ -26,14 +26,16 @@ type client struct {
 	plans *[2]queue.Plan // nil for none
 	conns int
 
+	unpaced int // of conns
+
 	place *list.Element // among the departed
 	left  time.Time
 }
 
 // SetPlan gives a client its own terms, the same in each direction, whether or not
 // it is connected. They apply at once and last until RemovePlan. While a client is
-// suspended its reads and writes wait, and lose nothing. A waiting call does not see
-// its peer leave, so give such connections a deadline, or close them.
+// suspended its reads and writes wait, and lose nothing. A waiting call cannot
+// always see its peer leave, so give such connections a deadline, or close them.
 func (l *Limiter) SetPlan(client string, p queue.Plan) error { return l.SetPlans(client, p, p) }
 
 // SetPlans is SetPlan with a plan for each direction.
@@ -115,23 +117,31 @@ func (l *Limiter) sweep(now time.Time) {
 type seat struct {
 	limiter *Limiter
 	client  *client // nil once given up
+	unpaced int     // one if Config.Auto cannot pace the wrapper
 }
 
 // seatFor seats a new wrapper, whose flows are given by direction and may be nil.
-func seatFor[W any](l *Limiter, wrapper *W, name string, flows [2]*share.Flow) *seat {
-	s := &seat{limiter: l}
+// With a nil name, its calls wait until it is moved.
+func seatFor[W any](s *seat, wrapper *W, name *string, flows [2]*share.Flow) *seat {
+	l := s.limiter
 	l.lock()
 	defer l.mu.Unlock()
-	s.take(name, flows)
+	if name == nil {
+		s.take(l.unnamedClient(), flows)
+	} else {
+		s.take(l.claim(*name), flows)
+	}
 	runtime.AddCleanup(wrapper, (*seat).giveUp, s)
 	return s
 }
 
-func (s *seat) take(name string, flows [2]*share.Flow) {
+func (s *seat) take(c *client, flows [2]*share.Flow) {
 	l := s.limiter
-	s.client = l.claim(name)
+	s.client = c
 	s.client.conns++
+	s.client.unpaced += s.unpaced
 	l.conns++
+	l.unpaced += s.unpaced
 	for way, f := range flows {
 		if f != nil {
 			l.ways[way].Attach(f, &s.client.ways[way])
@@ -143,9 +153,9 @@ func (s *seat) take(name string, flows [2]*share.Flow) {
 func (s *seat) move(name string, flows [2]*share.Flow) {
 	s.limiter.mu.Lock()
 	defer s.limiter.mu.Unlock()
-	if s.client != nil && s.client.name != name {
+	if s.client != nil && (s.client.name != name || s.client == s.limiter.unnamed) {
 		s.vacate()
-		s.take(name, flows)
+		s.take(s.limiter.claim(name), flows)
 	}
 }
 
@@ -159,7 +169,16 @@ func (s *seat) giveUp() {
 
 func (s *seat) vacate() {
 	s.client.conns--
+	s.client.unpaced -= s.unpaced
 	s.limiter.conns--
+	s.limiter.unpaced -= s.unpaced
 	s.limiter.retire(s.client)
 	s.client = nil
+}
+
+// suspended reports whether the wrapper's client is suspended in that direction.
+func (s *seat) suspended(way int) bool {
+	s.limiter.mu.Lock()
+	defer s.limiter.mu.Unlock()
+	return s.client != nil && s.client.plans != nil && s.client.plans[way].Suspended
 }

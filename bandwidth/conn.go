@@ -2,8 +2,9 @@ package bandwidth
 
 import (
 	"errors"
+	"io"
 	"net"
-	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/aqm/aqm/internal/share"
@@ -13,53 +14,43 @@ import (
 // In all else it is the connection that it wraps: Write returns once the inner
 // connection has taken the bytes that it counts, deadlines cover the wait, and
 // Close ends every call. While idle it has no goroutine and no buffer.
+//
+// It has no SyscallConn or File, through which a library would move bytes past the
+// limit unawares. [Conn.NetConn] leads to them.
 type Conn struct {
-	inner    net.Conn
-	seat     *seat
-	in       readHalf
-	out      half
-	backlog  backlog // out's lock guards it
-	pacer    *pacer  // nil without Config.Auto
-	messages bool    // a Write or Read must not be split
+	inner     net.Conn
+	socket    socket
+	seat      *seat
+	in        readHalf
+	out       half
+	backlog   backlog     // out's lock guards it
+	pacer     *pacer      // nil without Config.Auto
+	addressed atomic.Bool // inner's addresses are known, and so do not block
 }
 
 // Conn wraps one connection, which must not be read or written directly afterwards.
-// The datagrams of a connected UDP socket stay whole.
-func (l *Limiter) Conn(inner net.Conn) *Conn {
+// The datagrams of a connected UDP socket stay whole. If inner's addresses block,
+// Conn returns without them, and reads and writes wait until the client is known.
+func (l *Limiter) Conn(inner net.Conn) *Conn { return l.wrap(inner, &l.namer) }
+
+func (l *Limiter) wrap(inner net.Conn, names *namer) *Conn {
 	config := l.Config()
-	name := config.Client
-	if name == nil {
-		name = remoteHost
+	c := &Conn{inner: inner, socket: socketUnder[io.ReadWriter](inner)}
+	c.backlog = backlogOf(c.socket)
+	s := &seat{limiter: l}
+	c.in.turns, c.out.turns = l.ways[reading], l.ways[writing]
+	if c.socket.raw != nil {
+		c.in.watch = &watch{look: func(bool) error { return c.socket.readFailure(s) }}
+		c.out.watch = &watch{look: func(bool) error { return c.socket.writeFailure() }}
 	}
-	c := &Conn{inner: inner, backlog: backlogOf(inner), messages: keepsMessages(inner)}
-	c.seat = seatFor(l, c, name(inner), c.flows())
 	if config.Auto {
-		c.pacer = newPacer(&l.paths, inner, c.backlog.socket)
-	}
-	return c
-}
-
-func keepsMessages(conn net.Conn) bool {
-	if _, ok := conn.(net.PacketConn); !ok {
-		return false
-	}
-	addr := conn.LocalAddr()
-	return addr != nil && addr.Network() != "unix" && !strings.HasPrefix(addr.Network(), "tcp")
-}
-
-// Find returns the Conn that conn is, or that lies under it. It looks through
-// every wrapper that has a NetConn method, as *tls.Conn does.
-func Find(conn net.Conn) (*Conn, bool) { return under[*Conn](conn) }
-
-func under[C net.Conn](conn net.Conn) (C, bool) {
-	for {
-		found, ok := conn.(C)
-		wrapper, wraps := conn.(interface{ NetConn() net.Conn })
-		if ok || !wraps {
-			return found, ok
+		c.pacer = newPacer(&l.paths, inner, c.socket.raw)
+		if !c.pacer.paces() {
+			s.unpaced = 1
 		}
-		conn = wrapper.NetConn()
 	}
+	names.seat(c, s, config.Client)
+	return c
 }
 
 // SetClient moves the connection to another client, such as the user who has just
@@ -71,63 +62,56 @@ func (c *Conn) SetClient(name string) { c.seat.move(name, c.flows()) }
 func (c *Conn) NetConn() net.Conn { return c.inner }
 
 // Read implements net.Conn.
-func (c *Conn) Read(p []byte) (n int, err error) {
-	if c.messages {
-		n, err = c.in.readMessage(c.way(reading), c.inner, p)
-	} else {
-		n, err = c.in.read(c.way(reading), c.inner, p)
-	}
-	return n, explain(c, "read", err)
+func (c *Conn) Read(p []byte) (int, error) {
+	n, err := c.in.read(c.inner, p, c.socket.messages)
+	return n, c.explain(reading, err)
 }
 
 // Write implements net.Conn.
 func (c *Conn) Write(p []byte) (n int, err error) {
-	switch {
-	case c.messages:
-		n, err = c.out.writeMessage(c.way(writing), c.inner, p)
-	case c.pacer != nil:
-		n, err = c.out.write(c.way(writing), c.pacer, p)
-	default:
-		n, err = c.out.write(c.way(writing), grantWriter{c}, p)
+	if c.pacer != nil && !c.socket.messages {
+		n, err = c.out.write(c.pacer, p, false)
+	} else {
+		n, err = c.out.write(grantWriter{c}, p, c.socket.messages)
 	}
-	return n, explain(c, "write", err)
+	return n, c.explain(writing, err)
 }
 
 // Close implements net.Conn.
 func (c *Conn) Close() error {
-	c.way(reading).Close(&c.in.flow)
-	c.endWrites()
+	c.in.stop()
+	c.out.stop()
+	c.paced().stop()
 	c.pacer.leave()
 	c.seat.giveUp()
-	return c.inner.Close()
+	err := c.inner.Close()
+	c.in.closed.Store(true)
+	c.out.closed.Store(true)
+	return err
 }
 
-// CloseWrite ends the writing half, as on a *net.TCPConn. The error is
-// errors.ErrUnsupported if the inner connection has no such method.
-func (c *Conn) CloseWrite() error { return closeWrite(c.inner, c.endWrites) }
+type (
+	writeCloser interface{ CloseWrite() error }
+	readCloser  interface{ CloseRead() error }
+)
 
-func closeWrite(c net.Conn, endWrites func()) error {
-	inner, ok := c.(interface{ CloseWrite() error })
+// CloseWrite ends the writing half, as on a *net.TCPConn. If the inner connection has
+// no such method, the error is errors.ErrUnsupported and nothing has changed: call
+// Close to show the peer the end.
+func (c *Conn) CloseWrite() error {
+	inner, ok := c.inner.(writeCloser)
 	if !ok {
-		return opError(c, "close", errors.ErrUnsupported)
+		return c.opError("close", errors.ErrUnsupported)
 	}
-	endWrites()
-	return inner.CloseWrite()
-}
-
-func (c *Conn) endWrites() {
-	c.way(writing).Close(&c.out.flow)
-	if c.pacer.paces() {
-		c.pacer.path.turns.Close(&c.pacer.flow)
-	}
+	return closeWrite(inner, &c.out, c.paced())
 }
 
 // CloseRead ends the reading half, as on a *net.TCPConn. The error is
 // errors.ErrUnsupported if the inner connection has no such method.
 func (c *Conn) CloseRead() error {
-	inner, ok := c.inner.(interface{ CloseRead() error })
+	inner, ok := c.inner.(readCloser)
 	if !ok {
-		return opError(c, "close", errors.ErrUnsupported)
+		return c.opError("close", errors.ErrUnsupported)
 	}
 	return inner.CloseRead()
 }
@@ -140,46 +124,58 @@ func (c *Conn) RemoteAddr() net.Addr { return c.inner.RemoteAddr() }
 
 // SetDeadline implements net.Conn.
 func (c *Conn) SetDeadline(t time.Time) error {
-	c.way(reading).SetDeadline(&c.in.flow, t)
-	c.limitWrites(t)
-	return c.inner.SetDeadline(t)
+	return setDeadline(c.inner.SetDeadline, t, &c.in.half, &c.out, c.paced())
 }
 
 // SetReadDeadline implements net.Conn.
 func (c *Conn) SetReadDeadline(t time.Time) error {
-	c.way(reading).SetDeadline(&c.in.flow, t)
-	return c.inner.SetReadDeadline(t)
+	return setDeadline(c.inner.SetReadDeadline, t, &c.in.half)
 }
 
 // SetWriteDeadline implements net.Conn.
 func (c *Conn) SetWriteDeadline(t time.Time) error {
-	c.limitWrites(t)
-	return c.inner.SetWriteDeadline(t)
+	return setDeadline(c.inner.SetWriteDeadline, t, &c.out, c.paced())
 }
 
-func (c *Conn) limitWrites(t time.Time) {
-	c.way(writing).SetDeadline(&c.out.flow, t)
-	if c.pacer.paces() {
-		c.pacer.path.turns.SetDeadline(&c.pacer.flow, t)
+// paced returns the half that waits for the path, or nil.
+func (c *Conn) paced() *half {
+	if !c.pacer.paces() {
+		return nil
 	}
+	return &c.pacer.out
 }
-
-func (c *Conn) way(way int) *share.Scheduler { return c.seat.limiter.ways[way] }
 
 func (c *Conn) flows() [2]*share.Flow {
 	return [2]*share.Flow{reading: &c.in.flow, writing: &c.out.flow}
 }
 
-// explain words the Scheduler's errors as package net would.
-func explain(c net.Conn, op string, err error) error {
-	if r, ok := err.(refusal); ok { //nolint:errorlint // one that an inner Conn has wrapped is explained already
-		return opError(c, op, r.error)
+// explain words the end of a wait as the inner connection would.
+func (c *Conn) explain(way int, err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case way == reading:
+		return c.in.explain(err, c.inner.Read, func(cause error) error { return c.opError("read", cause) })
+	default:
+		return c.out.explain(err, c.inner.Write, func(cause error) error { return c.opError("write", cause) })
 	}
-	return err
 }
 
-func opError(c net.Conn, op string, err error) error {
-	e := &net.OpError{Op: op, Source: c.LocalAddr(), Addr: c.RemoteAddr(), Err: err}
+// opError gives an error the socket's addresses, or else inner's if they are known.
+func (c *Conn) opError(op string, err error) error {
+	err = c.socket.cause(op, err)
+	if c.socket.conn == nil && c.addressed.Load() {
+		return opError(c.inner, op, err)
+	}
+	return opError(c.socket.conn, op, err)
+}
+
+// opError words an error as package net would, with conn's addresses unless it is nil.
+func opError(conn net.Conn, op string, err error) error {
+	e := &net.OpError{Op: op, Err: err}
+	if conn != nil {
+		e.Source, e.Addr = conn.LocalAddr(), conn.RemoteAddr()
+	}
 	if e.Source != nil {
 		e.Net = e.Source.Network()
 	}

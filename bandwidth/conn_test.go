@@ -52,7 +52,7 @@ func (r *rig) pipe() (*bandwidth.Conn, net.Conn) {
 	return c, b
 }
 
-func requireTimeout(t *testing.T, err error) {
+func requireTimeout(t testing.TB, err error) {
 	t.Helper()
 	require.ErrorIs(t, err, os.ErrDeadlineExceeded)
 	require.True(t, err.(net.Error).Timeout()) //nolint:errorlint // as callers of net do

@@ -5,7 +5,6 @@ import (
 	"io/fs"
 	"math"
 	"net"
-	"reflect"
 	"syscall"
 )
 
@@ -43,10 +42,10 @@ func (c *Conn) sendFrom(dst *net.TCPConn, src *io.LimitedReader, ready func() (i
 			return sent, false, err // a plain Read has the last word
 		}
 		c.out.mu.Lock()
-		n, err := turn(c.way(writing), &c.out.flow, int(min(int64(want), src.N)), move)
+		n, err := c.out.turn(int(min(int64(want), src.N)), move)
 		c.out.mu.Unlock()
 		if sent, src.N = sent+int64(n), src.N-int64(n); n == 0 || err != nil {
-			return sent, false, explain(c, "write", err)
+			return sent, false, c.explain(writing, err)
 		}
 	}
 	return sent, true, nil
@@ -80,9 +79,9 @@ func (c *Conn) receiveTo(dst io.ReaderFrom, src *net.TCPConn, ready func() (int,
 		if want == 0 {
 			return received, err
 		}
-		n, err := turn(c.way(reading), &c.in.flow, want, move)
+		n, err := c.in.turn(want, move)
 		if received += int64(n); n == 0 || err != nil {
-			return received, explain(c, "read", err)
+			return received, c.explain(reading, err)
 		}
 	}
 	return received, nil
@@ -101,11 +100,8 @@ func splices(w io.Writer) bool {
 func readiness(r io.Reader) func() (int, error) {
 	// io.Copy hides both inside unexported types of their own packages. A type from
 	// elsewhere that embeds one may have a Read of its own, which must not be skipped.
-	t := reflect.TypeOf(r)
-	if t != nil && t.Kind() == reflect.Pointer {
-		t = t.Elem()
-	}
-	if t == nil || t.PkgPath() != "net" && t.PkgPath() != "os" {
+	from := packageOf(r)
+	if from != "net" && from != "os" {
 		return nil
 	}
 	switch r := r.(type) {

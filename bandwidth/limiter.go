@@ -2,10 +2,7 @@ package bandwidth
 
 import (
 	"container/list"
-	"context"
-	"errors"
 	"net"
-	"net/netip"
 	"sync"
 
 	"github.com/aqm/aqm/internal/check"
@@ -23,12 +20,15 @@ type Config struct {
 	ClientRead, ClientWrite queue.Rate
 	// Client names the client of a new connection. The default is the remote IP
 	// address. It runs inside Accept, so it should be quick; for a name that is
-	// known only after authentication, use [Conn.SetClient].
+	// known only after authentication, use [Conn.SetClient]. If the connection's
+	// addresses block, as behind a PROXY-protocol listener, it runs on another
+	// goroutine once they are known.
 	Client func(net.Conn) string
 	// Auto also paces what is written to each remote host at the rate that the path
 	// to it can carry, which it finds from the kernel's own measurements of TCP. The
 	// queue then stays out of the network, and out of the kernel. It needs Linux:
 	// macOS gets only the short queue in the kernel, and other systems nothing.
+	// [Stats.Unpaced] counts the connections that it cannot pace.
 	Auto bool
 }
 
@@ -56,7 +56,10 @@ type Limiter struct {
 	clients map[string]*client
 	gone    list.List // of the departed clients, oldest first
 	conns   int
+	unpaced int     // of conns
+	unnamed *client // see unnamedClient
 
+	namer namer // for Conn; each listener has its own
 	paths paths
 }
 
@@ -101,69 +104,4 @@ func (l *Limiter) SetConfig(c Config) error {
 		}
 	}
 	return nil
-}
-
-// Listener returns a listener whose clients share rate in each direction. It is
-// short for [New] and [Limiter.Listener].
-func Listener(inner net.Listener, rate queue.Rate) (net.Listener, error) {
-	if inner == nil {
-		return nil, errors.New("bandwidth: the listener is nil")
-	}
-	l, err := New(Config{Read: rate, Write: rate})
-	if err != nil {
-		return nil, err
-	}
-	return l.Listener(inner), nil
-}
-
-// Listener returns a listener that passes each connection through [Limiter.Conn].
-// Put TLS on top of it, so that a server still sees a *tls.Conn.
-func (l *Limiter) Listener(inner net.Listener) net.Listener { return &listener{inner, l} }
-
-type listener struct {
-	net.Listener
-	limiter *Limiter
-}
-
-func (l *listener) Accept() (net.Conn, error) {
-	conn, err := l.Listener.Accept()
-	if err != nil {
-		return nil, err
-	}
-	return l.limiter.Conn(conn), nil
-}
-
-// DialFunc is the type of net.Dialer.DialContext and http.Transport.DialContext.
-type DialFunc = func(ctx context.Context, network, address string) (net.Conn, error)
-
-// Dialer returns a function that dials with dial, or a net.Dialer if that is nil,
-// and passes each connection through [Limiter.Conn]. By default each remote host
-// is then a client.
-func (l *Limiter) Dialer(dial DialFunc) DialFunc {
-	if dial == nil {
-		dial = new(net.Dialer).DialContext
-	}
-	return func(ctx context.Context, network, address string) (net.Conn, error) {
-		conn, err := dial(ctx, network, address)
-		if err != nil {
-			return nil, err
-		}
-		return l.Conn(conn), nil
-	}
-}
-
-// remoteHost returns conn's remote address without the port.
-func remoteHost(conn net.Conn) string {
-	addr := conn.RemoteAddr()
-	if addr == nil {
-		return ""
-	}
-	text := addr.String()
-	if ip, err := netip.ParseAddrPort(text); err == nil {
-		return ip.Addr().Unmap().String()
-	}
-	if host, _, err := net.SplitHostPort(text); err == nil {
-		return host
-	}
-	return text
 }

@@ -1,6 +1,7 @@
 package bandwidth_test
 
 import (
+	"context"
 	"io"
 	"net"
 	"sync"
@@ -136,3 +137,40 @@ func limiter(t testing.TB, c bandwidth.Config) *bandwidth.Limiter {
 	require.NoError(t, err)
 	return l
 }
+
+// eventually waits for something that must happen, however slow the machine.
+func eventually(t testing.TB, happened func() bool) {
+	t.Helper()
+	for start := time.Now(); !happened(); time.Sleep(time.Since(start)/4 + 20*time.Microsecond) {
+		require.Less(t, time.Since(start), patience)
+	}
+}
+
+// patience bounds a wait that would otherwise hang a failing test.
+const patience = time.Minute
+
+// An offer is a listener with connections that are ready.
+type offer struct {
+	net.Listener
+	conns []net.Conn
+}
+
+func offering(conns ...net.Conn) *offer { return &offer{conns: conns} }
+
+func (o *offer) Accept() (net.Conn, error) {
+	conn := o.conns[0]
+	o.conns = o.conns[1:]
+	return conn, nil
+}
+
+// dialled returns what a Dialer makes of conn.
+func dialled(t *testing.T, l *bandwidth.Limiter, conn net.Conn) net.Conn {
+	dial := l.Dialer(func(context.Context, string, string) (net.Conn, error) { return conn, nil })
+	wrapped, err := dial(t.Context(), conn.LocalAddr().Network(), "")
+	require.NoError(t, err)
+	return wrapped
+}
+
+type embedsConn struct{ net.Conn }
+
+func proxyHeader(source string) string { return "PROXY TCP4 " + source + " 192.0.2.99 1000 80\r\n" }

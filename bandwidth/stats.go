@@ -15,6 +15,9 @@ type Stats struct {
 	Conns  int    `json:"conns"`  // open connections, readers and writers
 	Read   Usage  `json:"read"`
 	Write  Usage  `json:"write"`
+	// Unpaced is how many of Conns were wrapped under Config.Auto and are not paced,
+	// because no TCP socket was found under them or the system tells too little.
+	Unpaced int `json:"unpaced,omitempty"`
 }
 
 // Usage is the traffic of one direction.
@@ -33,7 +36,7 @@ func usage(u share.Usage) Usage { return Usage{Bytes: u.Bytes, Waiting: u.Waitin
 func (l *Limiter) Stats() Stats {
 	l.lock()
 	defer l.mu.Unlock()
-	return Stats{Conns: l.conns, Read: usage(l.ways[reading].Usage()), Write: usage(l.ways[writing].Usage())}
+	return Stats{Conns: l.conns, Unpaced: l.unpaced, Read: usage(l.ways[reading].Usage()), Write: usage(l.ways[writing].Usage())}
 }
 
 // Client returns one client's counters, or false if it is unknown. A client is
@@ -69,7 +72,7 @@ func (l *Limiter) statsOf(c *client) Stats {
 	l.lock()
 	defer l.mu.Unlock()
 	return Stats{
-		Client: c.name, Conns: c.conns,
+		Client: c.name, Conns: c.conns, Unpaced: c.unpaced,
 		Read:  usage(l.ways[reading].UsageOf(&c.ways[reading])),
 		Write: usage(l.ways[writing].UsageOf(&c.ways[writing])),
 	}

@@ -3,33 +3,113 @@ package bandwidth
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"io"
+	"net"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/aqm/aqm/internal/share"
 )
 
 // A half is one direction of a wrapper.
 type half struct {
-	mu   sync.Mutex // held for a whole call, so that two Writes never interleave
-	flow share.Flow
+	mu    sync.Mutex // held for a whole call, so that two Writes never interleave
+	turns *share.Scheduler
+	flow  share.Flow
+	watch *watch // nil if nothing could tell that a wait is in vain
+
+	closed, halfClosed atomic.Bool // the inner Close has returned; the inner CloseWrite has
 }
 
-// A refusal is an error from the Scheduler, not from what is wrapped.
+// A refusal is the end of a wait, as opposed to an error of what is wrapped.
 type refusal struct{ error }
 
-func (r refusal) Unwrap() error { return r.error }
+// errInnerClosed stands for whatever error the closed thing itself gives.
+var errInnerClosed = errors.New("what is wrapped is closed")
 
-// write gives p to dst a grant at a time.
-func (h *half) write(s *share.Scheduler, dst io.Writer, p []byte) (sent int, err error) {
-	if len(p) == 0 {
+// acquire waits for a grant of at most want bytes.
+func (h *half) acquire(want int) (int, error) {
+	if h.closed.Load() {
+		return 0, refusal{errInnerClosed}
+	}
+	h.beginWait()
+	granted, err := h.turns.Acquire(&h.flow, want)
+	failure := h.endWait()
+	switch {
+	case err == nil:
+		return granted, nil
+	case h.halfClosed.Load():
+		return 0, refusal{errInnerClosed}
+	}
+	return 0, refusal{cmp.Or(failure, err)}
+}
+
+// explain turns a refusal into the error that the bare call would give. Once what is
+// wrapped has been closed, an empty call of it has that error. Otherwise word makes it.
+func (h *half) explain(err error, call func([]byte) (int, error), word func(error) error) error {
+	refused, ok := err.(refusal) //nolint:errorlint // a refusal is never wrapped
+	if !ok {
+		return err
+	}
+	if !errors.Is(refused.error, errInnerClosed) {
+		return word(refused.error)
+	}
+	_, own := call(nil)
+	if own == nil || errors.Is(own, io.EOF) { // bytes are held, so this is not the end
+		return word(net.ErrClosed)
+	}
+	return own
+}
+
+// stop ends every wait of h, which may be nil, for good.
+func (h *half) stop() {
+	if h != nil {
+		h.turns.Close(&h.flow)
+	}
+}
+
+// closeWrite half-closes inner, and if that succeeds stops out and paced, which may be nil.
+func closeWrite(inner writeCloser, out, paced *half) error {
+	err := inner.CloseWrite()
+	if err != nil {
+		return err
+	}
+	out.halfClosed.Store(true)
+	out.stop()
+	paced.stop()
+	return nil
+}
+
+// setDeadline gives t to what is wrapped, and to the halves if that takes it. A
+// net.Pipe refuses it once the peer has gone, and a wait must still end then.
+func setDeadline(inner func(time.Time) error, t time.Time, halves ...*half) error {
+	err := inner(t)
+	if err != nil && !errors.Is(err, io.ErrClosedPipe) {
+		return err
+	}
+	for _, h := range halves {
+		if h != nil {
+			h.setDeadline(t)
+		}
+	}
+	return err
+}
+
+// write gives p to dst a grant at a time, or whole if it is a message.
+func (h *half) write(dst io.Writer, p []byte, message bool) (sent int, err error) {
+	switch {
+	case len(p) == 0:
 		return dst.Write(p)
+	case message:
+		return h.writeMessage(dst.Write, p)
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for sent < len(p) && err == nil {
 		var n int
-		n, err = turn(s, &h.flow, len(p)-sent, func(granted int) (int, error) {
+		n, err = h.turn(len(p)-sent, func(granted int) (int, error) {
 			n, err := dst.Write(p[sent : sent+granted])
 			if n < granted {
 				err = cmp.Or(err, io.ErrShortWrite)
@@ -42,41 +122,42 @@ func (h *half) write(s *share.Scheduler, dst io.Writer, p []byte) (sent int, err
 }
 
 // turn waits for a grant of at most want bytes, and has move use it.
-func turn(s *share.Scheduler, f *share.Flow, want int, move func(granted int) (int, error)) (int, error) {
-	granted, err := s.Acquire(f, want)
+func (h *half) turn(want int, move func(granted int) (int, error)) (int, error) {
+	granted, err := h.acquire(want)
 	if err != nil {
-		return 0, refusal{err}
+		return 0, err
 	}
 	n, err := move(granted)
 	if n < granted {
-		s.Return(f, granted-n)
+		h.turns.Return(&h.flow, granted-n)
 	}
 	return n, err
 }
 
 // acquireAll waits for leave to move a message, which cannot be split.
-func (h *half) acquireAll(s *share.Scheduler, size int) error {
+func (h *half) acquireAll(size int) error {
 	for paid := 0; paid < size; {
-		granted, err := s.Acquire(&h.flow, size-paid)
+		granted, err := h.acquire(size - paid)
 		if err != nil {
-			s.Return(&h.flow, paid)
-			return refusal{err}
+			h.turns.Return(&h.flow, paid)
+			return err
 		}
 		paid += granted
 	}
 	return nil
 }
 
-// writeMessage gives p to dst whole.
-func (h *half) writeMessage(s *share.Scheduler, dst io.Writer, p []byte) (int, error) {
+// writeMessage sends p whole.
+func (h *half) writeMessage(send func([]byte) (int, error), p []byte) (int, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if err := h.acquireAll(s, len(p)); err != nil {
+	err := h.acquireAll(len(p))
+	if err != nil {
 		return 0, err
 	}
-	n, err := dst.Write(p)
+	n, err := send(p)
 	if n < len(p) {
-		s.Return(&h.flow, len(p)-n)
+		h.turns.Return(&h.flow, len(p)-n)
 	}
 	return n, err
 }
@@ -91,41 +172,48 @@ type readHalf struct {
 // A heldRead is the rest of what one Read of the source returned.
 type heldRead struct {
 	data []byte
+	from net.Addr
 	err  error
 }
 
-func (h *readHalf) read(s *share.Scheduler, src io.Reader, p []byte) (int, error) {
-	if len(p) == 0 {
+// read delivers at most a grant of src, or one message whole.
+func (h *readHalf) read(src io.Reader, p []byte, message bool) (int, error) {
+	switch {
+	case len(p) == 0:
 		return src.Read(p)
+	case message:
+		n, _, err := h.readMessage(func(p []byte) (int, net.Addr, error) {
+			n, err := src.Read(p)
+			return n, nil, err
+		}, p)
+		return n, err
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.held != nil {
-		return h.readHeld(s, p)
+		return h.readHeld(p)
 	}
 	n, err := src.Read(p[:min(len(p), h.flow.Chunk())])
 	if n <= 0 {
 		return n, err
 	}
-	granted, refused := s.Acquire(&h.flow, n)
+	granted, refused := h.acquire(n)
 	if granted == n {
 		return n, err
 	}
-	h.held = &heldRead{bytes.Clone(p[granted:n]), err}
-	if refused != nil {
-		return 0, refusal{refused}
-	}
-	return granted, nil
+	h.held = &heldRead{data: bytes.Clone(p[granted:n]), err: err}
+	return granted, refused
 }
 
-func (h *readHalf) readHeld(s *share.Scheduler, p []byte) (int, error) {
+func (h *readHalf) readHeld(p []byte) (int, error) {
 	held := h.held
-	n, err := s.Acquire(&h.flow, min(len(p), len(held.data)))
+	n, err := h.acquire(min(len(p), len(held.data)))
 	if err != nil {
-		return 0, refusal{err}
+		return 0, err
 	}
 	copy(p, held.data[:n])
-	if held.data = held.data[n:]; len(held.data) > 0 {
+	held.data = held.data[n:]
+	if len(held.data) > 0 {
 		return n, nil
 	}
 	h.held = nil
@@ -133,17 +221,22 @@ func (h *readHalf) readHeld(s *share.Scheduler, p []byte) (int, error) {
 }
 
 // readMessage delivers one message whole.
-func (h *readHalf) readMessage(s *share.Scheduler, src io.Reader, p []byte) (n int, err error) {
+func (h *readHalf) readMessage(receive func([]byte) (int, net.Addr, error), p []byte) (n int, from net.Addr, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.held != nil {
-		n, err, h.held = copy(p, h.held.data), h.held.err, nil
+	held := h.held
+	if held != nil {
+		n, from, err = copy(p, held.data), held.from, held.err
 	} else {
-		n, err = src.Read(p)
+		n, from, err = receive(p)
 	}
-	if refused := h.acquireAll(s, n); refused != nil {
-		h.held = &heldRead{bytes.Clone(p[:n]), err}
-		return 0, refused
+	refused := h.acquireAll(n)
+	if refused == nil {
+		h.held = nil
+		return n, from, err
 	}
-	return n, err
+	if held == nil {
+		h.held = &heldRead{bytes.Clone(p[:n]), from, err}
+	}
+	return 0, nil, refused
 }

@@ -1,0 +1,79 @@
+package bandwidth
+
+import (
+	"errors"
+	"net"
+	"os"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/aqm/aqm/queue"
+)
+
+// Listener returns a listener whose clients share rate in each direction. It is
+// short for [New] and [Limiter.Listener].
+func Listener(inner net.Listener, rate queue.Rate) (net.Listener, error) {
+	if inner == nil {
+		return nil, errors.New("bandwidth: the listener is nil")
+	}
+	l, err := New(Config{Read: rate, Write: rate})
+	if err != nil {
+		return nil, err
+	}
+	return l.Listener(inner), nil
+}
+
+// Listener returns a listener that passes each connection through [Limiter.Conn].
+// Put TLS on top of it, so that a server still sees a *tls.Conn. It has SetDeadline
+// if inner does, and over a TCP or Unix listener also File and SyscallConn.
+func (l *Limiter) Listener(inner net.Listener) net.Listener {
+	ln := &listener{Listener: inner, limiter: l, namer: namer{serial: new(sync.RWMutex)}}
+	switch inner := inner.(type) {
+	case unixListener:
+		return &struct {
+			*listener
+			unixListener
+		}{ln, inner}
+	case socketListener:
+		return &struct {
+			*listener
+			socketListener
+		}{ln, inner}
+	case timedListener:
+		return &struct {
+			*listener
+			timedListener
+		}{ln, inner}
+	}
+	return ln
+}
+
+// These are the methods that a listener may have beyond net.Listener, less those
+// that would accept a connection past the Limiter.
+type (
+	timedListener  interface{ SetDeadline(time.Time) error }
+	socketListener interface {
+		timedListener
+		syscall.Conn
+		File() (*os.File, error)
+	}
+	unixListener interface {
+		socketListener
+		SetUnlinkOnClose(bool)
+	}
+)
+
+type listener struct {
+	net.Listener
+	limiter *Limiter
+	namer   namer
+}
+
+func (l *listener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return l.limiter.wrap(conn, &l.namer), nil
+}

@@ -1,0 +1,17 @@
+//go:build !unix
+
+package tcpinfo
+
+import (
+	"net"
+	"syscall"
+)
+
+// State reports nothing.
+func State(syscall.RawConn) (hungUp, failed bool) { return false, false }
+
+// TakeError returns net.ErrClosed.
+func TakeError(syscall.RawConn) error { return net.ErrClosed }
+
+// Peer returns "".
+func Peer(syscall.RawConn) string { return "" }

@@ -1,0 +1,53 @@
+//go:build unix
+
+package tcpinfo
+
+import (
+	"net/netip"
+	"strconv"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// State reports whether a stream socket can carry nothing more, and whether it has an
+// error that no call has reported. It changes nothing, and never waits.
+func State(conn syscall.RawConn) (hungUp, failed bool) {
+	_ = conn.Control(func(fd uintptr) { // nothing is known of a closed socket
+		polled := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}
+		_, _ = unix.Poll(polled, 0) // nor after an error
+		hungUp = polled[0].Revents&unix.POLLHUP != 0
+		failed = polled[0].Revents&unix.POLLERR != 0
+	})
+	return hungUp, failed
+}
+
+// TakeError returns the error of a socket that has hung up, as a write does: the
+// pending one once, and EPIPE afterwards.
+func TakeError(conn syscall.RawConn) error {
+	failure := unix.EPIPE
+	_ = conn.Control(func(fd uintptr) {
+		pending, err := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR)
+		if err == nil && pending != 0 {
+			failure = syscall.Errno(pending)
+		}
+	})
+	return failure
+}
+
+// Peer returns the IP address that a socket is connected to, or "" if it has none.
+func Peer(conn syscall.RawConn) (host string) {
+	_ = conn.Control(func(fd uintptr) {
+		peer, _ := unix.Getpeername(int(fd)) // nil after an error
+		switch peer := peer.(type) {
+		case *unix.SockaddrInet4:
+			host = netip.AddrFrom4(peer.Addr).String()
+		case *unix.SockaddrInet6:
+			host = netip.AddrFrom16(peer.Addr).Unmap().String()
+			if peer.ZoneId != 0 {
+				host += "%" + strconv.FormatUint(uint64(peer.ZoneId), 10)
+			}
+		}
+	})
+	return host
+}
