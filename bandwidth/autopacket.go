@@ -133,14 +133,17 @@ func (s *probedSocket) route(size int, to net.Addr) (net.PacketConn, error) {
 		return s.PacketConn, nil
 	case r == nil:
 		r = new(remote)
-		if s.remotes[key] = r; s.sweeper == nil {
+		s.remotes[key] = r
+		if s.sweeper == nil {
 			s.sweeper = time.AfterFunc(forgetAfter, s.sweep)
 		}
 	}
-	if r.fresh = true; r.conn != nil {
+	r.fresh = true
+	if r.conn != nil {
 		return r.conn, nil
 	}
-	if r.written = min(r.written+size, firstBytes); r.written < firstBytes || s.paced == mostPaced {
+	r.written = min(r.written+size, firstBytes)
+	if r.written < firstBytes || s.paced == mostPaced {
 		return s.PacketConn, nil
 	}
 	if key.udp.IsValid() {
@@ -175,13 +178,15 @@ func (s *probedSocket) sweep() {
 	s.mu.Lock()
 	for key, r := range s.remotes {
 		if !r.fresh {
-			if delete(s.remotes, key); r.conn != nil {
+			delete(s.remotes, key)
+			if r.conn != nil {
 				stale, s.paced = append(stale, r), s.paced-1
 			}
 		}
 		r.fresh = false
 	}
-	if s.sweeper = nil; len(s.remotes) > 0 {
+	s.sweeper = nil
+	if len(s.remotes) > 0 {
 		s.sweeper = time.AfterFunc(forgetAfter, s.sweep)
 	}
 	s.mu.Unlock()
@@ -245,7 +250,8 @@ func (s *probedSocket) Close() error {
 	err := s.PacketConn.Close()
 	s.mu.Lock()
 	remotes := s.remotes
-	if s.remotes = nil; s.sweeper != nil {
+	s.remotes = nil
+	if s.sweeper != nil {
 		s.sweeper.Stop()
 	}
 	s.mu.Unlock()

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/aqm/aqm/internal/identity"
 	"github.com/aqm/aqm/internal/rng"
 	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
@@ -30,8 +31,12 @@ type FQ[T any] struct {
 
 	laws laws
 	planner
+	self
 	onDrop func(T, queue.Meta, queue.Reason)
 }
+
+// self lets a Link trust FitsBatch, which a type that embeds an FQ may contradict.
+type self = identity.Self
 
 var _ queue.Qdisc[int] = (*FQ[int])(nil)
 
@@ -50,6 +55,7 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 		limit:   c.FlowLimit,
 		planner: planner{sched.Root()},
 	}
+	q.self = identity.Of(q)
 	q.flows.Remembers, q.floodWait = c.LimitNewFlows || c.NewFlowWait > 0, c.NewFlowWait
 	if c.Peers != nil {
 		q.startPeers(*c.Peers)

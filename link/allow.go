@@ -19,7 +19,8 @@ type allowance struct {
 // call the Link. It is for a rate controller, such as package autorate's.
 func (l *Link[T]) OnDepart(f func(total uint64, waited time.Duration)) {
 	l.change(func(time.Duration) {
-		if l.allowance = nil; f != nil {
+		l.allowance = nil
+		if f != nil {
 			l.allowance = &allowance{onDepart: f}
 		}
 	})

@@ -78,7 +78,8 @@ func (b *bundle) bypass() (passed bool) {
 func (b *bundle) send(ctx context.Context) (left int, err error) {
 	b.own()
 	n, err := b.tap.link.SendBatch(ctx, b.items[b.taken:])
-	if b.taken += n; b.tap.closed.Load() {
+	b.taken += n
+	if b.tap.closed.Load() {
 		b.tap.hub.sweep()
 	}
 	for _, it := range b.items[b.taken:] {

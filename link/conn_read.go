@@ -147,7 +147,8 @@ func (c *Conn) readBatchFromSocket(messages []ipv4.Message, flags int) (int, err
 	n, err := c.socket.ReadMessages(messages, flags)
 	for i := range messages {
 		m := &messages[i]
-		if m.OOB = callers[i]; i < n {
+		m.OOB = callers[i]
+		if i < n {
 			var cut int
 			m.NN, cut = c.socket.Deliver(m.OOB, control[i][:m.NN])
 			m.Flags |= cut

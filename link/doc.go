@@ -2,9 +2,9 @@
 // a set rate.
 //
 // A [Link] replaces a channel: some goroutines Send and others Recv, singly or in
-// batches. It starts no goroutine of its own. A [Conn] is a UDP socket whose
+// batches. It keeps no goroutine of its own. A [Conn] is a UDP socket whose
 // datagrams pass through Links, with their ECN marks. A [TUN] does the same for a
-// device of raw IP packets, and [Streams] share a Link between byte streams.
+// device of raw IP packets. For byte streams, use package bandwidth.
 //
 // # Who owns a packet
 //
@@ -18,3 +18,18 @@
 // those times. A receiver that wakes late gets all that is due at once; neither
 // the rate nor the delay that the law sees depends on how late it was.
 package link
+
+// The package has three parts. Only the first touches the fields of a Link.
+//
+// The channel is the Link. link.go has its state, send.go and recv.go its two ends,
+// wake.go and waiter.go those who wait there, and shape.go its virtual clock.
+//
+// Sockets and devices use the channel through carrier.go. From the outside in:
+//
+//	Conn, packetConn, TUN  what the user calls
+//	port                   a socket and its two directions, for Conn and packetConn alike
+//	tap                    one direction of one socket or device, with its deadline (a gate)
+//	bundle                 the Datagrams of one call, on their way into a Link
+//	hub                    all the taps of one Link; it returns each Datagram to its own
+//
+// Streams (stream*.go) use the channel through feeder.go.

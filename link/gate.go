@@ -8,6 +8,10 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/aqm/aqm/internal/alarm"
+	"github.com/aqm/aqm/internal/tick"
+	"github.com/aqm/aqm/queue"
 )
 
 // errInterrupted tells a call that waits at a gate to look around and wait again.
@@ -17,16 +21,22 @@ var errInterrupted = errors.New("link: interrupted")
 // own deadline, it can be moved while calls wait on it.
 type gate struct {
 	current atomic.Pointer[opening]
+	origin  time.Time
 
-	mu     sync.Mutex
-	at     time.Time // zero for no deadline
-	timer  *time.Timer
-	closed bool
+	mu       sync.Mutex
+	deadline time.Duration // since origin
+	alarm    alarm.Alarm
+	closed   bool
 }
 
 type opening struct {
 	ctx context.Context
 	end context.CancelCauseFunc
+}
+
+func (g *gate) open() {
+	g.origin, g.alarm.Ring = time.Now(), g.ring
+	g.reopen()
 }
 
 // reopen gives the gate a new context, and returns the old one.
@@ -50,35 +60,30 @@ func (g *gate) setDeadline(t time.Time) bool {
 	if g.context().Err() != nil {
 		g.reopen()
 	}
-	g.stop()
 	if t.IsZero() {
+		g.deadline = queue.Never
+		g.alarm.Clear()
 		return true
 	}
 	now := time.Now()
-	left := t.Sub(now)
-	switch g.at = now.Add(left); { // on the monotonic clock
-	case left <= 0:
-		g.current.Load().end(os.ErrDeadlineExceeded)
-	case g.timer == nil:
-		g.timer = time.AfterFunc(left, g.expire)
-	default:
-		g.timer.Reset(left)
-	}
+	g.deadline = tick.Add(now.Sub(g.origin), max(t.Sub(now), 0)) // on the monotonic clock
+	g.expireOrSetAlarm(now.Sub(g.origin))
 	return true
 }
 
-func (g *gate) stop() {
-	if g.at = (time.Time{}); g.timer != nil {
-		g.timer.Stop()
+func (g *gate) expireOrSetAlarm(now time.Duration) {
+	if g.deadline <= now {
+		g.current.Load().end(os.ErrDeadlineExceeded)
+	} else {
+		g.alarm.SetBy(now, g.deadline)
 	}
 }
 
-func (g *gate) expire() {
+func (g *gate) ring() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if !g.at.IsZero() && !time.Now().Before(g.at) { // it may have been moved meanwhile
-		g.current.Load().end(os.ErrDeadlineExceeded)
-	}
+	g.alarm.Clear()
+	g.expireOrSetAlarm(time.Since(g.origin))
 }
 
 // interrupt ends the waits that have begun.
@@ -93,8 +98,8 @@ func (g *gate) interrupt() {
 func (g *gate) close() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.closed = true
-	g.stop()
+	g.closed, g.deadline = true, queue.Never
+	g.alarm.Clear()
 	old := g.reopen() // its cause may be a deadline
 	g.current.Load().end(net.ErrClosed)
 	old.end(net.ErrClosed)

@@ -39,7 +39,7 @@ func (t *tap) open() *tap {
 	h := hubOf(t.link)
 	t.hub = h
 	t.drained = make(chan struct{}, 1)
-	t.gate.reopen()
+	t.gate.open()
 
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -156,7 +156,8 @@ func (t *tap) close(keepOpen bool) (wait func()) {
 		h.link.Close()
 	}
 	p := h.pump
-	if h.pump = nil; p == nil {
+	h.pump = nil
+	if p == nil {
 		return func() {}
 	}
 	p.stop()

@@ -56,9 +56,8 @@ type Link[T any] struct {
 	closed bool            // to senders
 	delays *queue.Delays   // made at the first departure
 
-	senders, receivers waiters[T]
-	asleep             int   // receivers that are waiting, or woken and not yet running
-	bell               *bell // made by Ready
+	senders   waiters[T]
+	receivers receivers[T]
 
 	allowance *allowance // only once OnDepart has been called
 	clock     shaper.Clock
@@ -105,6 +104,7 @@ func New[T any](q queue.Qdisc[T], c Config) (*Link[T], error) {
 		fitter:       fitterOf(q),
 		clock:        shaper.New(c.Rate),
 	}
+	l.receivers.alarm.Ring = l.ring
 	l.watchPlans()
 	return l, nil
 }
@@ -148,7 +148,6 @@ func (l *Link[T]) closeSend() {
 	}
 	l.closed = true
 	l.senders.wakeAll()
-	l.receivers.wakeAll()
 	l.wakeReceiver()
 }
 
@@ -194,5 +193,8 @@ func (l *Link[T]) dropDeparted(item queue.Item[T], why queue.Reason, waited time
 // lock locks the Link and returns the time, read after any wait for the lock.
 func (l *Link[T]) lock() time.Duration {
 	l.mu.Lock()
-	return max(time.Since(l.origin), l.now)
+	return l.elapsed()
 }
+
+// elapsed returns the time on the real clock, which is never before the Qdisc's.
+func (l *Link[T]) elapsed() time.Duration { return max(time.Since(l.origin), l.now) }

@@ -79,7 +79,8 @@ func (c *packetConn) SetWriteDeadline(t time.Time) error {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.deadline = t; c.writers > 0 {
+	c.deadline = t
+	if c.writers > 0 {
 		_ = c.conn.SetWriteDeadline(t) // as in lendDeadline
 	}
 	return c.port.out.setDeadline(t, c.network(), c.LocalAddr())
@@ -89,7 +90,8 @@ func (c *packetConn) SetWriteDeadline(t time.Time) error {
 func (c *packetConn) lendDeadline(change int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	switch c.writers += change; {
+	c.writers += change
+	switch {
 	case c.deadline.IsZero():
 	case c.writers == 0:
 		_ = c.conn.SetWriteDeadline(time.Time{}) // without deadlines a write just waits

@@ -3,6 +3,7 @@ package link_test
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/aqm/aqm/fair"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
 )
@@ -88,6 +90,43 @@ func TestSelectWakesForARateAndForClose(t *testing.T) {
 		require.Len(t, times, 2)
 		assert.InDelta(t, 1001*ms, times[1], float64(ms)/100)
 		assert.Equal(t, 1500*ms, r.now())
+	})
+}
+
+// At the first rate the second packet would wait for 12 s.
+func TestBothWaysToWaitSeeACapRise(t *testing.T) {
+	ways := map[string]func(*rig){
+		"Recv": func(r *rig) { r.recv(1) },
+		"Ready": func(r *rig) {
+			<-r.Ready()
+			_, _, err := r.TryRecv()
+			assert.NoError(r.t, err)
+		},
+	}
+	for name, wait := range ways {
+		for _, rate := range []queue.Rate{0, queue.Gbit} {
+			var limit atomic.Int64
+			limit.Store(int64(queue.Kbit))
+			peers := fair.PeerConfig{Rate: func(uint32) queue.Rate { return queue.Rate(limit.Load()) }} //nolint:staticcheck,nolintlint // It must go on working.
+			q, err := fair.NewFQ[int](fair.FQConfig{Peers: &peers})
+			require.NoError(t, err)
+			withLink(t, q, link.Config{Rate: rate}, func(t *testing.T, r *rig) {
+				r.send(size(1500), 1, 2)
+				r.recv(1)
+				time.AfterFunc(120*ms, func() { limit.Store(int64(queue.Gbit)) })
+				wait(r)
+				assert.InDelta(t, 150*ms, r.now(), float64(ms), "%s at %v", name, rate)
+			})
+		}
+	}
+}
+
+func TestRecvIsNotLeftWaitingByAnIdleSelect(t *testing.T) {
+	withFIFO(t, 10, link.Config{Rate: 8 * queue.Mbit}, func(t *testing.T, r *rig) {
+		r.Ready()
+		r.send(size(1000), 1, 2, 3)
+		_, times := r.recv(3)
+		assert.Equal(t, []time.Duration{0, ms, 2 * ms}, times)
 	})
 }
 

@@ -2,6 +2,7 @@ package link
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"hash/maphash"
 	"net"
@@ -80,14 +81,6 @@ func (p *port) open(s socket, c ConnConfig) {
 	}
 }
 
-// signal gives c, which has room for one, a value.
-func signal(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
 func (p *port) close() error {
 	wait := p.detach()
 	err := p.socket.Close()
@@ -142,14 +135,20 @@ func (p *port) takeLate() error {
 // hosts salts the groups of IPv6 hosts, alike for every socket and device.
 var hosts = maphash.MakeSeed()
 
-// groupOf returns an IPv4 host's address. For an IPv6 host it returns a hash in
-// 240.0.0.0/4, where there are no hosts.
-func groupOf(host netip.Addr) uint32 {
+// hashedGroups is 240.0.0.0/4, where IPv4 has no hosts.
+const hashedGroups = 0xf << 28
+
+// GroupOf returns the Meta.Group that a Conn or a TUN gives a host unless it is told
+// otherwise, by which to set that host's plan. For IPv4 it is the address. For IPv6
+// it is a 28-bit hash that differs from one process to the next, so give many such
+// peers numbers of your own with Classify.
+func GroupOf(host netip.Addr) uint32 {
+	host = host.Unmap()
 	if host.Is4() {
 		ip := host.As4()
-		return uint32(ip[0])<<24 | uint32(ip[1])<<16 | uint32(ip[2])<<8 | uint32(ip[3])
+		return binary.BigEndian.Uint32(ip[:])
 	}
-	return uint32(maphash.Comparable(hosts, host)) | 0xf<<28
+	return uint32(maphash.Comparable(hosts, host)) | hashedGroups
 }
 
 // split adds a datagram to b, with the given bytes of headers beyond the usual. A
@@ -159,11 +158,11 @@ func (p *port) split(b *bundle, from *udp.Datagram, peer net.Addr, extra int) {
 	m := from.Meta()
 	if peer == nil {
 		m.Flow = uint32(maphash.Comparable(p.flows, from.Addr))
-		m = m.WithGroup(groupOf(from.Addr.Addr()))
+		m = m.WithGroup(GroupOf(from.Addr.Addr()))
 	} else {
 		name := peer.String()
 		m.Flow = uint32(maphash.String(p.flows, name))
-		m = m.WithGroup(uint32(maphash.String(hosts, name)) | 0xf<<28)
+		m = m.WithGroup(uint32(maphash.String(hosts, name)) | hashedGroups)
 	}
 	headers := int(m.Size) - len(from.Data) + extra
 	for rest := from.Data; ; {
@@ -174,12 +173,14 @@ func (p *port) split(b *bundle, from *udp.Datagram, peer net.Addr, extra int) {
 		m.Size = uint32(headers + len(data))
 		own := m
 		if p.config.Classify != nil {
-			if own = p.config.Classify(data, from.Addr, m); own.Size == 0 {
+			own = p.config.Classify(data, from.Addr, m)
+			if own.Size == 0 {
 				own.Size = m.Size
 			}
 		}
 		b.add(from, data, peer, own)
-		if rest = rest[len(data):]; len(rest) == 0 {
+		rest = rest[len(data):]
+		if len(rest) == 0 {
 			return
 		}
 	}

@@ -56,7 +56,8 @@ func (s *stalled) await(shared *atomic.Bool) bool {
 		if hurried {
 			s.credit = min(s.credit+start.Sub(s.credited)/waitOneIn, patience)
 			s.credited = start
-			if left = min(s.credit, patience-start.Sub(moved)); left <= 0 {
+			left = min(s.credit, patience-start.Sub(moved))
+			if left <= 0 {
 				return false
 			}
 		}

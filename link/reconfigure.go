@@ -16,7 +16,8 @@ func (l *Link[T]) Reconfigure(s queue.Settings) (err error) {
 		return err
 	}
 	l.change(func(now time.Duration) {
-		if err = l.qdisc.Reconfigure(l.now, s); err != nil || s.Rate == 0 {
+		err = l.qdisc.Reconfigure(l.now, s)
+		if err != nil || s.Rate == 0 {
 			return
 		}
 		if !l.shaped() {

@@ -2,29 +2,39 @@ package link
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/aqm/aqm/queue"
 )
 
+// ErrNotReady is the error of TryRecv when no packet is due.
+var ErrNotReady = errors.New("link: no packet is due")
+
 // Recv waits for the next packet to be due and returns it. Its Meta has CE if
 // it was marked. The error is ErrClosed or the context's.
 func (l *Link[T]) Recv(ctx context.Context) (T, queue.Meta, error) {
-	var zero T
 	if err := ctx.Err(); err != nil {
+		var zero T
 		return zero, queue.Meta{}, err
 	}
 	now := l.lock()
 	defer l.mu.Unlock()
-	item := &l.one[0]
+	var err error
 	if !l.shaped() && l.departed.len() == 0 && l.take(now, l.one[:]) == 1 { // the usual case, without receive's loop
 		l.wakeReceiver()
-	} else if _, err := l.receive(ctx, now, l.one[:]); err != nil {
-		return zero, queue.Meta{}, err
+	} else {
+		_, err = l.receive(ctx, now, l.one[:])
 	}
-	v := item.Value
-	item.Value = zero
-	return v, item.Meta, nil
+	item := l.takeOne()
+	return item.Value, item.Meta, err
+}
+
+// takeOne returns what a call on one packet has left in l.one, which is zero if it found none.
+func (l *Link[T]) takeOne() queue.Item[T] {
+	item := l.one[0]
+	l.one[0] = queue.Item[T]{}
+	return item
 }
 
 // RecvBatch waits for one packet, fills items with as many as are due, and
@@ -46,7 +56,8 @@ func (l *Link[T]) receive(ctx context.Context, now time.Duration, items []queue.
 	for {
 		n := 0
 		if now >= l.rested {
-			if n = l.takeDue(now, items); l.carrier != nil && n < len(items) {
+			n = l.takeDue(now, items)
+			if l.carrier != nil && n < len(items) {
 				l.rest(now)
 			}
 		}
@@ -55,7 +66,6 @@ func (l *Link[T]) receive(ctx context.Context, now time.Duration, items []queue.
 			return n, nil
 		}
 		if l.finished() {
-			l.receivers.wakeAll()
 			l.wakeReceiver()
 			return 0, ErrClosed
 		}
@@ -64,7 +74,44 @@ func (l *Link[T]) receive(ctx context.Context, now time.Duration, items []queue.
 			l.wakeReceiver()
 			return 0, err
 		}
-		now = time.Since(l.origin)
+		now = l.elapsed()
+	}
+}
+
+// TryRecv is Recv that never waits. The error is ErrNotReady or ErrClosed.
+func (l *Link[T]) TryRecv() (T, queue.Meta, error) {
+	now := l.lock()
+	defer l.mu.Unlock()
+	_, err := l.poll(now, l.one[:])
+	item := l.takeOne()
+	return item.Value, item.Meta, err
+}
+
+// TryRecvBatch is RecvBatch that never waits. The error is ErrNotReady or ErrClosed.
+func (l *Link[T]) TryRecvBatch(items []queue.Item[T]) (int, error) {
+	if len(items) == 0 {
+		return 0, nil
+	}
+	now := l.lock()
+	defer l.mu.Unlock()
+	return l.poll(now, items)
+}
+
+func (l *Link[T]) poll(now time.Duration, items []queue.Item[T]) (int, error) {
+	l.receivers.selecting = false
+	n := l.takeDue(now, items)
+	triedSenders := l.unstick(now) // whoever selects may not poll again before it sleeps
+	if n == 0 && triedSenders {
+		n = l.takeDue(now, items)
+	}
+	l.wakeReceiver()
+	switch {
+	case n > 0:
+		return n, nil
+	case l.finished():
+		return 0, ErrClosed
+	default:
+		return 0, ErrNotReady
 	}
 }
 
@@ -101,57 +148,4 @@ func (l *Link[T]) take(now time.Duration, items []queue.Item[T]) int {
 		l.admitSenders(now, fewSenders)
 	}
 	return n
-}
-
-// unstick tries every waiting sender if the Qdisc has nothing to send, and reports
-// whether it did.
-func (l *Link[T]) unstick(now time.Duration) bool {
-	stuck := l.senders.first != nil && l.qdisc.Ready(l.now) > now
-	if stuck {
-		l.admitSenders(now, l.senders.len)
-	}
-	return stuck
-}
-
-// awaitPacket sleeps until a packet may be due.
-func (l *Link[T]) awaitPacket(ctx context.Context, now time.Duration) {
-	l.unstick(now)
-	w := l.receivers.join()
-	w.until = l.due()
-	timeout := queue.Never
-	if w.until != queue.Never {
-		timeout = l.untilRecheck(w.until, now)
-	}
-	l.asleep++
-	l.receivers.wait(ctx, w, &l.mu, timeout)
-	l.asleep--
-	l.receivers.recycle(w)
-}
-
-// due returns when there will be a packet to receive, if no other is sent.
-func (l *Link[T]) due() time.Duration {
-	if l.departed.len() > 0 {
-		return max(l.departed.since, l.rested)
-	}
-	if l.spent() {
-		return queue.Never
-	}
-	return max(l.qdisc.Ready(l.now), l.clock.Next(), l.rested)
-}
-
-// wakeReceiver wakes a receiver that would otherwise sleep too long. Whatever
-// changes the queue ends with it, so receivers pass the turn on to each other.
-func (l *Link[T]) wakeReceiver() {
-	if l.receivers.first != nil || l.bell != nil {
-		l.wakeIfLate()
-	}
-}
-
-func (l *Link[T]) wakeIfLate() {
-	if w := l.receivers.first; w != nil && (l.closed || l.due() < w.until) {
-		l.receivers.wake(w)
-	}
-	if l.bell != nil {
-		l.ring()
-	}
 }

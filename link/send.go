@@ -2,10 +2,9 @@ package link
 
 import (
 	"context"
-	"path"
-	"reflect"
 	"time"
 
+	"github.com/aqm/aqm/internal/identity"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -32,7 +31,8 @@ func (l *Link[T]) Send(ctx context.Context, v T, m queue.Meta) (queue.Verdict, e
 	if l.closed {
 		return queue.Drop, ErrClosed
 	}
-	if l.advance(now); l.allowance != nil {
+	l.advance(now)
+	if l.allowance != nil {
 		l.allowance.Arrive(m.Size)
 	}
 	free := !l.backpressure || l.senders.first == nil && l.qdisc.Fits(m) // the usual case, with two calls fewer
@@ -85,7 +85,8 @@ func (l *Link[T]) sendBatch(ctx context.Context, items []queue.Item[T]) (int, er
 	if l.closed {
 		return 0, ErrClosed
 	}
-	if l.advance(now); l.allowance != nil {
+	l.advance(now)
+	if l.allowance != nil {
 		l.announce(items)
 	}
 	if !l.backpressure {
@@ -121,11 +122,10 @@ type fitter[T any] interface{ FitsBatch([]queue.Item[T]) int }
 // fitterOf returns q if it is a fitter, or nil. A user's type that embeds one does not
 // count, since it may have a Fits of its own.
 func fitterOf[T any](q queue.Qdisc[T]) fitter[T] {
-	f, _ := q.(fitter[T])
-	library := path.Dir(reflect.TypeFor[Config]().PkgPath())
-	if t := reflect.TypeOf(q); t.Kind() != reflect.Pointer || path.Dir(t.Elem().PkgPath()) != library {
+	if _, single := q.(*queue.Queue[T]); !single && !identity.IsOwn(q) {
 		return nil
 	}
+	f, _ := q.(fitter[T])
 	return f
 }
 
@@ -155,8 +155,8 @@ func (l *Link[T]) awaitRoom(ctx context.Context, v T, m queue.Meta) (queue.Verdi
 	w := l.senders.join()
 	defer l.senders.recycle(w)
 	w.value, w.meta = v, m
-	l.senders.wait(ctx, w, &l.mu, queue.Never)
-	now := time.Since(l.origin)
+	l.senders.wait(ctx, w, &l.mu)
+	now := l.elapsed()
 	l.advance(now)
 	switch {
 	case w.admitted:
@@ -191,7 +191,15 @@ func (l *Link[T]) admitSenders(now time.Duration, others int) {
 func (l *Link[T]) admit(now time.Duration, w *waiter[T]) {
 	w.verdict, w.admitted = l.qdisc.Enqueue(l.now, w.value, w.meta), true
 	l.senders.wake(w)
-	if l.shaped() {
-		l.held = max(l.held, now-max(l.clock.Next(), now-l.catchUp))
+	l.senderWaited(now)
+}
+
+// unstick tries every waiting sender if the Qdisc has nothing to send, and reports
+// whether it did.
+func (l *Link[T]) unstick(now time.Duration) bool {
+	stuck := l.senders.first != nil && l.qdisc.Ready(l.now) > now
+	if stuck {
+		l.admitSenders(now, l.senders.len)
 	}
+	return stuck
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/fair"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
 )
@@ -111,10 +112,17 @@ type pair struct{ *queue.Queue[int] }
 
 func (p pair) Fits(queue.Meta) bool { return p.Len() < 2 }
 
+// trio is one that takes three, over flow queues.
+type trio struct{ *fair.FQ[int] }
+
+func (q *trio) Fits(queue.Meta) bool { return q.Len() < 3 }
+
 func TestBatchWaitsAtEveryKindOfLimit(t *testing.T) {
 	inner, err := queue.New[int](queue.Config{})
 	require.NoError(t, err)
-	holds := map[queue.Qdisc[int]]int{pair{inner}: 2}
+	flows, err := fair.NewFQ[int](fair.FQConfig{})
+	require.NoError(t, err)
+	holds := map[queue.Qdisc[int]]int{pair{inner}: 2, &trio{flows}: 3}
 	for spec, n := range map[aqm.Spec]int{"auto limit=5": 5, "auto limit=3500b": 3, "fq law=fifo flow_limit=4": 4, "auto peers limit=6": 6} {
 		q, err := aqm.New[int](spec)
 		require.NoError(t, err)

@@ -14,7 +14,7 @@ func (l *Link[T]) shaped() bool { return l.clock.Rate() != 0 }
 
 // advance brings the Qdisc's clock up to now, before a packet arrives.
 func (l *Link[T]) advance(now time.Duration) {
-	if l.asleep > 0 && l.shaped() {
+	if l.shaped() && l.receivers.asleep() {
 		l.standIn(now)
 	}
 	l.now = now
@@ -33,9 +33,8 @@ func (l *Link[T]) standIn(now time.Duration) {
 		return
 	}
 	for d.len() < maxDeparted && l.depart(now, l.one[:]) {
-		d.push(l.now, l.one[0])
+		d.push(l.now, l.takeOne())
 	}
-	l.one[0] = queue.Item[T]{}
 }
 
 // depart dequeues one packet at its virtual time, if that is no later than now.
@@ -80,8 +79,16 @@ func (l *Link[T]) charge(item *queue.Item[T]) {
 		l.held = 0
 	}
 	cost := uint64(l.framing.Size(int64(item.Meta.Size)))
-	if l.clock.Charge(cost); l.allowance != nil {
+	l.clock.Charge(cost)
+	if l.allowance != nil {
 		l.allowance.spend(item.Meta.Size, cost, l.now-item.Arrived)
+	}
+}
+
+// senderWaited notes how much later than its turn a sender got room.
+func (l *Link[T]) senderWaited(now time.Duration) {
+	if l.shaped() {
+		l.held = max(l.held, now-max(l.clock.Next(), now-l.catchUp))
 	}
 }
 

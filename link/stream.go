@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"sync"
-	"time"
 
 	"github.com/aqm/aqm/ecn"
 	"github.com/aqm/aqm/internal/share"
@@ -17,13 +16,17 @@ import (
 //
 // The bytes stay with their stream, which sends as many as its chunks have paid
 // for. So it does not matter which chunk leaves first, or that one is dropped.
+//
+// Deprecated: Use package bandwidth, which needs no queue of chunks.
 type Chunk struct{ stream *stream }
 
 // Streams shares a Link between byte streams, under a discipline of the caller's
-// choice. A stream whose destination stalls holds up only itself. To share a rate
-// between connections, package bandwidth is simpler, and its Write is synchronous.
+// choice. A stream whose destination stalls holds up only itself.
+//
+// Deprecated: Use package bandwidth. Its Listener shares a rate between connections,
+// and a Limiter's Writer between any other streams.
 type Streams struct {
-	link *Link[*Chunk]
+	link feeder[*Chunk]
 	pump sync.WaitGroup
 
 	// The Link's lock guards the rest, and every stream and group.
@@ -31,7 +34,6 @@ type Streams struct {
 	largest int  // of the chunks queued since the Qdisc was last empty
 	stale   bool // they were cut for a far higher rate
 	cut     bool // the Link's Close has flushed it
-	one     [1]queue.Item[*Chunk]
 }
 
 // members stand behind a pointer, so that Streams is a comparable type.
@@ -44,11 +46,14 @@ type members struct {
 // NewStreams takes l and its drop callback over, and starts a goroutine that Close
 // ends. l must have Backpressure. Any Qdisc will do: a chunk that it drops is
 // counted as dropped, and queued again, so no byte is lost.
+//
+// Deprecated: Use bandwidth.New or bandwidth.Listener.
 func NewStreams(l *Link[*Chunk]) (*Streams, error) {
-	if l == nil || !l.backpressure {
+	link := feeder[*Chunk]{l}
+	if l == nil || !link.backpressure() {
 		return nil, errors.New("link: Streams need a Link with Backpressure")
 	}
-	s := &Streams{link: l, members: &members{open: map[*stream]struct{}{}, groups: map[queue.Meta]*streamGroup{}}}
+	s := &Streams{link: link, members: &members{open: map[*stream]struct{}{}, groups: map[queue.Meta]*streamGroup{}}}
 	l.OnDrop(s.dropped)
 	s.pump.Go(s.run)
 	return s, nil
@@ -56,12 +61,13 @@ func NewStreams(l *Link[*Chunk]) (*Streams, error) {
 
 // run serves the Link whenever a chunk is due and no writer has done so.
 func (s *Streams) run() {
-	l := s.link
-	now := l.lock()
-	defer l.mu.Unlock()
-	for s.step(now); !l.finished(); s.step(now) {
-		l.awaitPacket(context.Background(), now)
-		now = max(time.Since(l.origin), l.now)
+	now := s.link.lock()
+	defer s.link.Unlock()
+	s.step(now)
+	for !s.link.finished() {
+		s.link.await(now)
+		now = s.link.now()
+		s.step(now)
 	}
 	for w := range s.open {
 		if w.unqueued > 0 {
@@ -72,10 +78,10 @@ func (s *Streams) run() {
 
 // Close closes the Link, dropping what it holds. Open streams fail with ErrClosed.
 func (s *Streams) Close() error {
-	err := s.link.Close()
+	err := s.link.close()
 	s.pump.Wait()
-	s.link.mu.Lock()
-	defer s.link.mu.Unlock()
+	s.link.Lock()
+	defer s.link.Unlock()
 	for w := range s.open {
 		if len(w.pieces) > 0 {
 			w.fail(ErrClosed)
@@ -100,14 +106,14 @@ func (s *Streams) Open(ctx context.Context, dst io.Writer, m queue.Meta) io.Writ
 		m.ECN = ecn.ECT0 // a law that marks saves queueing the chunk again
 	}
 	w := &stream{streams: s, ctx: ctx, dst: dst, meta: m, size: minChunk, pieceSize: minChunk, window: streamWindow}
-	w.chunk.stream, w.turn, w.changed.L = w, share.NewMember(w), &s.link.mu
-	s.link.mu.Lock()
-	defer s.link.mu.Unlock()
+	w.chunk.stream, w.turn, w.changed.L = w, share.NewMember(w), s.link
+	s.link.Lock()
+	defer s.link.Unlock()
 	s.open[w] = struct{}{}
 	s.joinGroup(w)
 	w.unwatch = context.AfterFunc(ctx, func() {
-		s.link.mu.Lock()
-		defer s.link.mu.Unlock()
+		s.link.Lock()
+		defer s.link.Unlock()
 		w.fail(context.Cause(ctx))
 	})
 	return w

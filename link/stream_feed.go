@@ -3,7 +3,6 @@ package link
 import (
 	"time"
 
-	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/internal/share"
 	"github.com/aqm/aqm/queue"
 )
@@ -54,7 +53,8 @@ func (s *Streams) joinGroup(w *stream) {
 }
 
 func (s *Streams) leaveGroup(w *stream) {
-	if w.group.open--; w.group.open == 0 {
+	w.group.open--
+	if w.group.open == 0 {
 		delete(s.groups, w.group.key)
 	}
 }
@@ -78,53 +78,52 @@ func (s *Streams) list(w *stream) {
 
 // step takes every chunk that is due, and refills the Qdisc after each.
 func (s *Streams) step(now time.Duration) {
-	l := s.link
 	for {
 		if !s.cut && (s.stale || s.largest >= staleFactor*s.linkChunk()) {
 			s.recut(now)
 		}
-		if s.feed(); l.takeDue(now, s.one[:]) == 0 {
+		s.feed()
+		item, ok := s.link.take(now)
+		if !ok {
 			break
 		}
-		s.departed(&s.one[0])
+		s.departed(item)
 	}
-	s.one[0] = queue.Item[*Chunk]{}
-	l.wakeReceiver()
+	s.link.wake()
 }
 
 // recut empties the Qdisc, so that its chunks are queued again in smaller sizes.
 func (s *Streams) recut(now time.Duration) {
-	l := s.link
 	if !s.stale { // the last chunk left at the old rate, and need not be paid for at the new
-		l.clock = shaper.New(l.clock.Rate())
-		l.clock.Idle(now)
+		s.link.forgive(now)
 	}
 	s.stale, s.largest = false, 0
-	l.qdisc.Flush(l.now)
+	s.link.flush()
 	s.cut = false
 }
 
 // feed queues chunks while there is room.
 func (s *Streams) feed() {
-	l := s.link
 	passed := make([]*streamGroup, 0, fewSenders)
 	for s.order.Len() > 0 && len(passed) < fewSenders && !s.cut {
 		g := s.order.First()
 		w := g.order.First()
 		m := w.meta
 		m.Size = uint32(min(w.unqueued, w.size, s.linkChunk()))
-		for l.qdisc.Len() == 0 && m.Size > 1 && !l.qdisc.Fits(m) {
+		for s.link.empty() && m.Size > 1 && !s.link.fits(m) {
 			m.Size /= 2
 		}
 		switch {
-		case l.hasRoom(m):
+		case s.link.fits(m) || s.link.empty():
 			s.enqueue(w, m)
 		case w.chunks > 0: // the departure of its own will list it again
-			if g.order.Leave(&w.turn); g.order.Len() == 0 {
+			g.order.Leave(&w.turn)
+			if g.order.Len() == 0 {
 				s.order.Leave(&g.turn)
 			}
 		default:
-			if s.order.Leave(&g.turn); g.chunks == 0 { // otherwise likewise
+			s.order.Leave(&g.turn)
+			if g.chunks == 0 { // otherwise likewise
 				passed = append(passed, g)
 			}
 		}
@@ -137,8 +136,8 @@ func (s *Streams) feed() {
 }
 
 func (s *Streams) enqueue(w *stream, m queue.Meta) {
-	l, size := s.link, int(m.Size)
-	if l.qdisc.Len() == 0 {
+	size := int(m.Size)
+	if s.link.empty() {
 		s.largest = 0
 	}
 	s.largest = max(s.largest, size)
@@ -148,7 +147,7 @@ func (s *Streams) enqueue(w *stream, m queue.Meta) {
 	w.unqueued -= size
 	s.list(w)
 	w.changed.Signal()
-	l.qdisc.Enqueue(l.now, &w.chunk, m)
+	s.link.enqueue(&w.chunk, m)
 }
 
 func (w *stream) count(chunks, bytes int) {
@@ -157,13 +156,14 @@ func (w *stream) count(chunks, bytes int) {
 	w.queued += bytes
 }
 
-func (s *Streams) departed(item *queue.Item[*Chunk]) {
-	w, size, now := item.Value.stream, int(item.Meta.Size), s.link.now
+func (s *Streams) departed(item queue.Item[*Chunk]) {
+	w, size, now := item.Value.stream, int(item.Meta.Size), s.link.qdiscTime()
 	w.count(-1, -size)
 	w.window, w.backoff = min(w.window+1, streamWindow), 0
 	w.measured += size
 	waited := now - max(w.measuring, item.Arrived)
-	if w.measure(now); waited > staleWait && size >= staleFactor*w.size {
+	w.measure(now)
+	if waited > staleWait && size >= staleFactor*w.size {
 		s.stale = true
 	}
 	w.pay(size)
@@ -178,8 +178,11 @@ func (s *Streams) dropped(c *Chunk, m queue.Meta, why queue.Reason) {
 	w.unqueued += int(m.Size)
 	if why == queue.Flushed {
 		s.cut = true
-	} else if w.window = max(min(w.window, w.chunks+1)/2, 1); w.chunks == 0 {
-		s.rest(w)
+	} else {
+		w.window = max(min(w.window, w.chunks+1)/2, 1)
+		if w.chunks == 0 {
+			s.rest(w)
+		}
 	}
 	s.list(w)
 }
@@ -188,7 +191,7 @@ func (s *Streams) rest(w *stream) {
 	w.resting, w.backoff = true, min(max(2*w.backoff, chunkTime), maxBackoff)
 	time.AfterFunc(w.backoff, func() {
 		now := s.link.lock()
-		defer s.link.mu.Unlock()
+		defer s.link.Unlock()
 		w.resting = false
 		s.offer(now, w)
 	})
@@ -196,10 +199,10 @@ func (s *Streams) rest(w *stream) {
 
 // offer lets w queue what it can, from now.
 func (s *Streams) offer(now time.Duration, w *stream) {
-	if s.link.qdisc.Len() > 0 {
+	if !s.link.empty() {
 		s.step(now)
 	}
-	s.link.now = now
+	s.link.skipTo(now)
 	s.list(w)
 	s.step(now)
 }
@@ -216,7 +219,7 @@ func (w *stream) measure(now time.Duration) {
 }
 
 func (s *Streams) linkChunk() int {
-	rate := s.link.clock.Rate()
+	rate := s.link.rate()
 	if rate == 0 {
 		return maxChunk
 	}

@@ -61,7 +61,8 @@ func (w *stream) Write(p []byte) (sent int, err error) {
 		if err := w.add(c); err != nil {
 			return sent, err
 		}
-		if sent += n; sent == len(p) {
+		sent += n
+		if sent == len(p) {
 			return sent, nil
 		}
 	}
@@ -71,17 +72,16 @@ func (w *stream) Write(p []byte) (sent int, err error) {
 func (w *stream) add(c *piece) error {
 	l := w.streams.link
 	now := l.lock()
-	defer l.mu.Unlock()
+	defer l.Unlock()
 	if len(c.data) == 0 {
 		return w.failure()
 	}
-	for w.failure() == nil && !l.closed && w.full() {
+	for w.failure() == nil && !l.closed() && w.full() {
 		w.changed.Wait()
-		if now = max(time.Since(l.origin), l.now); l.shaped() {
-			l.held = max(l.held, now-max(l.clock.Next(), now-l.catchUp)) // as for a sender
-		}
+		now = l.now()
+		l.senderWaited(now)
 	}
-	if l.closed {
+	if l.closed() {
 		w.fail(ErrClosed)
 	}
 	if w.err != nil {
@@ -103,8 +103,8 @@ func (w *stream) full() bool { return len(w.pieces) >= streamWindow || w.unqueue
 
 func (w *stream) Close() error {
 	s := w.streams
-	s.link.mu.Lock()
-	defer s.link.mu.Unlock()
+	s.link.Lock()
+	defer s.link.Unlock()
 	if w.closed {
 		return w.result
 	}
@@ -119,8 +119,8 @@ func (w *stream) Close() error {
 	if w.delivering {
 		patient := true
 		defer time.AfterFunc(closeGrace, func() {
-			s.link.mu.Lock()
-			defer s.link.mu.Unlock()
+			s.link.Lock()
+			defer s.link.Unlock()
 			patient = false
 			w.changed.Signal()
 		}).Stop()
@@ -149,7 +149,8 @@ func (w *stream) fail(err error) {
 
 // pay lets that many more bytes go to the destination.
 func (w *stream) pay(bytes int) {
-	if w.paid += bytes; !w.delivering && w.err == nil {
+	w.paid += bytes
+	if !w.delivering && w.err == nil {
 		w.delivering = true
 		go w.deliver()
 	}
@@ -157,7 +158,7 @@ func (w *stream) pay(bytes int) {
 
 // deliver writes what is paid for, all of it in one call where dst allows.
 func (w *stream) deliver() {
-	mu := &w.streams.link.mu
+	mu := w.streams.link
 	mu.Lock()
 	defer mu.Unlock()
 	for w.paid > 0 && w.failure() == nil {
@@ -186,7 +187,8 @@ func (w *stream) gather() (whole int) {
 		n := min(len(rest), w.paid)
 		w.batch = append(w.batch, rest[:n])
 		w.paid -= n
-		if w.written += n; n == len(rest) {
+		w.written += n
+		if n == len(rest) {
 			whole, w.written = whole+1, 0
 		}
 	}

@@ -131,14 +131,15 @@ func byFlowAndDestination(c *packet.Classifier) func([]byte) queue.Meta {
 			codepoint, _ := ecn.Get(raw) // what is not IP is Not-ECT
 			return queue.Meta{ECN: codepoint}
 		}
-		return c.Describe(ip).WithGroup(groupOf(ip.Destination()))
+		return c.Describe(ip).WithGroup(GroupOf(ip.Destination()))
 	}
 }
 
 // Read implements [Device] with the packets that are due. One that is too long
 // for its buffer is cut short. After Close the error is os.ErrClosed.
 func (t *TUN) Read(bufs [][]byte, sizes []int, offset int) (int, error) {
-	if bufs = bufs[:min(len(bufs), len(sizes), len(t.items))]; len(bufs) == 0 {
+	bufs = bufs[:min(len(bufs), len(sizes), len(t.items))]
+	if len(bufs) == 0 {
 		return 0, nil
 	}
 	roomy := t.roomy(bufs, offset)

@@ -58,12 +58,14 @@ func (t *TUN) run() {
 		case err := <-t.handed:
 			t.fill(err)
 		case <-t.alarm.C:
-			if t.armed.Store(false); t.turn.CompareAndSwap(nobodysTurn, pumpsTurn) {
+			t.armed.Store(false)
+			if t.turn.CompareAndSwap(nobodysTurn, pumpsTurn) {
 				t.fill(t.readOwn())
 			}
 		case <-closed:
 			// Read must end with the queue, and only this ends its wait in the device.
-			if closed = nil; !t.tap.closed.Load() && t.turn.Load() == readersTurn {
+			closed = nil
+			if !t.tap.closed.Load() && t.turn.Load() == readersTurn {
 				_ = t.closeDevice() // Close returns it
 			}
 		case <-t.done:

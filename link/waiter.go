@@ -3,7 +3,6 @@ package link
 import (
 	"context"
 	"sync"
-	"time"
 
 	"github.com/aqm/aqm/queue"
 )
@@ -13,9 +12,6 @@ type waiter[T any] struct {
 	prev, next *waiter[T]
 	listed     bool
 	woken      chan struct{}
-	timer      *time.Timer
-
-	until time.Duration // a receiver's: when it will wake by itself
 
 	// A sender's packet, and what became of it.
 	value    T
@@ -24,8 +20,8 @@ type waiter[T any] struct {
 	admitted bool
 }
 
-// waiters is a condition variable that keeps order, heeds a context and a
-// timeout, and reuses its memory. The Link's lock guards it.
+// waiters is a condition variable that keeps order, heeds a context, and reuses its
+// memory. The Link's lock guards it.
 type waiters[T any] struct {
 	first, last, spare *waiter[T]
 	cursor             *waiter[T] // what rotate returns next
@@ -60,36 +56,20 @@ func (ws *waiters[T]) rotate() *waiter[T] {
 	return w
 }
 
-// wait releases mu until w is woken, the context ends or the timeout passes.
-func (ws *waiters[T]) wait(ctx context.Context, w *waiter[T], mu *sync.Mutex, timeout time.Duration) {
+// wait releases mu until w is woken or the context ends.
+func (ws *waiters[T]) wait(ctx context.Context, w *waiter[T], mu *sync.Mutex) {
 	mu.Unlock()
-	woken := w.sleep(ctx, timeout)
-	mu.Lock()
-	if w.listed {
-		ws.remove(w)
-	} else if !woken {
-		<-w.woken // it came just too late, and must not wake w's next user
-	}
-}
-
-func (w *waiter[T]) sleep(ctx context.Context, timeout time.Duration) (woken bool) {
-	var expired <-chan time.Time
-	if timeout != queue.Never {
-		if w.timer == nil {
-			w.timer = time.NewTimer(timeout)
-		} else {
-			w.timer.Reset(timeout)
-		}
-		defer w.timer.Stop()
-		expired = w.timer.C
-	}
 	select {
 	case <-w.woken:
-		return true
-	case <-expired:
+		mu.Lock()
 	case <-ctx.Done():
+		mu.Lock()
+		if w.listed {
+			ws.remove(w)
+		} else {
+			<-w.woken // it came just too late, and must not wake w's next user
+		}
 	}
-	return false
 }
 
 func (ws *waiters[T]) wake(w *waiter[T]) {
@@ -122,6 +102,6 @@ func (ws *waiters[T]) remove(w *waiter[T]) {
 }
 
 func (ws *waiters[T]) recycle(w *waiter[T]) {
-	*w = waiter[T]{next: ws.spare, woken: w.woken, timer: w.timer}
+	*w = waiter[T]{next: ws.spare, woken: w.woken}
 	ws.spare = w
 }

@@ -59,7 +59,8 @@ func (s *Socket) Control(f func(fd uintptr)) error {
 func (s *Socket) lend(fd, change int) {
 	s.lending.Lock()
 	defer s.lending.Unlock()
-	switch s.lent += change; s.lent {
+	s.lent += change
+	switch s.lent {
 	case 0:
 		_ = s.adopt(fd) // the same options were set before
 	case change:

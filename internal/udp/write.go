@@ -38,7 +38,8 @@ func (s *Socket) WriteBatch(batch []Datagram) (n int, err error) {
 		if err != nil {
 			// A connected socket fails one write to report an ICMP error about an
 			// earlier datagram. That is no reason to lose this one.
-			if written, _ = s.write(batch[n:n+1], mode{wait: true}); written == 0 {
+			written, _ = s.write(batch[n:n+1], mode{wait: true})
+			if written == 0 {
 				return n, s.writeError(&batch[n], err)
 			}
 		}

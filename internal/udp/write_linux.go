@@ -125,7 +125,8 @@ func joinable(batch []Datagram) int {
 	n, size := 1, len(first.Data)
 	for ; n < min(len(batch), maxJoined) && first.Segment > 0 && len(batch[n-1].Data) == first.Segment; n++ {
 		d := &batch[n]
-		if size += len(d.Data); size > MaxPayloadTo(first.Addr.Addr()) || len(d.Data) == 0 || len(d.Data) > first.Segment ||
+		size += len(d.Data)
+		if size > MaxPayloadTo(first.Addr.Addr()) || len(d.Data) == 0 || len(d.Data) > first.Segment ||
 			d.Segment != first.Segment || d.Addr != first.Addr || d.Class != first.Class || d.Local != first.Local ||
 			!bytes.Equal(d.Control, first.Control) {
 			break
