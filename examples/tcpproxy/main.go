@@ -1,72 +1,59 @@
-// Tcpproxy shapes what its clients download and shares it fairly. A byte stream
-// cannot lose anything, so the queue has no law and pushes back instead. The glue
-// is in proxy.go. The path is bare loopback, so -rtt has no effect. Where the
-// discipline need not be your own, package bandwidth is simpler: see ../httpserver.
+// Tcpproxy limits what its clients download, and shares the rate between them. A byte
+// stream cannot lose anything, so a write waits for its turn instead. The glue is in
+// proxy.go. The path is bare loopback, so -rtt has no effect.
 package main
 
 import (
 	"context"
+	"fmt"
 	"io"
+	"log"
 	"net"
 
-	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/examples/internal/harness"
 	"github.com/aqm/aqm/link"
 )
 
-const fairShares aqm.Spec = "fq law=fifo flow_limit=8"
-
 func main() {
-	o := harness.Flags(fairShares)
-	o.RTT = 0
-	harness.Compare(o, run, run)
+	result, err := run(harness.Flags(""))
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("downloads: %.1f Mbit/s\nping, p50 / p99: %s\n", result.Flows, harness.Percentiles(result.Ping))
 }
 
-func run(o harness.Options) (result harness.Result, err error) {
-	server, err := listen()
+func run(o harness.Options) (harness.Result, error) {
+	limiter, err := bandwidth.New(bandwidth.Config{Write: o.Rate})
 	if err != nil {
-		return result, err
+		return harness.Result{}, err
 	}
-	defer server.Close()
-	go harness.ServeAll(server)
-	front, l, err := start(o, server)
+	address, stop, err := start(limiter)
 	if err != nil {
-		return result, err
+		return harness.Result{}, err
 	}
-	defer l.Close()
-	defer front.Close()
-	return harness.Download(o, l.Stats, func(ctx context.Context, _ int) (io.ReadWriteCloser, error) {
-		return new(net.Dialer).DialContext(ctx, "tcp", front.Addr().String())
+	defer stop()
+	noQueue := func() link.Stats { return link.Stats{} }
+	return harness.Download(o, noQueue, func(ctx context.Context, _ int) (io.ReadWriteCloser, error) {
+		return new(net.Dialer).DialContext(ctx, "tcp", address)
 	})
 }
 
-// start runs a proxy in front of server until the listener and the Link are closed.
-func start(o harness.Options, server net.Listener) (*net.TCPListener, *link.Link[*link.Chunk], error) {
-	l, streams, err := newStreams(o)
+// start runs a server and a proxy in front of it, and returns the proxy's address.
+func start(limiter *bandwidth.Limiter) (address string, stop func(), err error) {
+	server, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return nil, nil, err
+		return "", nil, err
 	}
-	front, err := listen()
+	front, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return nil, nil, err
+		server.Close()
+		return "", nil, err
 	}
-	go proxy(front, server.Addr().(*net.TCPAddr), streams)
-	return front, l, nil
-}
-
-func newStreams(o harness.Options) (*link.Link[*link.Chunk], *link.Streams, error) {
-	q, err := aqm.New[*link.Chunk](o.Spec)
-	if err != nil {
-		return nil, nil, err
-	}
-	l, err := link.New(q, link.Config{Rate: o.Rate, Backpressure: true})
-	if err != nil {
-		return nil, nil, err
-	}
-	streams, err := link.NewStreams(l)
-	return l, streams, err
-}
-
-func listen() (*net.TCPListener, error) {
-	return net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	go harness.ServeAll(server)
+	go proxy(front, server.Addr().String(), limiter)
+	return front.Addr().String(), func() {
+		front.Close()
+		server.Close()
+	}, nil
 }

@@ -1,26 +1,24 @@
 package main
 
 import (
-	"context"
-	"errors"
 	"io"
 	"net"
 
-	"github.com/aqm/aqm/link"
-	"github.com/aqm/aqm/queue"
+	"github.com/aqm/aqm/bandwidth"
 )
 
-// proxy joins each client to upstream until the listener closes. What the clients
-// download shares the link of streams.
-func proxy(listener *net.TCPListener, upstream *net.TCPAddr, streams *link.Streams) {
-	for flow := uint32(0); ; flow++ {
-		client, err := listener.AcceptTCP()
+// proxy joins each client to upstream until the listener closes. The clients share the
+// limiter's rates.
+func proxy(listener net.Listener, upstream string, limiter *bandwidth.Limiter) {
+	listener = limiter.Listener(listener)
+	for {
+		client, err := listener.Accept()
 		if err != nil {
 			return
 		}
 		go func() {
 			defer client.Close()
-			server, err := net.DialTCP("tcp", nil, upstream)
+			server, err := net.Dial("tcp", upstream)
 			if err != nil {
 				return
 			}
@@ -28,21 +26,28 @@ func proxy(listener *net.TCPListener, upstream *net.TCPAddr, streams *link.Strea
 			uploaded := make(chan struct{})
 			go func() {
 				defer close(uploaded)
-				_, err := io.Copy(server, client)
-				finish(server, err)
+				relay(server, client)
 			}()
-			shaped := streams.Open(context.Background(), client, queue.Meta{Flow: flow})
-			_, err = io.Copy(shaped, server)
-			finish(client, errors.Join(err, shaped.Close()))
+			relay(client, server)
 			<-uploaded
 		}()
 	}
 }
 
-// finish passes on the end of a stream, or a reset if it broke off.
-func finish(conn *net.TCPConn, err error) {
-	if err != nil || conn.CloseWrite() != nil {
-		_ = conn.SetLinger(0)
-		conn.Close()
+// tcpConn is a *net.TCPConn, or the limiter's wrapper of one.
+type tcpConn interface {
+	CloseWrite() error
+	SetLinger(seconds int) error
+}
+
+// relay copies one direction and passes on its end, or a reset if it broke off.
+func relay(dst, src net.Conn) {
+	_, err := io.Copy(dst, src)
+	if err == nil {
+		err = dst.(tcpConn).CloseWrite()
+	}
+	if err != nil {
+		_ = dst.(tcpConn).SetLinger(0)
+		dst.Close()
 	}
 }
