@@ -37,10 +37,9 @@ func (f feeder[T]) flush()                    { f.link.qdisc.Flush(f.link.now) }
 // skipTo brings the Qdisc's time up to now. All that was due must have been taken.
 func (f feeder[T]) skipTo(now time.Duration) { f.link.now = now }
 
-// take returns the next packet, if one is due.
-func (f feeder[T]) take(now time.Duration) (queue.Item[T], bool) {
-	ok := f.link.takeDue(now, f.link.one[:]) == 1
-	return f.link.takeOne(), ok
+// take fills items with the packets that are due.
+func (f feeder[T]) take(now time.Duration, items []queue.Item[T]) int {
+	return f.link.takeDue(now, items)
 }
 
 // await sleeps until a packet may be due, and wake sees that it does not sleep too long.

@@ -193,7 +193,7 @@ func (l *Link[T]) dropDeparted(item queue.Item[T], why queue.Reason, waited time
 // lock locks the Link and returns the time, read after any wait for the lock.
 func (l *Link[T]) lock() time.Duration {
 	l.mu.Lock()
-	return l.elapsed()
+	return max(time.Since(l.origin), l.now) // as elapsed, which would cost each packet a call
 }
 
 // elapsed returns the time on the real clock, which is never before the Qdisc's.

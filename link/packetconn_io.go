@@ -68,13 +68,9 @@ func (c *packetConn) write(data []byte, to net.Addr, connected bool) (int, error
 	}
 	c.lendDeadline(1)
 	defer c.lendDeadline(-1)
-	var n int
-	err := udp.WhenRoom(false, func() (err error) {
-		n, err = c.writeSocket(data, to, connected)
-		return err
-	})
-	if errors.Is(err, udp.ErrFull) {
-		n = len(data)
+	n, err := c.writeSocket(data, to, connected)
+	if err != nil && udp.LacksBuffers(err) {
+		n, err = len(data), udp.ErrFull
 	}
 	return n, c.port.endBypass(b, err)
 }
@@ -93,7 +89,10 @@ func fitsUDP(data []byte, to net.Addr) bool {
 	if !ok || addr == nil {
 		return true
 	}
-	return addr.Port >= 0 && addr.Port <= math.MaxUint16 && len(data) <= udp.MaxPayloadTo(addr.AddrPort().Addr().Unmap())
+	if addr.Port < 0 || addr.Port > math.MaxUint16 {
+		return false
+	}
+	return len(data) <= udp.MaxPayload4 || len(data) <= udp.MaxPayload && addr.IP.To4() == nil
 }
 
 // add puts a datagram into b. It keeps no *net.UDPAddr, which callers reuse.

@@ -14,27 +14,29 @@ var ErrNotReady = errors.New("link: no packet is due")
 // Recv waits for the next packet to be due and returns it. Its Meta has CE if
 // it was marked. The error is ErrClosed or the context's.
 func (l *Link[T]) Recv(ctx context.Context) (T, queue.Meta, error) {
+	var zero T
 	if err := ctx.Err(); err != nil {
-		var zero T
 		return zero, queue.Meta{}, err
 	}
 	now := l.lock()
 	defer l.mu.Unlock()
-	var err error
 	if !l.shaped() && l.departed.len() == 0 && l.take(now, l.one[:]) == 1 { // the usual case, without receive's loop
 		l.wakeReceiver()
-	} else {
-		_, err = l.receive(ctx, now, l.one[:])
+		return l.takeOne(), l.one[0].Meta, nil
 	}
-	item := l.takeOne()
-	return item.Value, item.Meta, err
+	_, err := l.receive(ctx, now, l.one[:])
+	if err != nil {
+		return zero, queue.Meta{}, err
+	}
+	return l.takeOne(), l.one[0].Meta, nil
 }
 
-// takeOne returns what a call on one packet has left in l.one, which is zero if it found none.
-func (l *Link[T]) takeOne() queue.Item[T] {
-	item := l.one[0]
-	l.one[0] = queue.Item[T]{}
-	return item
+// takeOne returns the value in l.one, and keeps no reference to it.
+func (l *Link[T]) takeOne() T {
+	var zero T
+	v := l.one[0].Value
+	l.one[0].Value = zero
+	return v
 }
 
 // RecvBatch waits for one packet, fills items with as many as are due, and
@@ -83,8 +85,11 @@ func (l *Link[T]) TryRecv() (T, queue.Meta, error) {
 	now := l.lock()
 	defer l.mu.Unlock()
 	_, err := l.poll(now, l.one[:])
-	item := l.takeOne()
-	return item.Value, item.Meta, err
+	if err != nil {
+		var zero T
+		return zero, queue.Meta{}, err
+	}
+	return l.takeOne(), l.one[0].Meta, nil
 }
 
 // TryRecvBatch is RecvBatch that never waits. The error is ErrNotReady or ErrClosed.

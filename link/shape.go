@@ -33,8 +33,9 @@ func (l *Link[T]) standIn(now time.Duration) {
 		return
 	}
 	for d.len() < maxDeparted && l.depart(now, l.one[:]) {
-		d.push(l.now, l.takeOne())
+		d.push(l.now, l.one[0])
 	}
+	l.one[0] = queue.Item[T]{}
 }
 
 // depart dequeues one packet at its virtual time, if that is no later than now.

@@ -34,6 +34,7 @@ type Streams struct {
 	largest int  // of the chunks queued since the Qdisc was last empty
 	stale   bool // they were cut for a far higher rate
 	cut     bool // the Link's Close has flushed it
+	one     [1]queue.Item[*Chunk]
 }
 
 // members stand behind a pointer, so that Streams is a comparable type.

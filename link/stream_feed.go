@@ -83,12 +83,12 @@ func (s *Streams) step(now time.Duration) {
 			s.recut(now)
 		}
 		s.feed()
-		item, ok := s.link.take(now)
-		if !ok {
+		if s.link.take(now, s.one[:]) == 0 {
 			break
 		}
-		s.departed(item)
+		s.departed(s.one[0])
 	}
+	s.one[0] = queue.Item[*Chunk]{}
 	s.link.wake()
 }
 

@@ -25,9 +25,6 @@ type receivers[T any] struct {
 	alarm alarm.Alarm
 }
 
-// present reports whether there may be anyone to wake.
-func (r *receivers[T]) present() bool { return r.first != nil || r.ready != nil }
-
 // asleep reports whether a receiver is waiting, rather than busy with what it has taken.
 func (r *receivers[T]) asleep() bool { return r.inRecv > 0 || r.selecting }
 
@@ -83,7 +80,7 @@ func (l *Link[T]) awaitPacket(ctx context.Context, now time.Duration) {
 	r.wait(ctx, w, &l.mu)
 	r.inRecv--
 	r.recycle(w)
-	if !r.present() {
+	if r.first == nil && r.ready == nil {
 		r.alarm.Clear()
 	}
 }
@@ -102,7 +99,7 @@ func (l *Link[T]) due() time.Duration {
 // wakeReceiver sees that no receiver sleeps too long. Whatever changes the queue ends
 // with it, so receivers pass the turn on to each other.
 func (l *Link[T]) wakeReceiver() {
-	if l.receivers.present() {
+	if l.receivers.first != nil || l.receivers.ready != nil {
 		l.wakeOrSetAlarm()
 	}
 }
@@ -142,9 +139,11 @@ func (l *Link[T]) ring() {
 	now := l.lock()
 	defer l.mu.Unlock()
 	l.receivers.alarm.Clear()
-	if l.due() > now { // the Qdisc may answer otherwise when it sees the time
-		l.advance(now)
-		l.unstick(now)
+	if l.due() <= now {
+		l.receivers.wakeNext()
+		return
 	}
+	l.advance(now) // the Qdisc may answer otherwise when it sees the time
+	l.unstick(now)
 	l.wakeReceiver()
 }

@@ -11,6 +11,9 @@ import (
 // size is never truncated.
 const MaxPayload = 65535 - udpHeader
 
+// MaxPayload4 is the most that one can hold over IPv4.
+const MaxPayload4 = 65535 - ipv4Headers
+
 // ControlSize holds the control messages of a read: a class, a hop limit, addresses
 // for both families, a segment size, timestamps and more.
 const ControlSize = 512
@@ -60,7 +63,7 @@ func (d *Datagram) Meta() queue.Meta {
 // MaxPayloadTo returns the most that a datagram to addr can hold.
 func MaxPayloadTo(addr netip.Addr) int {
 	if addr.Is4() {
-		return 65535 - ipv4Headers
+		return MaxPayload4
 	}
 	return MaxPayload
 }

@@ -30,10 +30,11 @@ func OfOneDatagram(err error) bool {
 		syscall.EMSGSIZE, syscall.ECONNRESET, syscall.ECONNREFUSED, syscall.EHOSTUNREACH, syscall.ENETUNREACH)
 }
 
-func lacksBuffers(err error) bool { return isAny(err, syscall.ENOBUFS, wsaNoBuffers) }
+// LacksBuffers reports whether a write failed with ENOBUFS.
+func LacksBuffers(err error) bool { return isAny(err, syscall.ENOBUFS, wsaNoBuffers) }
 
 // refusedByHost reports whether a write was failed by this host's firewall or for want
 // of memory, and so not to pass on an ICMP message.
 func refusedByHost(err error) bool {
-	return isAny(err, syscall.EPERM, syscall.ENOMEM) || lacksBuffers(err)
+	return isAny(err, syscall.EPERM, syscall.ENOMEM) || LacksBuffers(err)
 }

@@ -24,7 +24,7 @@ func WhenRoom(wait bool, write func() error) error {
 	for asks := 1; ; asks++ {
 		err := write()
 		switch {
-		case err == nil || !lacksBuffers(err) || asks == mostAsks:
+		case err == nil || !LacksBuffers(err) || asks == mostAsks:
 			return err
 		case !wait:
 			return ErrFull
