@@ -34,7 +34,7 @@ type Config struct {
 	Limits     bandwidth.Config // as the clients' connections see them
 	MaxConns   int              // clients beyond it wait in the kernel's backlog
 	Drain      time.Duration    // how long open connections may go on once Run is told to stop
-	Warn       func(error)
+	Warn       func(error)      // must not block
 }
 
 // A Proxy joins each client to a connection of its own to the server.
@@ -42,8 +42,9 @@ type Proxy struct {
 	*bandwidth.Limiter
 	config   Config
 	listener net.Listener
-	dial     bandwidth.DialFunc
-	starved  atomic.Int32 // clients that wait for a file descriptor to dial with
+	watcher  *watcher
+	toServer *bandwidth.Limiter // nil without Limits.Auto
+	starved  atomic.Int32       // clients that wait for a file descriptor to dial with
 	warned   atomic.Pointer[time.Time]
 }
 
@@ -53,16 +54,22 @@ func Listen(c Config) (*Proxy, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Proxy{Limiter: clients, config: c, dial: (&net.Dialer{Timeout: dialTimeout}).DialContext}
+	p := &Proxy{Limiter: clients, config: c}
 	if c.Limits.Auto {
-		server, _ := bandwidth.New(bandwidth.Config{Auto: true}) // which is valid
-		p.dial = server.Dialer(p.dial)
+		p.toServer, _ = bandwidth.New(bandwidth.Config{Auto: true}) // which is valid
 	}
 	network := "tcp"
-	if addr, err := netip.ParseAddrPort(c.Listen); err == nil && addr.Addr().Is4() {
+	addr, _ := netip.ParseAddrPort(c.Listen)
+	if addr.Addr().Is4() {
 		network = "tcp4" // or else 0.0.0.0 would take IPv6 too
 	}
-	if p.listener, err = net.Listen(network, c.Listen); err != nil {
+	p.listener, err = net.Listen(network, c.Listen)
+	if err != nil {
+		return nil, err
+	}
+	p.watcher, err = newWatcher()
+	if err != nil {
+		p.listener.Close()
 		return nil, err
 	}
 	return p, nil
@@ -78,16 +85,18 @@ func (p *Proxy) Run(ctx context.Context) {
 	defer cutAll()
 	context.AfterFunc(ctx, func() { p.listener.Close() })
 	defer p.listener.Close()
+	go p.watcher.run()
+	defer p.watcher.close()
 
 	var open sync.WaitGroup
 	slots := make(chan struct{}, p.config.MaxConns)
 	for {
-		client := p.accept(ctx, slots)
+		client, spare := p.accept(ctx, slots)
 		if client == nil {
 			break
 		}
 		open.Go(func() {
-			p.serve(cut, p.Conn(client))
+			p.serve(cut, client, spare)
 			<-slots
 		})
 	}
@@ -96,7 +105,7 @@ func (p *Proxy) Run(ctx context.Context) {
 }
 
 // accept takes a slot and returns the next client, or nil once ctx has ended.
-func (p *Proxy) accept(ctx context.Context, slots chan<- struct{}) net.Conn {
+func (p *Proxy) accept(ctx context.Context, slots chan<- struct{}) (client *net.TCPConn, spare *os.File) {
 	if len(slots) == cap(slots) {
 		p.warn(fmt.Errorf("%d connections are open, which is the limit; new ones wait", cap(slots)))
 	}
@@ -105,49 +114,67 @@ func (p *Proxy) accept(ctx context.Context, slots chan<- struct{}) net.Conn {
 	case <-ctx.Done():
 	}
 	for pause := firstPause; ctx.Err() == nil; pause = min(2*pause, longestPause) {
-		client, err := p.acceptWithSpare()
+		client, spare, err := p.acceptWithSpare()
 		if err == nil {
-			return client
+			return client, spare
 		}
 		if ctx.Err() == nil {
-			p.backOff(ctx, err, pause)
+			p.backOff(ctx, fmt.Errorf("cannot take a connection, so new ones wait: %w", err), pause)
 		}
 	}
-	return nil
+	return nil, nil
 }
 
-// acceptWithSpare accepts only if that leaves a file descriptor to dial with.
-// Otherwise clients could come to hold them all, and none be served.
-func (p *Proxy) acceptWithSpare() (net.Conn, error) {
+// acceptWithSpare accepts a client only together with a file descriptor to dial with.
+// Accepting is quicker than dialling, so clients would otherwise come to hold them
+// all, and none be served. The spare is nil on a system with no null device.
+func (p *Proxy) acceptWithSpare() (client *net.TCPConn, spare *os.File, err error) {
 	if p.starved.Load() > 0 {
-		return nil, errors.New("too many open files; new connections wait")
+		return nil, nil, errors.New("too many open files")
 	}
-	spare, err := os.Open(os.DevNull)
-	if err == nil {
-		defer spare.Close()
+	spare, err = os.Open(os.DevNull)
+	if outOfFiles(err) {
+		return nil, nil, err
 	}
-	return p.listener.Accept() // which fails too, if there was none to spare
+	conn, err := p.listener.Accept()
+	if err != nil {
+		spare.Close()
+		return nil, nil, err
+	}
+	return conn.(*net.TCPConn), spare, nil
 }
 
-// connect dials the server. Lack of file descriptors is no reason to fail a client.
-func (p *Proxy) connect(ctx context.Context) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
-	for pause := firstPause; ; pause = min(2*pause, longestPause) {
-		server, err := p.dial(ctx, "tcp", p.config.To)
-		if !outOfFiles(err) || ctx.Err() != nil {
-			return server, err
-		}
-		if pause == firstPause {
-			p.starved.Add(1)
-			defer p.starved.Add(-1)
-		}
-		p.backOff(ctx, err, pause)
+// connect dials the server, and closes the spare descriptor once it has a socket or
+// needs the room. Lack of descriptors is no reason to fail a client, however long it lasts.
+func (p *Proxy) connect(ctx context.Context, spare *os.File) (*net.TCPConn, error) {
+	defer spare.Close()
+	dialer := net.Dialer{Timeout: dialTimeout, Control: func(string, string, syscall.RawConn) error {
+		spare.Close()
+		return nil
+	}}
+	server, err := dialer.DialContext(ctx, "tcp", p.config.To)
+	if outOfFiles(err) {
+		p.starved.Add(1) // first, so that no newcomer takes the spare's place
+		defer p.starved.Add(-1)
+		spare.Close()
+		server, err = dialer.DialContext(ctx, "tcp", p.config.To)
 	}
+	for pause := firstPause; outOfFiles(err) && ctx.Err() == nil; pause = min(2*pause, longestPause) {
+		p.backOff(ctx, fmt.Errorf("cannot serve a connection yet, so new ones wait: %w", err), pause)
+		server, err = dialer.DialContext(ctx, "tcp", p.config.To)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return server.(*net.TCPConn), nil
 }
 
-func outOfFiles(err error) bool {
-	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE)
+// pace has writes to the server follow the rate of its path, under Limits.Auto.
+func (p *Proxy) pace(server net.Conn) net.Conn {
+	if p.toServer == nil {
+		return server
+	}
+	return p.toServer.Conn(server)
 }
 
 func (p *Proxy) backOff(ctx context.Context, err error, pause time.Duration) {

@@ -6,7 +6,6 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
-	"runtime"
 	"sync"
 	"testing"
 	"time"
@@ -19,23 +18,28 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
+const patience, poll = 15 * time.Second, 5 * time.Millisecond
+
 // A rig is a Proxy in front of a server that the test plays.
 type rig struct {
 	*proxy.Proxy
-	t      *testing.T
-	server *net.TCPListener
-	stop   context.CancelFunc
-	done   chan struct{}
+	t        *testing.T
+	server   *net.TCPListener
+	stop     context.CancelFunc
+	done     chan struct{}
+	warnings chan error
 }
 
 func start(t *testing.T, c proxy.Config) *rig {
 	server, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	require.NoError(t, err)
-	c.Listen, c.To, c.MaxConns, c.Warn = "127.0.0.1:0", server.Addr().String(), 100, func(error) {}
+	warnings := make(chan error, 100)
+	c.Listen, c.To, c.MaxConns = "127.0.0.1:0", server.Addr().String(), 100
+	c.Warn = func(err error) { warnings <- err }
 	p, err := proxy.Listen(c)
 	require.NoError(t, err)
 	ctx, stop := context.WithCancel(t.Context())
-	r := &rig{p, t, server, stop, make(chan struct{})}
+	r := &rig{p, t, server, stop, make(chan struct{}), warnings}
 	go func() {
 		defer close(r.done)
 		p.Run(ctx)
@@ -106,9 +110,7 @@ func TestAResetIsPassedOnAfterTheLastWords(t *testing.T) {
 }
 
 func TestAnAnswerOutlivesAServerThatHasClosed(t *testing.T) {
-	if runtime.GOOS != "linux" {
-		t.Skip("other systems discard what was received before a reset")
-	}
+	skipUnlessLinux(t)
 	t.Parallel()
 	client, server := start(t, proxy.Config{Limits: bandwidth.Config{Write: 240 * queue.Kbit}}).connect()
 	_, err := server.Write(make([]byte, 30_000)) // a second's worth

@@ -39,6 +39,7 @@ func exhaust(t *testing.T, warning string, flags ...string) {
 	p := command(t, "sh", "-c", `ulimit -n 40 && exec "$@"`, "sh",
 		aqm, "proxy", "--listen", "127.0.0.1:0", "--to", server.Addr().String(), "--rate", "50mbit")
 	p.Args = append(p.Args, flags...)
+	p.Env = append(p.Env, "GOMAXPROCS=1") // so that it accepts all it can before it dials
 	require.NoError(t, p.Start())
 	p.stderr.await(t, "Ctrl-C")
 	front := regexp.MustCompile(`from (\S+)`).FindStringSubmatch(p.stderr.String())[1]
@@ -58,11 +59,14 @@ func exhaust(t *testing.T, warning string, flags ...string) {
 		assert.NoError(t, err)
 		assert.EqualValues(t, 20_000, n)
 	}
+	// On a busy machine the whole crowd is waiting by the time that the proxy runs.
+	require.NoError(t, p.Process.Signal(syscall.SIGSTOP))
 	last := dial()
 	var crowd []*net.TCPConn
 	for range 100 {
 		crowd = append(crowd, dial())
 	}
+	require.NoError(t, p.Process.Signal(syscall.SIGCONT))
 	p.stderr.await(t, warning)
 	var all sync.WaitGroup
 	for _, conn := range crowd {

@@ -1,6 +1,0 @@
-//go:build !unix
-
-package proxy
-
-// MostConns returns MaxConns: the system has no limit on file descriptors.
-func MostConns() int { return MaxConns }

@@ -1,0 +1,47 @@
+//go:build unix
+
+package proxy
+
+import (
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// spareFiles are kept for the listener, the poller, the resolver and the like.
+const spareFiles = 16
+
+var (
+	outOfFilesCodes = []error{unix.EMFILE, unix.ENFILE}
+	hadClosedCodes  = []error{unix.EPIPE, unix.ENOTCONN}
+)
+
+// MostConns returns how many clients the process has file descriptors for, at two each.
+func MostConns() int {
+	var limit syscall.Rlimit
+	err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit)
+	if err != nil || limit.Cur >= 2*MaxConns+spareFiles {
+		return MaxConns
+	}
+	return max((int(limit.Cur)-spareFiles)/2, 1)
+}
+
+// takeError returns the error that the socket's next call would have met. That call
+// no longer does: a read finds what looks like the end of the stream.
+func takeError(fd uintptr) error {
+	code, err := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR)
+	if err != nil || code == 0 {
+		return nil
+	}
+	return unix.Errno(code)
+}
+
+func isConnected(fd uintptr) bool {
+	_, err := unix.Getpeername(int(fd))
+	return err == nil
+}
+
+func hasUnread(fd uintptr) bool {
+	n, _, _ := unix.Recvfrom(int(fd), make([]byte, 1), unix.MSG_PEEK)
+	return n > 0
+}
