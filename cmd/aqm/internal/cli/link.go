@@ -26,17 +26,19 @@ func init() {
 			flags.BoolVar(&c.WriteLabels, "write-labels", false, "write the requirement and alert into IPv6 flow labels, for the next hop")
 			flags.BoolVar(&c.Edge, "edge", false, "overwrite what the senders on the left claim in their labels; implies --write-labels")
 			return func(ctx context.Context, out streams, _ []string) (err error) {
-				if c.Path, err = r.read(flags, out.stderr, "left", "right"); err != nil {
+				d := newDaemon(out)
+				defer d.close()
+				if c.Path, err = r.read(flags, d, "left", "right"); err != nil {
 					return err
 				}
 				r.wantsPriority = (r.wantsPriority || c.ReadLabels) && !c.WriteLabels && !c.Edge
-				return runLink(ctx, out, c, &r)
+				return runLink(ctx, d, c, &r)
 			}
 		},
 	}
 }
 
-func runLink(ctx context.Context, out streams, c bridge.Config, r *router) error {
+func runLink(ctx context.Context, d daemon, c bridge.Config, r *router) error {
 	if err := cmp.Or(tun.CheckName(c.Left), tun.CheckName(c.Right)); err != nil {
 		return usageError{err}
 	}
@@ -57,5 +59,5 @@ func runLink(ctx context.Context, out streams, c bridge.Config, r *router) error
 		return err
 	}
 	run := func(ctx context.Context) error { return b.Run(ctx, left, right) }
-	return r.serve(ctx, out, fmt.Sprintf("forwarding between %s and %s", c.Left, c.Right), run, b.Stats)
+	return r.serve(ctx, d, fmt.Sprintf("forwarding between %s and %s", c.Left, c.Right), run, b.Stats)
 }

@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"net"
-	"os"
-	"os/signal"
 	"runtime"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -98,53 +96,37 @@ func isLocal(ip net.IP) bool {
 }
 
 func (p *proxyFlags) run(ctx context.Context, out streams) error {
-	var saying sync.Mutex
-	say := func(a ...any) {
-		saying.Lock()
-		defer saying.Unlock()
-		fmt.Fprintln(out.stderr, a...)
-	}
+	d := newDaemon(out)
+	defer d.close()
 	p.Limits.Read, p.Limits.ClientRead = p.Limits.Write, p.Limits.ClientWrite
-	p.Warn = func(err error) { say("aqm:", err) }
+	p.Warn = d.warn
 	server, err := proxy.Listen(p.Config)
 	if err != nil {
 		return err
 	}
-	asked := make(chan os.Signal, 1)
-	notifyStats(asked)
-	defer signal.Stop(asked)
 	rate := p.Limits.Write.String()
 	if p.Limits.Auto {
-		if rate = "the rate of each path"; runtime.GOOS != "linux" {
-			say("aqm: warning: --rate auto can find a path's rate only on Linux")
-		}
+		rate = "the rate of each path"
 	}
-	say(fmt.Sprintf("proxying from %v to %s at %s; Ctrl-C to stop", server.Addr(), p.To, rate))
-
-	report, done := server.Reporter(), make(chan struct{})
-	show := func() error {
-		if p.asJSON {
-			return writeJSON(out.stdout, []proxy.Report{report()})
+	if p.Limits.Auto && runtime.GOOS != "linux" {
+		d.say("aqm: warning: --rate auto can find a path's rate only on Linux")
+	}
+	context.AfterFunc(ctx, func() {
+		if server.Stats().Conns > 0 {
+			d.say("waiting up to %v for the open connections; Ctrl-C again to cut them", p.Drain)
 		}
-		_, err := fmt.Fprintln(out.stdout, report())
+	})
+	run := func() error {
+		server.Run(ctx)
+		return nil
+	}
+	report := server.Reporter()
+	counters := func(w io.Writer) error {
+		if p.asJSON {
+			return writeJSON(w, []proxy.Report{report()})
+		}
+		_, err := fmt.Fprintln(w, report())
 		return err
 	}
-	go func() {
-		server.Run(ctx)
-		close(done)
-	}()
-	for ticks, stopping := time.Tick(p.every), ctx.Done(); ; {
-		select {
-		case <-done:
-			return show()
-		case <-stopping:
-			if stopping = nil; server.Stats().Conns > 0 {
-				say(fmt.Sprintf("waiting up to %v for the open connections; Ctrl-C again to cut them", p.Drain))
-			}
-			continue
-		case <-asked:
-		case <-ticks:
-		}
-		_ = show() // a full disk is no reason to stop forwarding
-	}
+	return d.serve(fmt.Sprintf("proxying from %v to %s at %s", server.Addr(), p.To, rate), run, p.every, counters)
 }

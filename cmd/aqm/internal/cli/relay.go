@@ -24,7 +24,9 @@ func init() {
 			flags.IntVar(&c.MaxSessions, "max-sessions", 4096, "the most clients at once; each takes a socket")
 			flags.Var(timeFlag(&c.IdleTimeout), "idle-timeout", "forget a client after this long with no datagram either way")
 			return func(ctx context.Context, out streams, _ []string) (err error) {
-				if c.Path, err = r.read(flags, out.stderr, "listen", "to"); err != nil {
+				d := newDaemon(out)
+				defer d.close()
+				if c.Path, err = r.read(flags, d, "listen", "to"); err != nil {
 					return err
 				}
 				if c.Listen, err = resolve("--listen", *listen); err != nil {
@@ -40,7 +42,7 @@ func init() {
 				if err != nil {
 					return err
 				}
-				return r.serve(ctx, out, fmt.Sprintf("relaying from %v to %v", server.Addr(), c.To), server.Run, server.Stats)
+				return r.serve(ctx, d, fmt.Sprintf("relaying from %v to %v", server.Addr(), c.To), server.Run, server.Stats)
 			}
 		},
 	}

@@ -5,10 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
-	"os/signal"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -55,7 +52,7 @@ func demand(flags *pflag.FlagSet, names ...string) error {
 }
 
 // read checks the flags and returns the path that they describe.
-func (r *router) read(flags *pflag.FlagSet, stderr io.Writer, required ...string) (path forward.Path, err error) {
+func (r *router) read(flags *pflag.FlagSet, d daemon, required ...string) (path forward.Path, err error) {
 	if err := demand(flags, append(required, "rate")...); err != nil {
 		return path, err
 	}
@@ -66,37 +63,18 @@ func (r *router) read(flags *pflag.FlagSet, stderr io.Writer, required ...string
 	if err := cmp.Or(path.Check(), check.Optional("--stats", r.every, 10*time.Millisecond, 24*time.Hour)); err != nil {
 		return path, usageError{err}
 	}
-	var warning sync.Mutex
-	path.Warn = func(fault error) {
-		warning.Lock()
-		defer warning.Unlock()
-		fmt.Fprintln(stderr, "aqm:", fault)
-	}
+	path.Warn = d.warn
 	return path, nil
 }
 
-// serve says that the router is ready and calls run. It prints the counters on
-// request, and when run ends.
-func (r *router) serve(ctx context.Context, out streams, ready string, run func(context.Context) error, stats func() []forward.Stats) error {
-	asked := make(chan os.Signal, 1)
-	notifyStats(asked)
-	defer signal.Stop(asked)
+// serve calls run, and prints the router's counters.
+func (r *router) serve(ctx context.Context, d daemon, ready string, run func(context.Context) error, stats func() []forward.Stats) error {
 	if r.wantsPriority && !hasPriorityList(stats()[0]) {
-		fmt.Fprintf(out.stderr, "aqm: note: loss requirements are for a discipline with a priority list, such as pcpi; %s has none\n", r.path.Spec.Name())
+		d.say("aqm: note: loss requirements are for a discipline with a priority list, such as pcpi; %s has none", r.path.Spec.Name())
 	}
-	fmt.Fprintf(out.stderr, "%s through %s at %v; Ctrl-C to stop\n", ready, r.path.Spec, r.path.Rate)
-	done := make(chan error, 1)
-	go func() { done <- run(ctx) }()
-	ticks := time.Tick(r.every) // nil, which never fires, for zero
-	for {
-		select {
-		case err := <-done:
-			return cmp.Or(err, r.print(out.stdout, stats()))
-		case <-asked:
-		case <-ticks:
-		}
-		_ = r.print(out.stdout, stats()) // a full disk is no reason to stop forwarding
-	}
+	ready = fmt.Sprintf("%s through %s at %v", ready, r.path.Spec, r.path.Rate)
+	counters := func(w io.Writer) error { return r.print(w, stats()) }
+	return d.serve(ready, func() error { return run(ctx) }, r.every, counters)
 }
 
 func hasPriorityList(s forward.Stats) bool {

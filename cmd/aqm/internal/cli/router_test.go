@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"net"
+	"slices"
 	"strings"
 	"testing"
 
@@ -80,11 +81,12 @@ type reportCounter struct {
 	stop  func()
 }
 
-func (w *reportCounter) Write(line []byte) (int, error) {
-	if w.lines = append(w.lines, string(line)); len(w.lines) == 4 {
+func (w *reportCounter) Write(text []byte) (int, error) {
+	w.lines = slices.AppendSeq(w.lines, strings.Lines(string(text)))
+	if len(w.lines) >= 4 {
 		w.stop()
 	}
-	return len(line), nil
+	return len(text), nil
 }
 
 func TestRelayPrintsCountersWhileItRunsAndAtTheEnd(t *testing.T) {

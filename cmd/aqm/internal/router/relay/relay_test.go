@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"errors"
 	"net"
 	"net/netip"
 	"runtime"
@@ -43,7 +42,7 @@ func newHost(t testing.TB, conn *net.UDPConn, err error) host {
 
 func newServer(t testing.TB, at string) host {
 	conn, err := net.ListenUDP("udp", addr(at))
-	for end := time.Now().Add(patience); errors.Is(err, syscall.EADDRINUSE) && time.Now().Before(end); {
+	for end := time.Now().Add(patience); err != nil && time.Now().Before(end); {
 		time.Sleep(poll) // a passing socket was given the port while the server was away
 		conn, err = net.ListenUDP("udp", addr(at))
 	}

@@ -1,0 +1,22 @@
+//go:build unix
+
+package cli
+
+import (
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+)
+
+// notifyStats relays the signal that asks a daemon for its counters.
+func notifyStats(c chan<- os.Signal) { signal.Notify(c, syscall.SIGUSR1) }
+
+// outliveReaders keeps the process running when its terminal hangs up, its pipe
+// breaks, or it writes to a terminal from the background.
+func outliveReaders() { signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE, syscall.SIGTTOU) }
+
+// readerLeft reports whether a write met a broken pipe or a terminal that has hung up.
+func readerLeft(err error) bool {
+	return errors.Is(err, syscall.EPIPE) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EIO)
+}
