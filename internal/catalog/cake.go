@@ -53,6 +53,7 @@ func defineCAKE(k *spec.Keys) planner {
 	k.ECN(&marks)
 	k.Seed(&c.Seed)
 	kernelOnlyKeys(k)
+	routerKeys(k)
 	return func() (Plan, error) {
 		if !k.Given("limit") { // Linux has only memlimit, and charges a packet for its whole buffer
 			const leastBuffer = 512
@@ -77,6 +78,7 @@ func bandwidthKeys(k *spec.Keys, c *cake.Config) {
 	}).OrZero().Shows("unlimited").Slips(units.RateSlips)
 	k.Words("bandwidth", "unlimited")
 	k.Flag("autorate-ingress", &c.AutoRate, "shapes to just under the rate at which packets arrive; put it after bandwidth").Repeats()
+	k.Word("autorate_ingress", "autorate-ingress", "on") // as tc spelled it until 2018
 }
 
 var roundTrips = map[string]time.Duration{
@@ -149,6 +151,24 @@ func kernelOnlyKeys(k *spec.Keys) {
 		}
 		return nil
 	}).Repeats()
+}
+
+// routerKeys declares the words of the builds of tc on routers that Linux's own lacks.
+func routerKeys(k *spec.Keys) {
+	ignore := func(string) error { return nil }
+	// Some Congestion Experienced (SCE) is an early, milder mark from outside Linux.
+	sce := k.Add("sce-thresh", "", "", ignore).Slips(func(text string) []string {
+		if text == "off" {
+			return nil
+		}
+		return []string{"has no effect: this cake sends no SCE marks"}
+	})
+	k.Word("no-sce", sce.Name, "off")
+	k.Word("sce", sce.Name, "1")
+	k.Word("sce-single", sce.Name, "1")
+	// It says that the overhead counts from the IP header, as it always does.
+	viaEthernet := k.Flag("via-ethernet", new(bool), "").Repeats()
+	sce.Hidden, viaEthernet.Hidden = true, true
 }
 
 // listedAs returns the name under which a discipline is in the catalogue. Linux's

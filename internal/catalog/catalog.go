@@ -72,3 +72,22 @@ func Entries() []Entry {
 		{"kpi", predicting, "PI on the queue that a Kalman filter predicts; steadier on long paths", single(defineKPI)},
 	}
 }
+
+const (
+	forARate   = `for a rate, use "cake bandwidth 20mbit", or give any discipline's host the rate (--rate, link.Config.Rate)`
+	forClasses = `for classes with weights or a strict one, use wfq; for a cap and a guarantee for each host, use peers`
+	forFlows   = `for a fair share for each flow, use fq_codel, or "fq law=fifo" to drop only when full`
+	forNoQueue = "it holds no packets itself; give the line of a qdisc that does"
+)
+
+// substitutes says what to use for each of Linux's qdiscs that the catalogue lacks.
+var substitutes = map[string]string{
+	"tbf": forARate,
+	"htb": forARate + "; " + forClasses, "hfsc": forARate + "; " + forClasses, "cbq": forARate + "; " + forClasses,
+	"prio": forClasses, "drr": forClasses, "qfq": forClasses, "ets": forClasses,
+	"sfq": forFlows, "esfq": forFlows, "sfb": forFlows, "choke": forFlows, "hhf": forFlows,
+	"mq": forNoQueue, "mqprio": forNoQueue, "noqueue": forNoQueue, "ingress": forNoQueue, "clsact": forNoQueue,
+	"pfifo_fast": "use fifo, or wfq for its bands",
+	"gred":       "for a RED profile for each drop precedence, use wred",
+	"netem":      "use fifo for its queue; delay and loss belong to the link (--rtt, or a scenario's delay, jitter and loss)",
+}

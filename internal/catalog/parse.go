@@ -76,6 +76,9 @@ func read(text string) (*spec.Keys, planner, error) {
 		words = []string{spec.DefaultName}
 	}
 	e, err := lookup(words[0])
+	if err != nil && substitutes[words[0]] != "" {
+		err = fmt.Errorf("there is no %s here; %s", words[0], substitutes[words[0]])
+	}
 	if err != nil {
 		return nil, nil, err
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/ecn"
+	"github.com/aqm/aqm/internal/catalog"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/red"
 )
@@ -118,6 +119,44 @@ func TestSameMeaning(t *testing.T) {
 		"qdisc red 1: root limit 90Kb min 30500b max 30501b ecn": "red limit 90kb min 30500 max 30501 avpkt 1000 burst 31 ecn",
 	} {
 		assert.Equal(t, fates(t, want), fates(t, line), line)
+	}
+}
+
+func TestCAKEAsRoutersShowIt(t *testing.T) {
+	const shown = "qdisc cake 8008: dev eth0 root refcnt 2 bandwidth 10Mbit "
+	for words, want := range map[string]string{
+		"autorate_ingress diffserv3 triple-isolate rtt 100.0ms raw": "autorate-ingress",
+		"nonat nowash split-gso noatm overhead 18 mpu 64 no-sce":    "docsis",
+		"noatm overhead 38 via-ethernet mpu 84":                     "ethernet",
+		"memlimit 32Kbno-sce":                                       "memlimit 32kb",
+		"memlimit 32Kbfwmark 0xff sce-thresh 16":                    "memlimit 32kb",
+		"sce-single":                                                "",
+	} {
+		wantPlan, err := catalog.Parse("cake bandwidth 10mbit " + want)
+		require.NoError(t, err)
+		plan, err := catalog.Parse(shown + words)
+		require.NoError(t, err)
+		assert.Equal(t, wantPlan, plan, words)
+		assert.NoError(t, new(aqm.Spec).Set(aqm.Spec(shown+words).String()))
+	}
+	assert.Empty(t, catalog.Slips("cake no-sce"))
+	assert.Len(t, catalog.Slips("cake sce"), 1)
+}
+
+func TestAQdiscThatIsLackingNamesItsSubstitute(t *testing.T) {
+	for line, want := range map[string]string{
+		"qdisc htb 1: dev eth0 root refcnt 2 r2q 10 default 0x10 direct_packets_stat 0": "wfq",
+		"tc qdisc add dev eth0 root tbf rate 1mbit burst 32kbit latency 400ms":          "cake bandwidth 20mbit",
+		"SFQ perturb 10":    "fq law=fifo",
+		"peers each=(sfq)":  "fq_codel",
+		"qdisc mq 0: root ": "holds no packets",
+	} {
+		err := new(aqm.Spec).Set(line)
+		assert.ErrorIs(t, err, aqm.ErrSpec, line)
+		assert.ErrorContains(t, err, want, line)
+	}
+	for _, advice := range []string{"cake bandwidth 20mbit", "fq law=fifo", "wfq", "peers", "wred"} {
+		assert.NoError(t, new(aqm.Spec).Set(advice))
 	}
 }
 

@@ -3,6 +3,7 @@ package spec
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -35,7 +36,7 @@ type options []option
 
 // translate returns the spec that means what tc's options do.
 func translate(kind string, words []string, shown bool) []string {
-	o, name := pair(words), strings.ToLower(kind)
+	o, name := pair(partMemlimit(words)), strings.ToLower(kind)
 	switch name {
 	case "codel", "pie", "fq_pie":
 		o.normalize(tcCounts)
@@ -65,6 +66,21 @@ func translate(kind string, words []string, shown bool) []string {
 		}
 	}
 	return spec
+}
+
+// gluedSize is cake's memlimit as some builds of tc show it, with no space before the next word.
+var gluedSize = regexp.MustCompile(`(?i)^([\d.]+[kmg]?b)(fwmark|(?:no-)?sce.*)$`)
+
+func partMemlimit(words []string) (parted []string) {
+	for _, word := range words {
+		match := gluedSize.FindStringSubmatch(word)
+		if match == nil {
+			parted = append(parted, word)
+		} else {
+			parted = append(parted, match[1:]...)
+		}
+	}
+	return parted
 }
 
 func pair(words []string) (o options) {

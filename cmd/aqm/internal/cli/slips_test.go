@@ -54,7 +54,7 @@ func TestOnlyANearNameIsSuggested(t *testing.T) {
 		"relay --qdisc fifo --qdisc red":              "only the last counts",
 		"proxy --listen 8080 --to :http --rate 1mbit": "such as :5000",
 		"frobnicate":                                  "it must be one of",
-		"sim --qdisc htb":                             "it must be one of",
+		"sim --qdisc xyzzy":                           "it must be one of",
 		"simulate":                                    `did you mean "sim"`,
 		"rpelay":                                      `did you mean "replay"`,
 		"sim --qdisc codl":                            `did you mean "codel"`,
