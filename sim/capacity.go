@@ -16,6 +16,9 @@ const opportunity = 1500
 // peakSpan is the time over which a Capacity's highest rate is taken.
 const peakSpan = 100 * time.Millisecond
 
+// excerptWait is the shortest wait before a first instant that is not taken for an outage.
+const excerptWait = 10 * time.Second
+
 // A Capacity is a link's capacity as a trace, in the manner of the Mahimahi
 // emulator: the instants at which 1500 bytes may cross. Several small packets
 // may share an instant, and a large one may need several. Bytes that no packet
@@ -32,12 +35,16 @@ type instant struct {
 
 // NewCapacity returns the Capacity with the given instants. They must not
 // decrease, and one that is given n times carries n × 1500 bytes.
+//
+// A trace that first waits 10 s or more, and longer than it ever does again, is
+// an excerpt: its times count from its first instant. To begin with such an
+// outage, give an instant at zero.
 func NewCapacity(instants iter.Seq[time.Duration]) (*Capacity, error) {
 	c, last := new(Capacity), instant{}
 	for at := range instants {
 		switch {
-		case at < 0 || at > maxDuration:
-			return nil, fmt.Errorf("the time %v is out of range; it must be from 0 to %v", at, maxDuration)
+		case at < 0 || last.total > 0 && at-c.instants[0].at > maxDuration:
+			return nil, errOutOfRange(at)
 		case at < last.at:
 			return nil, fmt.Errorf("the time %v is before the previous one, %v; times must not decrease", at, last.at)
 		case at == last.at && last.total > 0:
@@ -49,11 +56,36 @@ func NewCapacity(instants iter.Seq[time.Duration]) (*Capacity, error) {
 	if last.at == 0 {
 		return nil, errors.New("the trace has no time above zero, so it cannot repeat")
 	}
+	origin := c.origin()
+	for i := range c.instants {
+		c.instants[i].at -= origin
+	}
+	if c.Period() > maxDuration {
+		return nil, errOutOfRange(last.at)
+	}
 	for _, i := range c.instants {
 		bytes := c.before(i.at+peakSpan) - c.before(i.at)
 		c.peak = max(c.peak, queue.Rate(min(8*float64(bytes)/peakSpan.Seconds(), float64(queue.MaxRate))))
 	}
 	return c, nil
+}
+
+func errOutOfRange(at time.Duration) error {
+	return fmt.Errorf("the time %v is out of range; it must be from 0 to %v", at, maxDuration)
+}
+
+// origin returns the first instant of an excerpt, and zero for any other trace.
+func (c *Capacity) origin() time.Duration {
+	first := c.instants[0].at
+	if first < excerptWait || len(c.instants) == 1 {
+		return 0
+	}
+	for i := 1; i < len(c.instants); i++ {
+		if c.instants[i].at-c.instants[i-1].at >= first {
+			return 0
+		}
+	}
+	return first
 }
 
 // Period returns the time after which the trace repeats.

@@ -27,6 +27,22 @@ func TestATracedLinkCarriesItsBytes(t *testing.T) {
 	}
 }
 
+func TestAnExcerptCountsFromItsFirstInstant(t *testing.T) {
+	const s = time.Second
+	for period, instants := range map[time.Duration][]time.Duration{
+		2 * s:  {1200 * s, 1201 * s, 1202 * s},
+		3 * s:  {1.7e9 * s, 1.7e9*s + 3*s}, // since 1970
+		10 * s: {9 * s, 10 * s},            // a short outage
+		21 * s: {0, 20 * s, 21 * s},        // a long one
+		40 * s: {20 * s, 40 * s},           // a slow link
+		30 * s: {30 * s},
+	} {
+		c, err := sim.NewCapacity(slices.Values(instants))
+		require.NoError(t, err)
+		assert.Equal(t, period, c.Period(), instants)
+	}
+}
+
 // With one instant every 100 ms, a packet that comes at random waits 50 ms.
 func TestALoneLightFlowWaitsOnlyForTheTrace(t *testing.T) {
 	c, err := sim.NewCapacity(slices.Values([]time.Duration{100 * time.Millisecond}))

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -12,6 +13,7 @@ import (
 	"github.com/aqm/aqm/cmd/aqm/internal/outfile"
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/simreport"
+	"github.com/aqm/aqm/sim"
 )
 
 func init() {
@@ -47,8 +49,12 @@ func setupSim(flags *pflag.FlagSet) runner {
 			return usagef("--html and --csv both name %s", o.html)
 		}
 		o.prepare(f)
-		if err := f.Check(); err != nil {
+		err = network.check(f)
+		if err != nil {
 			return usageError{err}
+		}
+		for _, note := range f.Notes {
+			fmt.Fprintln(out.stderr, "aqm: note:", note)
 		}
 		for _, slip := range f.Slips {
 			fmt.Fprintf(out.stderr, "aqm: warning: %s: %s\n", args[0], slip)
@@ -76,6 +82,24 @@ func (o simOutput) prepare(f *scenario.File) {
 	}
 }
 
+// warnOfSilence explains figures that are zero throughout.
+func warnOfSilence(w io.Writer, c *simreport.Comparison) {
+	s := c.File.Scenario
+	for _, outcome := range c.Outcomes {
+		r := outcome.Results[0]
+		carries := func(l sim.LinkFigures) bool { return l.ThroughputMbps > 0 }
+		delivers := func(c sim.ClassFigures) bool { return c.GoodputMbps > 0 }
+		if slices.ContainsFunc(r.Links, carries) || slices.ContainsFunc(r.Classes, delivers) {
+			return
+		}
+	}
+	cause := "see when the traffic starts and stops"
+	if slices.ContainsFunc(s.Links, func(l sim.Link) bool { return l.Capacity != nil }) {
+		cause = "the trace may have no capacity then"
+	}
+	fmt.Fprintf(w, "aqm: warning: nothing was delivered in the measured time, from %v to %v; %s\n", s.Warmup, s.Duration, cause)
+}
+
 func (o simOutput) run(ctx context.Context, out streams, f *scenario.File, priority bool) error {
 	var c *simreport.Comparison
 	files := []struct {
@@ -101,6 +125,7 @@ func (o simOutput) run(ctx context.Context, out streams, f *scenario.File, prior
 	if finish(); err != nil {
 		return err
 	}
+	warnOfSilence(out.stderr, c)
 	c.Priority, c.PerFlow = c.Priority || priority, o.perFlow
 
 	for _, output := range files {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"regexp"
 	"strings"
 	"time"
 
@@ -55,7 +56,7 @@ func declareNetwork(flags *pflag.FlagSet) *networkFlags {
 	flags.Uint64Var(&n.Seed, "seed", 1, "decides all chance in the run")
 	flags.Var(positiveFlag(&n.seeds, "count", scenario.Count), "seeds", "runs of each discipline, for 95 % confidence intervals")
 	flags.Var(positiveFlag(&n.sample, "time", units.Time), "sample", "spacing of the time series (default 1/2000 of the duration)")
-	flags.StringVar(&n.trace, "trace", "", "take the bottleneck's capacity from this `file`, in Mahimahi's format, and add a light flow")
+	flags.StringVar(&n.trace, "trace", "", "take the bottleneck's capacity from this `file`, of Mahimahi's milliseconds or of seconds and Mbit/s, and add a light flow")
 	flags.BoolVar(&n.autorate, "autorate", false, "make the bottleneck a 1000-packet FIFO, and put the discipline before it at a rate that it finds")
 	flags.BoolVar(&n.fluid, "fluid", false, "solve the delay equations instead of simulating packets; for any number of flows")
 	flags.Lookup("warmup").DefValue, flags.Lookup("sample").DefValue = "", ""
@@ -129,23 +130,42 @@ func (n *networkFlags) base(args []string) (*scenario.File, error) {
 		return nil, usagef("--trace needs the name of a file")
 	case n.trace != "" && n.flags.Changed("rate"):
 		return nil, usagef("--trace and --rate both give the bottleneck's capacity")
+	case n.fluid && n.trace != "":
+		return nil, usagef("--fluid cannot follow a --trace; leave it out, to simulate packets")
+	case n.fluid && n.autorate:
+		return nil, usagef("--fluid has no --autorate; leave it out, to simulate packets")
 	}
 	f := &scenario.File{Scenario: n.Scenario(), Seeds: 1, Fluid: n.fluid}
-	return f, n.hideRate(&f.Scenario)
+	return f, n.hideRate(f)
 }
 
 // hideRate applies --trace and --autorate to the dumbbell.
-func (n *networkFlags) hideRate(s *sim.Scenario) (err error) {
-	l := &s.Links[0]
+func (n *networkFlags) hideRate(f *scenario.File) error {
+	s := &f.Scenario
 	if n.autorate {
-		l.Shaper = new(sim.Shaper)
-	}
-	if n.trace != "" {
-		l.Rate = 0
-		l.Capacity, err = scenario.LoadCapacity(n.trace)
+		s.Links[0].Shaper = new(sim.Shaper)
 	}
 	if n.autorate || n.trace != "" {
 		s.Classes = append(s.Classes, sim.Class{Name: "probe", Kind: sim.Probe, RTT: n.RTT})
+	}
+	if n.trace == "" {
+		return nil
+	}
+	trace, err := scenario.LoadCapacity(n.trace)
+	s.Links[0].Rate, s.Links[0].Capacity = 0, trace.Capacity
+	f.NoteTrace(trace)
+	return err
+}
+
+// className is how an error names a class of traffic.
+var className = regexp.MustCompile(`class "\w+": `)
+
+// check returns what is wrong with f. The classes of a dumbbell go unnamed, since
+// its user wrote none.
+func (n *networkFlags) check(f *scenario.File) error {
+	err := f.Check()
+	if err != nil && n.flags.NArg() == 0 {
+		return errors.New(className.ReplaceAllString(err.Error(), ""))
 	}
 	return err
 }

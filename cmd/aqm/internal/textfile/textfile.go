@@ -41,15 +41,19 @@ func NewReader(r io.Reader) io.Reader {
 	return transform.NewReader(r, new(lines))
 }
 
-// ReadFile returns the text of the named file, or an error if there are more
-// than limit bytes of it.
+// ReadFile returns the text of the named file, which may be gzipped, or an error if
+// there are more than limit bytes of it.
 func ReadFile(name string, limit int64) ([]byte, error) {
 	f, err := os.Open(name)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(NewReader(f), limit+1))
+	var text []byte
+	content, _, err := Unpack(f)
+	if err == nil {
+		text, err = io.ReadAll(io.LimitReader(NewReader(content), limit+1))
+	}
 	if _, named := errors.AsType[*os.PathError](err); named {
 		return nil, err
 	}

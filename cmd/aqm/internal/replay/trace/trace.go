@@ -3,17 +3,14 @@
 package trace
 
 import (
-	"bufio"
-	"bytes"
-	"compress/gzip"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 	"time"
 
 	"github.com/gopacket/gopacket/layers"
 
+	"github.com/aqm/aqm/cmd/aqm/internal/textfile"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -49,54 +46,28 @@ type Reader interface {
 }
 
 var (
-	gzipMagic   = "\x1f\x8b"
-	zipMagic    = "PK\x03\x04"
 	pcapngMagic = "\n\r\r\n"
 	pcapMagics  = []string{"\xd4\xc3\xb2\xa1", "\xa1\xb2\xc3\xd4", "\x4d\x3c\xb2\xa1", "\xa1\xb2\x3c\x4d"}
 
 	modifiedMagics = []string{"\x34\xcd\xb2\xa1", "\xa1\xb2\xcd\x34"}
-
-	// unpackers are the commands for the other compressions that captures come in.
-	unpackers = map[string]string{"\x28\xb5\x2f\xfd": "zstdcat", "\x04\x22\x4d\x18": "lz4cat", "\xfd7zX": "xzcat", "BZh9": "bzcat"}
 )
 
 // NewReader tells the format from the content, which may be gzipped. For a
 // capture the Reader is a *Capture.
 func NewReader(r io.Reader) (Reader, error) {
-	in, magic, err := peek(r)
-	if err == nil && bytes.HasPrefix(magic, []byte(gzipMagic)) {
-		if r, err = gzip.NewReader(in); err != nil {
-			return nil, fmt.Errorf("damaged gzip header: %w", err)
-		}
-		in, magic, err = peek(r)
-	}
+	in, magic, err := textfile.Unpack(r)
 	switch {
 	case err != nil:
 		return nil, err
+	case len(magic) == 0:
+		return nil, errors.New("the file is empty")
 	case string(magic) == pcapngMagic:
 		return newPcapng(in)
 	case slices.Contains(pcapMagics, string(magic)):
 		return newPcap(in)
 	case slices.Contains(modifiedMagics, string(magic)):
 		return newModifiedPcap(in)
-	case unpackers[string(magic)] != "":
-		return nil, fmt.Errorf("the file is compressed, and not by gzip; unpack it with %s", unpackers[string(magic)])
-	case string(magic) == zipMagic:
-		return nil, errors.New("the file is a zip archive or a spreadsheet; unpack it, or save it as CSV")
 	default:
 		return newCSV(in)
-	}
-}
-
-func peek(r io.Reader) (*bufio.Reader, []byte, error) {
-	in := bufio.NewReaderSize(r, 64<<10)
-	magic, err := in.Peek(4)
-	switch {
-	case !errors.Is(err, io.EOF):
-		return in, magic, err
-	case len(magic) == 0:
-		return nil, nil, errors.New("the file is empty")
-	default:
-		return in, magic, nil
 	}
 }

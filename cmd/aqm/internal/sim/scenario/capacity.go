@@ -2,14 +2,16 @@ package scenario
 
 import (
 	"bufio"
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
 	"strconv"
+	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/textfile"
 	"github.com/aqm/aqm/sim"
@@ -19,70 +21,149 @@ import (
 const (
 	maxTraceLines = 200_000_000
 	maxInstants   = 5_000_000
+	maxHeadings   = 10 // lines
+	// maxMillis leaves room for times since 1970.
+	maxMillis = math.MaxInt64 / int64(time.Millisecond)
 )
 
-// LoadCapacity reads the named trace. See [ReadCapacity].
-func LoadCapacity(name string) (*sim.Capacity, error) {
-	f, err := os.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	c, err := ReadCapacity(f)
-	if _, named := errors.AsType[*os.PathError](err); err != nil && !named {
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	return c, err
+var errLongTrace = fmt.Errorf("a trace may have at most %d lines or packets, and %d different times", maxTraceLines, maxInstants)
+
+// A Trace is a link's capacity as a file gave it.
+type Trace struct {
+	*sim.Capacity
+	Note string // says how the file was read, if that is not plain
 }
 
-// ReadCapacity reads a trace in Mahimahi's format: on each line, a millisecond at
-// which 1500 bytes may cross. Empty lines are skipped, and so are comments, which
-// begin with "# " so that a spreadsheet's #N/A is not one.
-func ReadCapacity(r io.Reader) (*sim.Capacity, error) {
-	t := traceReader{lines: bufio.NewScanner(textfile.NewReader(r))}
+// LoadCapacity reads the named trace. See [ReadCapacity].
+func LoadCapacity(name string) (Trace, error) {
+	f, err := os.Open(name)
+	if err != nil {
+		return Trace{}, err
+	}
+	defer f.Close()
+	t, err := ReadCapacity(f)
+	_, named := errors.AsType[*os.PathError](err)
+	if err != nil && !named {
+		return Trace{}, fmt.Errorf("%s: %w", name, err)
+	}
+	if t.Note != "" {
+		t.Note = name + " " + t.Note
+	}
+	return t, err
+}
+
+// ReadCapacity reads a trace, which may be gzipped. Each line has either a millisecond
+// at which 1500 bytes may cross, as for Mahimahi, or a time in seconds and a rate in
+// Mbit/s, as for Pensieve. Headings and empty lines are skipped, and so are comments,
+// which begin with "# " so that a spreadsheet's #N/A is not one.
+func ReadCapacity(r io.Reader) (Trace, error) {
+	content, _, err := textfile.Unpack(r)
+	if err != nil {
+		return Trace{}, err
+	}
+	t := traceReader{lines: bufio.NewScanner(textfile.NewReader(content))}
 	t.lines.Buffer(nil, textfile.MaxLine+2)
 	c, err := sim.NewCapacity(t.instants)
 	switch {
+	case errors.Is(t.lines.Err(), io.ErrUnexpectedEOF):
+		return Trace{}, errors.New("the gzip file is cut short")
 	case t.lines.Err() != nil:
-		return nil, t.lines.Err()
+		return Trace{}, t.lines.Err()
 	case t.err != nil:
-		return nil, fmt.Errorf("line %d: %w", t.line, t.err)
+		return Trace{}, fmt.Errorf("line %d: %w", t.line, t.err)
 	case err != nil && !t.finished:
-		return nil, fmt.Errorf("line %d: %w", t.line, err)
+		return Trace{}, fmt.Errorf("line %d: %w", t.line, err)
+	case err != nil:
+		return Trace{}, err
 	}
-	return c, err
+	return Trace{c, t.note(c)}, nil
 }
 
 type traceReader struct {
 	lines    *bufio.Scanner
 	line     int
-	err      error // of that line
+	text     string // of that line, without its padding
+	err      error  // of that line
 	finished bool
+	hasRates bool
+
+	packets, distinct int
+	last              time.Duration
 }
 
-func (t *traceReader) instants(yield func(time.Duration) bool) {
-	for last, distinct := time.Duration(-1), 0; t.lines.Scan(); {
-		if t.line++; t.line > maxTraceLines || distinct > maxInstants {
-			t.err = fmt.Errorf("a trace may have at most %d lines, and %d different times", maxTraceLines, maxInstants)
-			return
+func (t *traceReader) note(c *sim.Capacity) string {
+	switch {
+	case t.hasRates:
+		return fmt.Sprintf("is read as seconds and Mbit/s: a mean of %.3g Mbit/s over %v", float64(c.Mean())/1e6, c.Period())
+	case t.last > c.Period():
+		return fmt.Sprintf("starts at %v and is played from there; to begin with an outage, add a first line of 0", t.last-c.Period())
+	}
+	return ""
+}
+
+// next moves to the next line that holds anything.
+func (t *traceReader) next() bool {
+	for t.lines.Scan() {
+		t.line++
+		if t.line > maxTraceLines {
+			t.err = errLongTrace
+			return false
 		}
 		// A spreadsheet saves a column with quotes, and with empty cells beside it.
-		text, _, _ := bytes.Cut(t.lines.Bytes(), []byte("# "))
-		if text = bytes.Trim(text, " \t\u00a0\x1a\",;"); len(text) == 0 || string(text) == "#" {
-			continue
-		}
-		ms, err := strconv.ParseFloat(string(text), 64)
-		if err != nil || ms != math.Trunc(ms) || ms < 0 || ms > math.MaxUint32 {
-			t.err = fmt.Errorf("%.40q is not a time; each line must be one whole number of milliseconds from the start, such as 250", text)
-			return
-		}
-		at := time.Duration(ms) * time.Millisecond
-		if at != last {
-			last, distinct = at, distinct+1
-		}
-		if !yield(at) {
-			return
+		text, _, _ := strings.Cut(t.lines.Text(), "# ")
+		t.text = strings.Trim(text, " \t\u00a0\x1a\",;")
+		if t.text != "" && t.text != "#" {
+			return true
 		}
 	}
 	t.finished = true
+	return false
+}
+
+func (t *traceReader) instants(yield func(time.Duration) bool) {
+	heading, more := "", t.next()
+	for n := 0; more && n < maxHeadings && isHeading(t.text); n++ {
+		heading = t.text
+		more = t.next()
+	}
+	if !more {
+		return
+	}
+	counted := func(at time.Duration) bool {
+		t.packets++
+		if at != t.last {
+			t.last, t.distinct = at, t.distinct+1
+		}
+		if t.packets > maxTraceLines || t.distinct > maxInstants {
+			t.err = errLongTrace
+		}
+		return t.err == nil && yield(at)
+	}
+	t.hasRates = len(cells(t.text)) > 1
+	t.err = checkUnits(heading, t.hasRates)
+	switch {
+	case t.err != nil:
+	case t.hasRates:
+		t.readRates(counted)
+	default:
+		t.readTimes(counted)
+	}
+}
+
+func (t *traceReader) readTimes(yield func(time.Duration) bool) {
+	for more := true; more; more = t.next() {
+		ms, err := strconv.ParseFloat(t.text, 64)
+		if err != nil || ms != math.Trunc(ms) || ms < 0 || ms > float64(maxMillis) {
+			t.err = fmt.Errorf("%.40q is not a time; each line must be one whole number of milliseconds, such as 250", t.text)
+			return
+		}
+		if !yield(time.Duration(ms) * time.Millisecond) {
+			return
+		}
+	}
+}
+
+func isHeading(text string) bool {
+	first, _ := utf8.DecodeRuneInString(strings.TrimPrefix(text, "#"))
+	return unicode.IsLetter(first)
 }

@@ -40,6 +40,7 @@ type File struct {
 	Seeds    int        // runs of each
 	Fluid    bool       // solve it with package fluid, whose limits then apply
 	Slips    []string   // explain values that are valid but unlikely to be what was meant
+	Notes    []string   // say how traces were read
 
 	folder string // of the file
 }

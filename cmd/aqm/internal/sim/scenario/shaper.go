@@ -50,5 +50,14 @@ func (f *File) capacity(name string) (*sim.Capacity, error) {
 	if !filepath.IsAbs(name) {
 		name = filepath.Join(f.folder, name)
 	}
-	return LoadCapacity(name)
+	t, err := LoadCapacity(name)
+	f.NoteTrace(t)
+	return t.Capacity, err
+}
+
+// NoteTrace keeps the note of a trace that f uses, if it has one.
+func (f *File) NoteTrace(t Trace) {
+	if t.Note != "" {
+		f.Notes = append(f.Notes, t.Note)
+	}
 }
