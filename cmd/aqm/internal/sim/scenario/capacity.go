@@ -7,11 +7,10 @@ import (
 	"io"
 	"math"
 	"os"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/textfile"
 	"github.com/aqm/aqm/sim"
@@ -71,6 +70,8 @@ func ReadCapacity(r io.Reader) (Trace, error) {
 		return Trace{}, t.lines.Err()
 	case t.err != nil:
 		return Trace{}, fmt.Errorf("line %d: %w", t.line, t.err)
+	case t.packets == 0:
+		return Trace{}, errors.New("the file holds no times")
 	case err != nil && !t.finished:
 		return Trace{}, fmt.Errorf("line %d: %w", t.line, err)
 	case err != nil:
@@ -144,7 +145,7 @@ func (t *traceReader) instants(yield func(time.Duration) bool) {
 	switch {
 	case t.err != nil:
 	case t.hasRates:
-		t.readRates(counted)
+		t.readRates(rateFirst.MatchString(heading), counted)
 	default:
 		t.readTimes(counted)
 	}
@@ -163,7 +164,17 @@ func (t *traceReader) readTimes(yield func(time.Duration) bool) {
 	}
 }
 
+var (
+	startsWithWord = regexp.MustCompile(`^#?\pL`)
+	// missingValue is what spreadsheets and statistics write in place of a number.
+	missingValue = regexp.MustCompile(`(?i)^(#?n/?a|nan|#[\w/]+[!?])$`)
+)
+
+// isHeading reports whether a line is words, and no row with a damaged cell.
 func isHeading(text string) bool {
-	first, _ := utf8.DecodeRuneInString(strings.TrimPrefix(text, "#"))
-	return unicode.IsLetter(first)
+	if !startsWithWord.MatchString(text) || missingValue.MatchString(text) {
+		return false
+	}
+	found := cells(text)
+	return math.IsNaN(number(found[len(found)-1]))
 }

@@ -44,7 +44,7 @@ func TestATraceOfRatesIsReadHoweverItWasSaved(t *testing.T) {
 	for _, text := range []string{
 		"0.0\t99\n0.5\t12\n2.0\t2.4\n", "0,0\r\n0.5,12\r\n2,2.4", "0, 0\n.5, 12\n2, 2.4", "0;0\n0,5;12\n2;2,4\n",
 		"time (s),rate (Mbit/s)\n\"0\",\"0\"\n\"0,5\",\"12\"\n\"2\",\"2,4\"\n", "#sec Mb/s\n1700000000 0\n1700000000.5 12\n1700000002 2.4",
-		gzipped("0 0\n0.5 12\n2 2.4\n"),
+		"mbps,time\n0,0\n12,0.5\n2.4,2", gzipped("0 0\n0.5 12\n2 2.4\n"),
 	} {
 		c, err := scenario.ReadCapacity(strings.NewReader(text))
 		require.NoError(t, err, "%q", text)
@@ -97,7 +97,9 @@ func TestABadTraceNamesItsLine(t *testing.T) {
 		"1\n1703361234567000\n":      "line 2: \"1703361234567000\" is not a time; each line must be one whole number of milliseconds",
 		"1\n4000000000\n":            "line 2: the time 1111h6m40s is out of range",
 		"1\n2\n3\n4\n5\n6\x00\n":     "line 6: it holds a NUL",
-		"":                           "no time above zero",
+		"":                           "holds no times",
+		"n/a 4\n1 2\n2 2\n":          `line 1: "n/a 4" is not a time and a rate`,
+		"#N/A\n1\n":                  `line 1: "#N/A" is not a time`,
 		"0\n0\n":                     "no time above zero",
 	} {
 		_, err := scenario.ReadCapacity(strings.NewReader(text))

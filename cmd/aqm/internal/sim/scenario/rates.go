@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -29,8 +30,8 @@ type sample struct{ seconds, mbps float64 }
 
 // readRates yields the millisecond at which each 1500 bytes of the capacity begin. The
 // first and the last are moved to the trace's ends, so that an outage there is kept.
-func (t *traceReader) readRates(yield func(time.Duration) bool) {
-	first, err := parseSample(t.text)
+func (t *traceReader) readRates(swapped bool, yield func(time.Duration) bool) {
+	first, err := parseSample(t.text, swapped)
 	if err != nil {
 		t.err = err
 		return
@@ -44,7 +45,7 @@ func (t *traceReader) readRates(yield func(time.Duration) bool) {
 		held           time.Duration // of the latest packet, which may be the last
 	)
 	for t.next() {
-		s, err := parseSample(t.text)
+		s, err := parseSample(t.text, swapped)
 		t.err = cmp.Or(err, s.follows(previous, first))
 		if t.err != nil {
 			return
@@ -84,8 +85,11 @@ func (s sample) follows(previous, first sample) error {
 	return nil
 }
 
-func parseSample(text string) (sample, error) {
+func parseSample(text string, swapped bool) (sample, error) {
 	found := cells(text)
+	if swapped {
+		slices.Reverse(found)
+	}
 	if len(found) == 2 {
 		s := sample{number(found[0]), number(found[1])}
 		if s.seconds >= 0 && s.mbps >= 0 && !math.IsInf(s.seconds+s.mbps, 0) {
@@ -128,6 +132,9 @@ var (
 	notMillis = regexp.MustCompile(`(?i)(?:^|[^\pL])(s|secs?|seconds?|[uµμn]s|(?:micro|nano)seconds?|[kmg]?(?:bps|bits?|bytes?))(?:$|[^\pL])`)
 	notRates  = regexp.MustCompile(`(?:^|[^\pL])(MB(?:ps)?|(?i:[muµμn]s|msec|(?:milli|micro|nano)seconds?|min|minutes?|[kg]b|[kg]?(?:bps|bits?)|[kmg]?bytes?))(?:$|[^\pL])`)
 )
+
+// rateFirst matches a heading that names the rate and then the time.
+var rateFirst = regexp.MustCompile(`(?i)^(mbps|mbit|rate|bandwidth|bw|throughput|capacity).*[\s,;"](time|sec|[st]\b)`)
 
 // checkUnits refuses a heading that names a unit which the trace is not read in.
 func checkUnits(heading string, hasRates bool) error {
