@@ -63,6 +63,16 @@ func (r *rig) connect() (client, server *net.TCPConn) {
 	return client, server
 }
 
+// join is connect, but returns only once the proxy has finished dialling.
+func (r *rig) join() (client, server *net.TCPConn) {
+	client, server = r.connect()
+	_, err := client.Write([]byte{1})
+	require.NoError(r.t, err)
+	_, err = server.Read(make([]byte, 1))
+	require.NoError(r.t, err)
+	return client, server
+}
+
 func TestHalfCloseLosesNoByte(t *testing.T) {
 	for _, limits := range []bandwidth.Config{{Read: 80 * queue.Mbit, Write: 80 * queue.Mbit}, {Auto: true}} {
 		const clients, size = 10, 150_000
@@ -99,7 +109,7 @@ func TestHalfCloseLosesNoByte(t *testing.T) {
 }
 
 func TestAResetIsPassedOnAfterTheLastWords(t *testing.T) {
-	client, server := start(t, proxy.Config{}).connect()
+	client, server := start(t, proxy.Config{}).join()
 	_, err := server.Write([]byte("no"))
 	require.NoError(t, err)
 	require.NoError(t, server.SetLinger(0))
@@ -112,7 +122,7 @@ func TestAResetIsPassedOnAfterTheLastWords(t *testing.T) {
 func TestAnAnswerOutlivesAServerThatHasClosed(t *testing.T) {
 	skipUnlessLinux(t)
 	t.Parallel()
-	client, server := start(t, proxy.Config{Limits: bandwidth.Config{Write: 240 * queue.Kbit}}).connect()
+	client, server := start(t, proxy.Config{Limits: bandwidth.Config{Write: 240 * queue.Kbit}}).join()
 	_, err := server.Write(make([]byte, 30_000)) // a second's worth
 	require.NoError(t, err)
 	server.Close()
@@ -127,7 +137,7 @@ func TestAnAnswerOutlivesAServerThatHasClosed(t *testing.T) {
 
 func TestConnectionsThatOutlastTheDrainAreReset(t *testing.T) {
 	r := start(t, proxy.Config{Drain: 10 * time.Millisecond})
-	client, server := r.connect()
+	client, server := r.join()
 	r.stop()
 	<-r.done
 	for _, conn := range []net.Conn{client, server} {

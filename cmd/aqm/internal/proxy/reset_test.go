@@ -49,7 +49,7 @@ func eachWay(t *testing.T, limits map[string]bandwidth.Config, test func(t *test
 			all.Go(func() {
 				t.Run(name+"/"+leaver, func(t *testing.T) {
 					r := start(t, proxy.Config{Limits: config})
-					leaves, stays := r.connect()
+					leaves, stays := r.join()
 					if leaver == "server" {
 						leaves, stays = stays, leaves
 					}
@@ -67,6 +67,14 @@ var (
 )
 
 func TestAResetIsSeenWhileTheOtherSideDoesNotRead(t *testing.T) {
+	eachWay(t, fast, func(t *testing.T, r *rig, leaves, _ *net.TCPConn) {
+		flood(t, leaves)
+		reset(leaves)
+		r.awaitNoSession()
+	})
+}
+
+func TestAResetBehindABacklogIsPassedOn(t *testing.T) {
 	eachWay(t, fast, func(t *testing.T, r *rig, leaves, stays *net.TCPConn) {
 		flood(t, leaves)
 		reset(leaves)
@@ -96,7 +104,7 @@ func TestAResetNeverLooksLikeAnEnd(t *testing.T) {
 	r := start(t, proxy.Config{})
 	var all sync.WaitGroup
 	for range 30 {
-		client, server := r.connect()
+		client, server := r.join()
 		all.Go(func() {
 			_, err := io.ReadAll(client)
 			assert.Error(t, err)

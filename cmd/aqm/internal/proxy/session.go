@@ -182,7 +182,8 @@ func (s *session) deliverRest(ctx context.Context) {
 	if !ask(left.socket, isConnected) {
 		left = s.server
 	}
-	moved, earlier := time.Now(), ask(left.socket, readSendQueue)
+	var stalled time.Duration // counted in ticks, so that a pause of this host is not blamed on the peer
+	earlier := ask(left.socket, readSendQueue)
 	for ticks := time.Tick(checkEvery); ; {
 		select {
 		case <-ticks:
@@ -192,14 +193,15 @@ func (s *session) deliverRest(ctx context.Context) {
 		queue, copying := ask(left.socket, readSendQueue), !isClosed(left.written)
 		connected := ask(left.socket, isConnected)
 		waitsForTurn := connected && copying && queue.empty
+		stalled += checkEvery
 		if waitsForTurn || queue.acknowledged != earlier.acknowledged {
-			moved, earlier = time.Now(), queue
+			stalled, earlier = 0, queue
 		}
 		patience := lastWords
 		if connected && (copying || queue.waiting) {
 			patience = s.patience(queue.rtt)
 		}
-		if time.Since(moved) >= patience {
+		if stalled >= patience {
 			return
 		}
 	}
