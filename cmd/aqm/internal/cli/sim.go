@@ -13,7 +13,6 @@ import (
 	"github.com/aqm/aqm/cmd/aqm/internal/outfile"
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/simreport"
-	"github.com/aqm/aqm/sim"
 )
 
 func init() {
@@ -82,22 +81,16 @@ func (o simOutput) prepare(f *scenario.File) {
 	}
 }
 
-// warnOfSilence explains figures that are zero throughout.
-func warnOfSilence(w io.Writer, c *simreport.Comparison) {
+// warnOfOutage explains the zeros of a link whose trace let nothing through.
+func warnOfOutage(w io.Writer, c *simreport.Comparison) {
 	s := c.File.Scenario
-	for _, outcome := range c.Outcomes {
-		r := outcome.Results[0]
-		carries := func(l sim.LinkFigures) bool { return l.ThroughputMbps > 0 }
-		delivers := func(c sim.ClassFigures) bool { return c.GoodputMbps > 0 }
-		if slices.ContainsFunc(r.Links, carries) || slices.ContainsFunc(r.Classes, delivers) {
+	for i, l := range s.Links {
+		carried := func(o simreport.Outcome) bool { return o.Results[0].Links[i].ThroughputMbps > 0 }
+		if l.Capacity != nil && !slices.ContainsFunc(c.Outcomes, carried) {
+			fmt.Fprintf(w, "aqm: warning: nothing was delivered in the measured time, from %v to %v; the trace may have no capacity then\n", s.Warmup, s.Duration)
 			return
 		}
 	}
-	cause := "see when the traffic starts and stops"
-	if slices.ContainsFunc(s.Links, func(l sim.Link) bool { return l.Capacity != nil }) {
-		cause = "the trace may have no capacity then"
-	}
-	fmt.Fprintf(w, "aqm: warning: nothing was delivered in the measured time, from %v to %v; %s\n", s.Warmup, s.Duration, cause)
 }
 
 func (o simOutput) run(ctx context.Context, out streams, f *scenario.File, priority bool) error {
@@ -125,7 +118,7 @@ func (o simOutput) run(ctx context.Context, out streams, f *scenario.File, prior
 	if finish(); err != nil {
 		return err
 	}
-	warnOfSilence(out.stderr, c)
+	warnOfOutage(out.stderr, c)
 	c.Priority, c.PerFlow = c.Priority || priority, o.perFlow
 
 	for _, output := range files {

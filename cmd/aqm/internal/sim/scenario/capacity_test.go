@@ -125,6 +125,14 @@ func FuzzReadCapacity(f *testing.F) {
 	})
 }
 
+func TestAScenarioMayBeGzipped(t *testing.T) {
+	name := filepath.Join(t.TempDir(), "s.toml.gz")
+	require.NoError(t, os.WriteFile(name, []byte(gzipped("version = 1\n[[link]]\nrate = '3mbit'\n[[class]]\n")), 0o600))
+	f, err := scenario.Load(name)
+	require.NoError(t, err)
+	assert.Equal(t, 3*queue.Mbit, f.Scenario.Links[0].Rate)
+}
+
 func TestKeysForAnUnknownRate(t *testing.T) {
 	dir := t.TempDir()
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "good.trace"), []byte("1\n"), 0o600))
