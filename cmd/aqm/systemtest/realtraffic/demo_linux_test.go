@@ -29,7 +29,14 @@ func results(t *testing.T, p *process) []testbed.Result {
 }
 
 func TestDemoCutsDelayTenfold(t *testing.T) {
-	t.Run("simulated", func(t *testing.T) { cutsDelayTenfold(t, need(t), false) })
+	t.Run("simulated", func(t *testing.T) {
+		if testing.Short() {
+			t.Skip("it builds the command")
+		}
+		aqm, err := build()
+		require.NoError(t, err)
+		cutsDelayTenfold(t, aqm, false)
+	})
 	t.Run("measured", func(t *testing.T) { cutsDelayTenfold(t, study(t), true) })
 }
 
