@@ -14,20 +14,12 @@ import (
 
 	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/examples/internal/harness"
+	"github.com/aqm/aqm/examples/internal/harnesstest"
 	"github.com/aqm/aqm/queue"
 )
 
 func TestDownloadsArriveWholeAndAPingIsAnswered(t *testing.T) {
-	o, watchdog := harness.Brief(""), time.Now().Add(2*time.Minute)
-	var reached bool
-	o.Duration = 100 * time.Millisecond
-	o.Until = func(bytes, pings int64) bool {
-		reached = bytes >= 50_000 && pings > 0
-		return reached || time.Now().After(watchdog)
-	}
-	_, err := run(o)
-	require.NoError(t, err)
-	require.True(t, reached)
+	harnesstest.Carries(t, harness.Brief(""), run, nil)
 }
 
 func TestEveryByteArrivesNoFasterThanTheRate(t *testing.T) {

@@ -3,13 +3,13 @@ package bloat_test
 import (
 	"context"
 	"io"
+	"net"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/examples/internal/bloat"
 	"github.com/aqm/aqm/examples/internal/bloattest"
 	"github.com/aqm/aqm/examples/internal/harness"
@@ -18,19 +18,34 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
+// A paced connection takes a turn on a Link before each write.
+type paced struct {
+	net.Conn
+	turns *link.Link[struct{}]
+}
+
+func (c paced) Write(p []byte) (int, error) {
+	_, _ = c.turns.Send(context.Background(), struct{}{}, queue.Meta{Size: uint32(len(p))}) // Recv fails likewise
+	_, _, err := c.turns.Recv(context.Background())
+	if err != nil {
+		return 0, err
+	}
+	return c.Conn.Write(p)
+}
+
 // The link runs at 8 Mbit/s and then at 2, so it can carry a mean of 5.
 func TestTheLinkChangesItsRate(t *testing.T) {
 	harnesstest.Virtual(t, func(t *testing.T) {
-		o := bloat.Options{Rates: []queue.Rate{8 * queue.Mbit, 2 * queue.Mbit}, Flows: 2, Duration: 1500 * time.Millisecond}
-		q, err := aqm.New[*link.Chunk](harness.FIFO)
-		require.NoError(t, err)
-		l, err := link.New(q, link.Config{Rate: o.Rates[0], Backpressure: true})
+		o := bloat.Options{Rates: []queue.Rate{8 * queue.Mbit, 2 * queue.Mbit}, Flows: 2, Duration: 15 * time.Second}
+		l, err := harness.NewLink[struct{}](harness.Options{Spec: harness.FIFO, Rate: o.Rates[0]})
 		require.NoError(t, err)
 		defer l.Close()
-		streams, err := link.NewStreams(l)
-		require.NoError(t, err)
 		n := bloat.Network{Options: o, Bottleneck: l}
-		r, err := n.Download(harnesstest.DialThrough(streams))
+		r, err := n.Download(func(context.Context, int) (io.ReadWriteCloser, error) {
+			client, server := net.Pipe()
+			go harness.Serve(paced{server, l})
+			return client, nil
+		})
 		require.NoError(t, err)
 		require.InDelta(t, 5, r.Goodput(), 0.25)
 	})

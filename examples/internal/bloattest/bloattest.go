@@ -18,7 +18,7 @@ import (
 // Carries is [harnesstest.Carries] for the managed run, between real namespaces.
 func Carries(t *testing.T, run bloat.Run) {
 	t.Helper()
-	harnesstest.Carries(t, harness.Options{}, func(brief harness.Options) (harness.Result, error) {
+	harnesstest.Carries(t, harness.Options{Spec: harness.FIFO}, func(brief harness.Options) (harness.Result, error) {
 		o := bloat.Defaults()
 		o.Duration, o.Until = brief.Duration, brief.Until
 		n, err := bloat.New(o)
