@@ -90,11 +90,11 @@ func throughStreams(t testing.TB, rate queue.Rate) (io.WriteCloser, io.Reader) {
 	if rate == 0 {
 		return a, b
 	}
-	q, err := aqm.New[*link.Chunk]("auto")
+	q, err := aqm.New[*link.Chunk]("auto") //nolint:staticcheck // it is measured beside its successor
 	require.NoError(t, err)
 	l, err := link.New(q, link.Config{Rate: rate, Backpressure: true})
 	require.NoError(t, err)
-	s, err := link.NewStreams(l)
+	s, err := link.NewStreams(l) //nolint:staticcheck // likewise
 	require.NoError(t, err)
 	w := s.Open(context.Background(), a, queue.Meta{})
 	return struct {
@@ -128,9 +128,14 @@ func median[V float64 | time.Duration](values []V) V {
 	return slices.Sorted(slices.Values(values))[len(values)/2]
 }
 
+// It sets GOMAXPROCS itself, since -cpu does not reach a benchmark's first iteration.
 func BenchmarkSpeedTable(b *testing.B) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	for b.Loop() {
-		speedTable(b)
+		for _, processors := range []int{1, 2} {
+			runtime.GOMAXPROCS(processors)
+			speedTable(b)
+		}
 	}
 }
 
