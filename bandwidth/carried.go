@@ -89,4 +89,4 @@ func (s *carried) NetConn() net.Conn { return s.Conn }
 // A halfClosing is a carried whose stream has CloseWrite.
 type halfClosing struct{ *carried }
 
-func (s halfClosing) CloseWrite() error { return closeWrite(s.Conn.(writeCloser), &s.out, nil) }
+func (s halfClosing) CloseWrite() error { return closeWrite(s.Conn.(writeCloser), &s.out) }

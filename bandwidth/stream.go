@@ -70,15 +70,18 @@ func (h *half) stop() {
 	}
 }
 
-// closeWrite half-closes inner, and if that succeeds stops out and paced, which may be nil.
-func closeWrite(inner writeCloser, out, paced *half) error {
+// closeWrite half-closes inner, and if that succeeds stops the halves, which may be nil.
+func closeWrite(inner writeCloser, halves ...*half) error {
 	err := inner.CloseWrite()
 	if err != nil {
 		return err
 	}
-	out.halfClosed.Store(true)
-	out.stop()
-	paced.stop()
+	for _, h := range halves {
+		if h != nil {
+			h.halfClosed.Store(true)
+			h.stop()
+		}
+	}
 	return nil
 }
 

@@ -64,6 +64,17 @@ func TestAWaitEndsWhenThePeerResets(t *testing.T) {
 	}
 }
 
+func TestCloseWriteEndsAWaitAsItEndsABlockedWrite(t *testing.T) {
+	for _, auto := range []bool{false, true} {
+		l := suspending(t, auto)
+		socket, _ := tcpPair(t)
+		c := l.Conn(socket)
+		write := waiting(t, l, c.Write)
+		require.NoError(t, c.CloseWrite())
+		require.ErrorIs(t, write(), syscall.EPIPE)
+	}
+}
+
 func TestAWaitOutlastsAHalfCloseAndKeepsWhatCameBeforeIt(t *testing.T) {
 	t.Parallel()
 	l := suspending(t, false)
