@@ -24,7 +24,8 @@ type command struct {
 	setup   func(flags *pflag.FlagSet) runner
 }
 
-// A runner does a command's work. Its context ends on SIGINT or SIGTERM.
+// A runner does a command's work. Its context ends on SIGINT, SIGTERM or SIGHUP;
+// a daemon ignores the last.
 type runner func(ctx context.Context, out streams, args []string) error
 
 // streams are where results, and progress and errors, go.

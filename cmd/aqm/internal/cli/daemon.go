@@ -20,7 +20,8 @@ type daemon struct {
 
 // newDaemon takes over the streams until close.
 func newDaemon(out streams) daemon {
-	outliveReaders()
+	outliveBrokenPipe()
+	outliveTerminal()
 	d := daemon{newOutlet(out.stdout), newOutlet(out.stderr), make(chan os.Signal, 1)}
 	notifyStats(d.asked)
 	return d

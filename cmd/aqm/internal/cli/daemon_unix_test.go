@@ -4,31 +4,43 @@ package cli_test
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"io"
 	"net"
 	"os"
 	"os/exec"
 	"os/signal"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/cli"
 )
 
-// TestAsDaemon is the process that startDaemon runs.
-func TestAsDaemon(t *testing.T) {
-	line := os.Getenv("AQM_TEST_DAEMON")
+// TestAsProcess is what asProcess runs.
+func TestAsProcess(t *testing.T) {
+	line := os.Getenv("AQM_TEST_LINE")
 	if line == "" {
 		return
 	}
 	ctx, _ := signal.NotifyContext(t.Context(), syscall.SIGTERM)
 	syscall.Exit(cli.Run(ctx, strings.Fields(line), os.Stdout, os.Stderr))
+}
+
+// asProcess returns a process that runs a command line.
+func asProcess(ctx context.Context, line string) *exec.Cmd {
+	process := exec.CommandContext(ctx, os.Args[0], "-test.run=^TestAsProcess$")
+	process.Env = append(os.Environ(), "AQM_TEST_LINE="+line)
+	return process
 }
 
 // startDaemon runs a command with both its streams on one pipe, which it returns
@@ -38,8 +50,7 @@ func startDaemon(t *testing.T, line string) (process *exec.Cmd, output *os.File,
 	require.NoError(t, err)
 	defer input.Close()
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	process = exec.CommandContext(ctx, os.Args[0], "-test.run=^TestAsDaemon$")
-	process.Env = append(os.Environ(), "AQM_TEST_DAEMON="+line)
+	process = asProcess(ctx, line)
 	process.Stdout, process.Stderr = input, input
 	require.NoError(t, process.Start())
 	t.Cleanup(func() {
@@ -106,4 +117,22 @@ func TestADaemonOutlivesAHangUpAndABrokenPipe(t *testing.T) {
 			require.NoError(t, process.Wait())
 		})
 	}
+}
+
+func TestReplayIntoABrokenPipeLeavesNoUnfinishedFile(t *testing.T) {
+	var capture bytes.Buffer
+	w := pcapgo.NewWriter(&capture)
+	require.NoError(t, w.WriteFileHeader(100, layers.LinkTypeEthernet))
+	require.NoError(t, w.WritePacket(gopacket.CaptureInfo{CaptureLength: 60, Length: 60}, make([]byte, 60)))
+	output, input, err := os.Pipe()
+	require.NoError(t, err)
+	defer input.Close()
+	output.Close()
+	dir := t.TempDir()
+	process := asProcess(t.Context(), "replay - --rate 1mbit --write "+filepath.Join(dir, "out.pcap"))
+	process.Stdin, process.Stdout = &capture, input
+	require.EqualError(t, process.Run(), "exit status 1")
+	left, err := os.ReadDir(dir)
+	require.NoError(t, err)
+	require.Empty(t, left)
 }

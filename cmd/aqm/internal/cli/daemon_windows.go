@@ -10,8 +10,11 @@ import (
 // notifyStats does nothing: this system has no SIGUSR1.
 func notifyStats(chan<- os.Signal) {}
 
-// outliveReaders does nothing: here a broken pipe only fails the write.
-func outliveReaders() {}
+// outliveBrokenPipe does nothing: here a broken pipe only fails the write.
+func outliveBrokenPipe() {}
+
+// outliveTerminal does nothing: this system has no SIGHUP.
+func outliveTerminal() {}
 
 // readerLeft reports whether a write met a broken pipe.
 func readerLeft(err error) bool {

@@ -72,6 +72,7 @@ func (f *replayFlags) run(ctx context.Context, out streams, args []string) error
 	}
 	var file *outfile.File
 	if f.write != "" {
+		outliveBrokenPipe() // or the unfinished file would stay behind
 		if file, c.Survivors, err = f.survivors(c.Trace); err != nil {
 			return err
 		}

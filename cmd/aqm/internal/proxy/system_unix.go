@@ -29,8 +29,8 @@ func MostConns() int {
 // takeError returns the error that the socket's next call would have met. That call
 // no longer does: a read finds what looks like the end of the stream.
 func takeError(fd uintptr) error {
-	code, err := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR)
-	if err != nil || code == 0 {
+	code, _ := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR) // any open socket has the option
+	if code == 0 {
 		return nil
 	}
 	return unix.Errno(code)

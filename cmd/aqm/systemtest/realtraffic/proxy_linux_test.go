@@ -68,6 +68,7 @@ func exhaust(t *testing.T, warning string, flags ...string) {
 	}
 	require.NoError(t, p.Process.Signal(syscall.SIGCONT))
 	p.stderr.await(t, warning)
+	require.NoError(t, p.Process.Signal(syscall.SIGHUP)) // which changes nothing
 	var all sync.WaitGroup
 	for _, conn := range crowd {
 		all.Go(func() { echo(conn) })
