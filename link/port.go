@@ -38,6 +38,7 @@ type port struct {
 	life    context.Context
 	detach  func() (wait func())
 	filling sync.WaitGroup
+	closing atomic.Pointer[chan struct{}] // set by close, which closes it after the socket
 
 	reading sync.Mutex
 	items   []item
@@ -82,8 +83,11 @@ func (p *port) open(s socket, c ConnConfig) {
 }
 
 func (p *port) close() error {
+	closed := make(chan struct{})
+	p.closing.Store(&closed)
 	wait := p.detach()
 	err := p.socket.Close()
+	close(closed)
 	wait()
 	p.filling.Wait()
 	if done, _ := p.stalled.writing(); done != nil {
@@ -217,6 +221,9 @@ func (p *port) read(n int, take func(i int, d *Datagram)) (int, error) {
 		got, err := p.in.receive(ctx, p.items[:min(n, len(p.items))])
 		if errors.Is(err, errInterrupted) {
 			continue
+		}
+		if closed := p.closing.Load(); closed != nil && err != nil {
+			<-*closed // a caller that has heard of the close must not find the socket open
 		}
 		for i, it := range p.items[:got] {
 			it.Value.wire.SetECN(it.Meta.ECN)
