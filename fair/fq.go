@@ -107,10 +107,10 @@ func (q *FQ[T]) withinShares(f *sched.Queue, m queue.Meta) bool {
 // Ready implements [queue.Qdisc.Ready].
 func (q *FQ[T]) Ready(now time.Duration) time.Duration {
 	switch {
-	case q.Len() == 0:
-		return queue.Never
 	case q.peers != nil:
 		return q.peers.Ready(now, q.books.Advance(-queue.Never))
+	case q.Len() == 0:
+		return queue.Never
 	default:
 		return now
 	}

@@ -8,9 +8,6 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// floodGrace is how long new flows may stand in line before any is dropped for it.
-const floodGrace = time.Second
-
 // join enters a flow that was idle into its round.
 func (q *FQ[T]) join(now time.Duration, f *sched.Queue, rivals *sched.Level) {
 	if !q.flows.Remembers {
@@ -33,7 +30,7 @@ func (q *FQ[T]) join(now time.Duration, f *sched.Queue, rivals *sched.Level) {
 func (q *FQ[T]) thin(now time.Duration, rivals *sched.Level) {
 	for range 2 {
 		f, stood := rivals.Flood(now)
-		if f == nil || stood < floodGrace {
+		if f == nil || stood < sched.FloodGrace {
 			return
 		}
 		for f.Backlog.Packets > 0 && q.pool.Sojourn(&f.Packets, now) > q.floodWait {
@@ -45,8 +42,8 @@ func (q *FQ[T]) thin(now time.Duration, rivals *sched.Level) {
 // thinPeers is thin for a flood of new peers.
 func (q *FQ[T]) thinPeers(now time.Duration) {
 	for range 2 {
-		p, waited, stood := q.peers.Flood(now)
-		if p == nil || q.floodWait == 0 || stood < floodGrace || waited <= q.floodWait {
+		p := q.peers.Flood(now)
+		if p == nil {
 			return
 		}
 		q.discardAll(now, p, queue.Congestion)

@@ -33,6 +33,11 @@ func (q *FQ[T]) flowBounds(n int) (keep, most int) {
 
 // openFlow finds a queue for a key that has none.
 func (q *FQ[T]) openFlow(now time.Duration, key uint64) *sched.Queue {
+	if q.peers != nil {
+		if f := q.inherit(key); f != nil {
+			return f
+		}
+	}
 	keep, most := q.flowBounds(q.Len())
 	known := q.flows.Recalls(now, key)
 	f := q.flows.Reuse(now, key, keep, most)

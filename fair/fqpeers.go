@@ -1,6 +1,9 @@
 package fair
 
 import (
+	"cmp"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/aqm/aqm/internal/sched"
@@ -44,9 +47,11 @@ func (q *FQ[T]) nest(place sched.Place) {
 }
 
 func (q *FQ[T]) startPeers(c PeerConfig) {
-	q.peers, q.peerLimit = sched.NewPeers(c.terms(), q.place.Accounts(false)), c.Limit
+	terms := c.terms(q.flows.Salt())
+	terms.LimitNew, terms.NewWait = q.flows.Remembers, q.floodWait
+	q.peers, q.peerLimit = sched.NewPeers(terms, q.place.Accounts(false)), c.Limit
 	q.books.OnDrop(func(v T, m queue.Meta, why queue.Reason) {
-		q.peers.Dropped(q.books.Advance(-queue.Never), m.Group(), m)
+		q.peers.Dropped(m.Group(), m)
 		if q.onDrop != nil {
 			q.onDrop(v, m, why)
 		}
@@ -56,21 +61,48 @@ func (q *FQ[T]) startPeers(c PeerConfig) {
 // needsPeers reports whether an FQ without peers has been given a plan.
 func (q *FQ[T]) needsPeers() bool { return q.place.Changes() != 0 && q.peers == nil }
 
-// splitPeers starts to tell peers apart. The packets arrive again, each at its own.
+// splitPeers starts to tell peers apart. Each packet moves to its peer, with the time
+// at which it arrived, and no law sees it again.
 func (q *FQ[T]) splitPeers(now time.Duration) {
 	items := make([]queue.Item[T], 0, q.Len())
 	for _, f := range q.flows.Queues {
 		for f.Backlog.Packets > 0 {
-			v, m, _ := q.pool.Pop(&f.Packets)
+			v, m, arrived := q.pool.Pop(&f.Packets)
 			f.Backlog.Remove(now, m)
-			q.books.Backlog.Remove(now, m)
-			items = append(items, queue.Item[T]{Value: v, Meta: m})
+			items = append(items, queue.Item[T]{Value: v, Meta: m, Arrived: arrived})
 		}
 		q.top.Leave(f)
 	}
+	slices.SortStableFunc(items, func(a, b queue.Item[T]) int { return cmp.Compare(a.Arrived, b.Arrived) })
 	q.startPeers(PeerConfig{})
 	q.prepare()
-	q.EnqueueBatch(now, items)
+	for _, item := range items {
+		f := q.flows.Find(q.key(item.Meta))
+		if f == nil {
+			f = q.openFlow(now, q.key(item.Meta))
+		}
+		if f.Parent == nil {
+			q.peers.OpenKnown(now, item.Meta.Group()).Adopt(f, q.peers.IsVoice(item.Meta))
+		}
+		q.pool.Push(&f.Packets, item.Arrived, item.Value, item.Meta)
+		f.Backlog.Add(item.Meta)
+		q.peers.Added(now, f.Parent, item.Meta)
+		f.Rivals.Grew(f)
+		if !f.Listed() {
+			f.Rivals.Join(f)
+		}
+	}
+}
+
+// inherit returns the queue that a flow had before there were peers, under its key
+// among them, so that its law keeps what it has learned. It returns nil if there is none.
+func (q *FQ[T]) inherit(key uint64) *sched.Queue {
+	f := q.flows.Find(key & math.MaxUint32)
+	if f == nil || f.Parent != nil {
+		return nil
+	}
+	q.flows.Rekey(f, key)
+	return f
 }
 
 // peerKey turns a flow's key into that of its queue within its peer.
@@ -85,11 +117,8 @@ func (q *FQ[T]) peerKey(key uint64, m queue.Meta) uint64 {
 func (q *FQ[T]) peerAccepts(now time.Duration, f *sched.Queue, m queue.Meta) bool {
 	q.peers.Refresh(now)
 	if f.Parent == nil {
-		q.peers.Open(now, m.Group(), q.Len()).Adopt(f, q.peers.IsVoice(m))
-		if q.flows.Remembers && f.Unknown {
-			f.Parent.Unknown()
-			q.thinPeers(now)
-		}
+		q.thinPeers(now)
+		q.peers.Open(now, m.Group()).Adopt(f, q.peers.IsVoice(m))
 	}
 	return !f.Parent.Suspended
 }

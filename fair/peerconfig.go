@@ -13,6 +13,9 @@ type PeerConfig struct {
 	// cap, in place of Default.Cap. It is asked as each packet leaves and while
 	// its cap holds a peer back, so its answer may change. It must not call the
 	// Qdisc.
+	//
+	// Deprecated: Give all peers a cap with Default.Cap, and one peer its own with
+	// [queue.Plans.Set], which takes effect at once.
 	Rate func(group uint32) queue.Rate
 	// Limit bounds each peer as FQConfig.FlowLimit does each flow.
 	Limit queue.Size
@@ -34,6 +37,7 @@ func (c *PeerConfig) check() error {
 	return check.All("Peers.Default", c.Default.Check())
 }
 
-func (c *PeerConfig) terms() sched.Terms {
-	return sched.Terms{Default: c.Default, Rate: c.Rate, IgnoreDSCP: c.IgnoreDSCP}
+// terms returns them with no limit on new peers.
+func (c *PeerConfig) terms(salt uint64) sched.Terms {
+	return sched.Terms{Default: c.Default, Rate: c.Rate, IgnoreDSCP: c.IgnoreDSCP, Salt: salt}
 }

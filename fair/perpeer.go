@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/aqm/aqm/internal/check"
@@ -24,6 +25,10 @@ type PerPeerConfig[T any] struct {
 	Site func(m queue.Meta) uint32
 
 	Peers PeerConfig
+	// NewPeerWait is FQConfig.NewFlowWait for a flood of new peers, whose first
+	// packets get half of the link while others want it. If zero, they are dropped
+	// only at the Limits.
+	NewPeerWait time.Duration
 	// Limits bound all the peers together. When they are reached, the peer with the
 	// most bytes queued for its plan loses a packet. Reserve makes the Qdiscs of
 	// the first eight peers.
@@ -37,16 +42,18 @@ type PerPeerConfig[T any] struct {
 type PerPeer[T any] struct {
 	books queue.Ledger[T]
 	peers *sched.Peers
-	held  []*peerQdisc[T] // by Peer.ID
+	first *peerQdisc[T]   // the first that was made
+	spare []*peerQdisc[T] // made, and not yet given to a Peer
 
 	config PerPeerConfig[T]
 	seeds  rng.Source
 	target queue.Size // from the last Reconfigure, for Qdiscs yet to be made
 
 	marked      queue.Count // by the peers' Qdiscs
-	withdrawing bool        // a suspended peer is being flushed
-	blocks      bool        // a peer's Qdisc has held packets back
-	changes     uint32      // the Tree's, when those Qdiscs were last asked
+	flushing    bool        // a peer's Qdisc is being flushed, for flushReason
+	flushReason queue.Reason
+	blocks      bool   // a peer's Qdisc has held packets back
+	changes     uint32 // the Nest's, when those Qdiscs were last asked
 
 	one [1]queue.Item[T] // for Dequeue; a field so that it does not escape
 	planner
@@ -68,15 +75,19 @@ func NewPerPeer[T any](c PerPeerConfig[T]) (*PerPeer[T], error) {
 	if c.NewQdisc == nil {
 		err = errors.New("fair: NewQdisc is nil")
 	}
-	if err = cmp.Or(err, check.All("fair", c.Peers.check()), sched.Footprint(peersFootprint).Check("fair", books.Reserved())); err != nil {
+	if err = cmp.Or(err, check.All("fair", c.Peers.check(), check.Period("NewPeerWait", c.NewPeerWait)), sched.Footprint(peersFootprint).Check("fair", books.Reserved())); err != nil {
 		return nil, err
 	}
 	q := &PerPeer[T]{books: books, config: c, seeds: rng.New(c.Seed), planner: planner{sched.Root()}}
-	q.peers = sched.NewPeers(c.Peers.terms(), q.place.Accounts(c.Site != nil))
+	salt := q.seeds // a copy
+	terms := c.Peers.terms(salt.Uint64())
+	terms.LimitNew, terms.NewWait = true, c.NewPeerWait
+	q.peers = sched.NewPeers(terms, q.place.Accounts(c.Site != nil))
 	q.place.Accounts(c.Site != nil).NameSites(c.Site)
 	if err := q.grow(); err != nil {
 		return nil, fmt.Errorf("fair: NewQdisc: %w", err)
 	}
+	q.first = q.spare[0]
 	q.reserve()
 	return q, nil
 }
@@ -86,7 +97,7 @@ func peersFootprint(n int) int64 { return int64(sched.MostQueues(n)) * 2 * sched
 func (q *PerPeer[T]) reserve() {
 	if n := q.books.Reserved(); n > 0 {
 		q.peers.Reserve(sched.MostQueues(n))
-		for len(q.held) < sched.ReservedQdiscs {
+		for len(q.peers.All())+len(q.spare) < sched.ReservedQdiscs {
 			_ = q.grow() // it falls back on a plain queue
 		}
 	}
@@ -97,7 +108,7 @@ func (q *PerPeer[T]) grow() error {
 	h := new(peerQdisc[T])
 	dropped := func(v T, m queue.Meta, why queue.Reason) { q.dropped(h, v, m, why) }
 	qdisc, err := q.config.NewQdisc(q.seeds.Uint64() | 1) // a seed of zero would be a random one
-	if err == nil && len(q.held) > 0 && sameQdisc(qdisc, q.held[0].Qdisc) {
+	if err == nil && q.first != nil && sameQdisc(qdisc, q.first.Qdisc) {
 		err = errShared
 	}
 	if err == nil {
@@ -111,8 +122,29 @@ func (q *PerPeer[T]) grow() error {
 		_ = h.Reconfigure(q.now(), queue.Settings{Target: q.target}) // the first accepted it
 	}
 	h.nest(q.place.Below(q.config.Site != nil))
-	q.held = append(q.held, h)
+	q.spare = append(q.spare, h)
 	return err
+}
+
+func qdiscOf[T any](p *sched.Peer) *peerQdisc[T] {
+	h, _ := p.Qdisc.(*peerQdisc[T])
+	return h
+}
+
+// qdiscs yields every Qdisc that a peer has or may get.
+func (q *PerPeer[T]) qdiscs(yield func(*peerQdisc[T]) bool) {
+	for _, h := range q.spare {
+		if !yield(h) {
+			return
+		}
+	}
+	for _, peers := range [...][]*sched.Peer{q.peers.All(), q.peers.Spare()} {
+		for _, p := range peers {
+			if h := qdiscOf[T](p); h != nil && !yield(h) {
+				return
+			}
+		}
+	}
 }
 
 func (q *PerPeer[T]) nest(place sched.Place) {
@@ -120,7 +152,7 @@ func (q *PerPeer[T]) nest(place sched.Place) {
 	q.place = place
 	q.peers.Move(place.Accounts(sites))
 	place.Accounts(sites).NameSites(q.config.Site)
-	for _, h := range q.held {
+	for h := range q.qdiscs {
 		h.nest(place.Below(sites))
 	}
 }
@@ -136,12 +168,16 @@ func (q *PerPeer[T]) group(m queue.Meta) uint32 {
 
 // open returns the Qdisc of a packet's peer, and makes it if need be.
 func (q *PerPeer[T]) open(now time.Duration, m queue.Meta) *peerQdisc[T] {
-	p := q.peers.Open(now, q.group(m), q.Len())
-	if int(p.ID) == len(q.held) {
+	p := q.peers.Open(now, q.group(m))
+	if h := qdiscOf[T](p); h != nil {
+		return h
+	}
+	if len(q.spare) == 0 {
 		_ = q.grow() // it falls back on a plain queue
 	}
-	h := q.held[p.ID]
-	h.peer = p
+	h := q.spare[0]
+	q.spare = slices.Delete(q.spare, 0, 1)
+	h.peer, p.Qdisc = p, h
 	return h
 }
 
@@ -162,7 +198,7 @@ func (q *PerPeer[T]) Stats() queue.Stats {
 // of that one's Qdisc, too.
 func (q *PerPeer[T]) Fits(m queue.Meta) bool {
 	p := q.peers.Find(q.group(m))
-	return q.books.Fits(m) && (p == nil || within(q.config.Peers.Limit, p.Packets, p.Bytes, m) && q.held[p.ID].Fits(m))
+	return q.books.Fits(m) && (p == nil || within(q.config.Peers.Limit, p.Packets, p.Bytes, m) && qdiscOf[T](p).Fits(m))
 }
 
 // Mark implements [queue.Qdisc.Mark]. The Qdisc of the packet's peer judges it
@@ -170,14 +206,14 @@ func (q *PerPeer[T]) Fits(m queue.Meta) bool {
 func (q *PerPeer[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Verdict {
 	now = q.books.Advance(now)
 	h := q.open(now, m)
-	h.peer.Touch(now)
+	q.peers.Touch(now, h.peer)
 	return q.books.Mark(now, childLaw[T]{&h.child}, m, b, false)
 }
 
 // Flush implements [queue.Qdisc.Flush].
 func (q *PerPeer[T]) Flush(now time.Duration) {
 	now = q.books.Advance(now)
-	for _, h := range q.held {
+	for h := range q.qdiscs {
 		if h.Len() > 0 {
 			h.Flush(now)
 			q.follow(now, h)
@@ -206,10 +242,11 @@ func (q *PerPeer[T]) retarget(now time.Duration, target queue.Size) error {
 	if target.Unit() == queue.Unset {
 		return nil
 	}
-	for i, h := range q.held {
-		if err := h.Reconfigure(now, queue.Settings{Target: target}); err != nil && i == 0 {
-			return err
-		}
+	if err := q.first.Reconfigure(now, queue.Settings{Target: target}); err != nil {
+		return err
+	}
+	for h := range q.qdiscs {
+		_ = h.Reconfigure(now, queue.Settings{Target: target}) // the first accepted it
 	}
 	q.target = target
 	return nil
@@ -219,12 +256,12 @@ func (q *PerPeer[T]) retarget(now time.Duration, target queue.Size) error {
 // number that have packets queued, and after "fattest_" the values of the one that
 // would lose a packet to an overflow.
 func (q *PerPeer[T]) Report(emit func(name string, value float64)) {
-	name, fattest := "busy_peers", q.held[0]
+	name, fattest := "busy_peers", q.first
 	if q.config.Site != nil {
 		name = "busy_sites"
 	}
 	if q.Len() > 0 {
-		fattest = q.held[q.peers.Fattest(nil, 0).ID]
+		fattest = qdiscOf[T](q.peers.Fattest(nil, 0))
 	}
 	emit(name, float64(q.peers.Busy()))
 	fattest.Report(func(name string, value float64) { emit("fattest_"+name, value) })

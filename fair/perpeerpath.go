@@ -16,10 +16,13 @@ func (q *PerPeer[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict
 	h := q.open(now, m)
 	p := h.peer
 	if p.Suspended {
-		return q.refuse(now, v, m, queue.Withdrawn)
+		return q.refuse(v, m, queue.Withdrawn)
+	}
+	if p.Packets == 0 {
+		q.thin(now)
 	}
 	if !within(q.config.Peers.Limit, p.Packets, p.Bytes, m) || !q.makeRoom(now, p, m) {
-		return q.refuse(now, v, m, queue.Overflow)
+		return q.refuse(v, m, queue.Overflow)
 	}
 	// The packet is counted first, since the drop callback uncounts it.
 	q.books.Backlog.Add(m)
@@ -35,8 +38,8 @@ func (q *PerPeer[T]) EnqueueBatch(now time.Duration, items []queue.Item[T]) int 
 	return sched.EnqueueEach(q, now, items)
 }
 
-func (q *PerPeer[T]) refuse(now time.Duration, v T, m queue.Meta, why queue.Reason) queue.Verdict {
-	q.peers.Dropped(now, q.group(m), m)
+func (q *PerPeer[T]) refuse(v T, m queue.Meta, why queue.Reason) queue.Verdict {
+	q.peers.Dropped(q.group(m), m)
 	q.books.Drop(v, m, why)
 	return queue.Drop
 }
@@ -49,7 +52,7 @@ func (q *PerPeer[T]) makeRoom(now time.Duration, own *sched.Peer, m queue.Meta) 
 		if victim.Packets == 0 || q.books.Oversized(m) {
 			return false
 		}
-		q.shed(now, q.held[victim.ID], queue.Overflow)
+		q.shed(now, qdiscOf[T](victim), queue.Overflow)
 	}
 	return true
 }
@@ -60,7 +63,7 @@ func (q *PerPeer[T]) DropOldest(now time.Duration, why queue.Reason) bool {
 	if q.Len() == 0 {
 		return false
 	}
-	q.shed(q.books.Advance(now), q.held[q.peers.Fattest(nil, 0).ID], why)
+	q.shed(q.books.Advance(now), qdiscOf[T](q.peers.Fattest(nil, 0)), why)
 	return true
 }
 
@@ -69,13 +72,28 @@ func (q *PerPeer[T]) shed(now time.Duration, h *peerQdisc[T], why queue.Reason) 
 	q.follow(now, h)
 }
 
+func (q *PerPeer[T]) discardAll(now time.Duration, h *peerQdisc[T], why queue.Reason) {
+	q.flushing, q.flushReason = true, why
+	h.Flush(now)
+	q.flushing = false
+}
+
+// thin drops up to two new peers of a flood for the one that has come, so that their
+// line shortens.
+func (q *PerPeer[T]) thin(now time.Duration) {
+	for range 2 {
+		if p := q.peers.Flood(now); p != nil {
+			q.discardAll(now, qdiscOf[T](p), queue.Congestion)
+		}
+	}
+}
+
 // dropped is the drop callback of a peer's Qdisc.
 func (q *PerPeer[T]) dropped(h *peerQdisc[T], v T, m queue.Meta, why queue.Reason) {
-	now := q.now()
-	q.release(now, h, m)
-	q.peers.Dropped(now, 0, m)
-	if q.withdrawing {
-		why = queue.Withdrawn
+	q.release(q.now(), h, m)
+	q.peers.Dropped(0, m)
+	if q.flushing {
+		why = q.flushReason
 	}
 	q.books.Drop(v, m, why)
 }
@@ -109,15 +127,12 @@ func (q *PerPeer[T]) unblock(now time.Duration) {
 	}
 	q.blocks, q.changes = false, q.place.Changes()
 	for _, p := range q.peers.All() {
-		q.follow(now, q.held[p.ID])
+		q.follow(now, qdiscOf[T](p))
 	}
 }
 
 // Ready implements [queue.Qdisc.Ready].
 func (q *PerPeer[T]) Ready(now time.Duration) time.Duration {
-	if q.Len() == 0 {
-		return queue.Never
-	}
 	q.unblock(q.now())
 	return q.peers.Ready(now, q.now())
 }
@@ -140,12 +155,10 @@ func (q *PerPeer[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int 
 		if p == nil {
 			break
 		}
-		h, item := q.held[p.ID], items[filled:filled+1]
+		h, item := qdiscOf[T](p), items[filled:filled+1]
 		switch {
 		case p.Suspended:
-			q.withdrawing = true
-			h.Flush(now)
-			q.withdrawing = false
+			q.discardAll(now, h, queue.Withdrawn)
 		case h.DequeueBatch(now, item) == 1:
 			q.release(now, h, item[0].Meta)
 			q.books.Backlog.Sent.Add(item[0].Meta)

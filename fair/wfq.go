@@ -7,6 +7,7 @@ import (
 
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/sched"
+	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -19,8 +20,8 @@ type WFQ[T any] struct {
 	sorter  classifier
 	round   sched.Round
 
-	strict *class[T]      // nil if there is none
-	cap    sched.Throttle // of the strict class
+	strict *class[T]     // nil if there is none
+	cap    shaper.Bucket // of the strict class
 	order  precedence
 	capped bool
 
@@ -52,7 +53,7 @@ func NewWFQ[T any](c WFQConfig) (*WFQ[T], error) {
 	}
 	q := &WFQ[T]{
 		books: books, classes: make([]class[T], len(c.Classes)), sorter: sorter, planner: planner{sched.Root()},
-		cap: sched.NewThrottle(), order: newPrecedence(1-strictShare, strictBurst*(1-strictShare)/strictShare),
+		order: newPrecedence(1-strictShare, strictBurst*(1-strictShare)/strictShare),
 	}
 	if err := sched.Footprint(q.footprint).Check("fair", c.mostReserved(books.Reserved())); err != nil {
 		return nil, err
@@ -72,7 +73,7 @@ func NewWFQ[T any](c WFQConfig) (*WFQ[T], error) {
 		k.Quantum = int64(cmp.Or(c.Quantum, DefaultQuantum)) * int64(max(config.Weight, lightest)) / int64(lightest)
 		if config.Strict {
 			q.strict, q.capped = k, config.Cap > 0
-			q.cap.SetRate(-queue.Never, config.Cap, k.Quantum)
+			q.cap.Set(-queue.Never, config.Cap, 0)
 		}
 	}
 	q.nest(q.place)

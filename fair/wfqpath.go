@@ -94,7 +94,7 @@ func (q *WFQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 // next returns the class whose turn it is, or nil.
 func (q *WFQ[T]) next(now time.Duration) *class[T] {
 	var strict *class[T] // if it could send, but yields
-	if k := q.strict; k != nil && k.Backlog.Packets > 0 && !k.paused && q.cap.Open(now) {
+	if k := q.strict; k != nil && k.Backlog.Packets > 0 && !k.paused && q.cap.Next() <= now {
 		if k.Backlog.Packets == q.Len() || !q.order.yields() {
 			return k
 		}
@@ -119,7 +119,7 @@ func (q *WFQ[T]) sent(now time.Duration, k *class[T], m queue.Meta) {
 			q.order.repaid(sched.Cost(m), q.strict.Backlog.Packets > 0)
 		}
 	case q.capped:
-		q.cap.Sent(now, m)
+		q.cap.Take(now, int64(m.Size))
 	case q.Len() > k.Backlog.Packets && (q.paused == 0 || q.round.Next() != nil):
 		q.order.overtook(sched.Cost(m))
 	}

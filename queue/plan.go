@@ -30,6 +30,10 @@ type Plan struct {
 	// Suspended lets the peer send nothing. A Qdisc drops its packets, queued or
 	// new, as Withdrawn.
 	Suspended bool `json:"suspended"`
+	// Burst is how many bytes the peer may send beyond its Cap, up to MaxBytes. A
+	// new peer has all of them, and earns them back while it stays under the Cap.
+	// They lift only the Cap: on a busy link the peer still gets just its share.
+	Burst int64 `json:"burst"`
 }
 
 // Check returns an error that names the field, if one is out of range.
@@ -42,6 +46,7 @@ func (p Plan) Check() error {
 		check.Optional("Cap", p.Cap, Bit, MaxRate),
 		check.Optional("Guarantee", p.Guarantee, Bit, MaxRate),
 		check.Optional("Weight", p.Weight, 1, MaxWeight),
+		check.Optional("Burst", p.Burst, 1, MaxBytes),
 		order)
 }
 

@@ -107,7 +107,7 @@ func buildSpec[T any](text string) (queue.Qdisc[T], error) {
 func buildPerPeer[T any](p perPeerPlan) (queue.Qdisc[T], error) {
 	var refusal error // of the first Qdisc, without the name of a field that no spec has
 	q, err := fair.NewPerPeer(fair.PerPeerConfig[T]{
-		Site: p.site, Peers: p.peers, Limits: p.limits, Seed: p.seed,
+		Site: p.site, Peers: p.peers, NewPeerWait: newFlowWait, Limits: p.limits, Seed: p.seed,
 		NewQdisc: func(seed uint64) (q queue.Qdisc[T], _ error) {
 			q, refusal = buildSpec[T](withSeed(p.each, seed))
 			return q, refusal

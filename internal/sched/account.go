@@ -3,6 +3,7 @@ package sched
 import (
 	"time"
 
+	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -10,9 +11,8 @@ import (
 // and what it owes under its plan's cap. Accounts.mu guards it.
 type account struct {
 	closed counters // of the Peers that it has had, and has no longer
-	// cap is in use while it has no Peer, or several; a single one holds the cap
-	// itself. It belongs to the goroutine that owns the Qdisc.
-	cap Throttle
+	// cap is its plan's. It belongs to the goroutine that owns the Qdisc.
+	cap shaper.Bucket
 
 	plan    queue.Plan
 	serial  uint64 // orders accounts by when they were opened
@@ -20,8 +20,7 @@ type account struct {
 	planned bool
 	pending bool // the Peers have yet to hear of the plan
 
-	peers          *Peer    // a list, with one for each scheduler that it is active in
-	older, younger *account // among the resting
+	peers *Peer // a list, with one for each scheduler that it is active in
 }
 
 // stats reports false if there is nothing to show. With forget, it then forgets the
@@ -45,17 +44,6 @@ func (a *account) stats(forget bool) (queue.PeerStats, bool) {
 
 // join makes p, which is new to the group, one of the account's Peers.
 func (a *account) join(p *Peer) {
-	p.cap = &p.ownCap
-	switch other := a.peers; {
-	case a.plan.Cap == 0:
-	case other == nil:
-		p.ownCap = a.cap
-	default:
-		if other.cap != &a.cap {
-			a.cap, other.cap = other.ownCap, &a.cap
-		}
-		p.cap = &a.cap
-	}
 	p.account, p.sibling, a.peers = a, a.peers, p
 }
 
@@ -65,16 +53,7 @@ func (a *account) leave(p *Peer) {
 	for *link != p {
 		link = &(*link).sibling
 	}
-	if *link = p.sibling; a.peers == nil {
-		a.cap = *p.cap
-	}
+	*link = p.sibling
+	p.account, p.sibling = nil, nil
 	p.tally.addTo(&a.closed, true)
-}
-
-// throttleFor returns where p's cap belongs.
-func (a *account) throttleFor(p *Peer) *Throttle {
-	if a.plan.Cap > 0 && a.peers.sibling != nil {
-		return &a.cap
-	}
-	return &p.ownCap
 }

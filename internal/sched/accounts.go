@@ -1,11 +1,11 @@
 package sched
 
 import (
-	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/aqm/aqm/internal/idle"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -13,27 +13,25 @@ import (
 // somebody has asked for the plans. It is about 30 MB.
 const remembered = 1 << 17
 
-// Accounts are the accounts of one tier of a Tree. This file is the side that the
+// Accounts are the accounts of one tier of a Nest. This file is the side that the
 // Qdisc's goroutine uses, and plans.go the side for all others.
 type Accounts struct {
 	changes atomic.Uint32 // counts the plans that were set or removed
 	applied uint32        // changes, when the Qdisc last looked
 
-	tree  *Tree
+	nest  *Nest
 	tier  tier
-	moved atomic.Pointer[Accounts] // set once its Qdisc has joined another Tree
+	moved atomic.Pointer[Accounts] // set once its Qdisc has joined another Nest
 
 	mu      sync.Mutex
-	byGroup map[uint32]*account
-	site    func(queue.Meta) uint32 // names a packet's account in a tier of sites
+	table   idle.Table[uint32, account] // those with neither a plan nor a Peer rest
+	keep    int                         // how many may
+	site    func(queue.Meta) uint32     // names a packet's account in a tier of sites
 	pending []*account
 	serial  uint64
 
-	// Resting accounts have neither a plan nor a Peer.
-	oldest, youngest *account
-	resting, keep    int
-	spare            *account // a list, by way of older
-	reserved         int
+	spare    []*idle.Entry[uint32, account]
+	reserved int
 }
 
 // reserve allocates n more accounts.
@@ -41,83 +39,63 @@ func (as *Accounts) reserve(n int) {
 	as.mu.Lock()
 	defer as.mu.Unlock()
 	for range n {
-		as.spare = &account{older: as.spare}
+		as.spare = append(as.spare, new(idle.Entry[uint32, account]))
 	}
 	as.reserved += n
-	as.byGroup = withRoom(as.byGroup, as.reserved)
+	as.table.Reserve(as.reserved)
 }
 
-// withRoom returns m in a map in which n keys can come and go without its growing.
-func withRoom[V any](m map[uint32]V, n int) map[uint32]V {
-	roomy := make(map[uint32]V, 2*n)
-	maps.Copy(roomy, m)
-	return roomy
+// find returns the group's account, or nil. It needs mu.
+func (as *Accounts) find(group uint32) *account {
+	if entry := as.table.Find(group); entry != nil {
+		return &entry.Value
+	}
+	return nil
 }
 
 // open returns the group's account, which is then not resting. It needs mu.
 func (as *Accounts) open(group uint32) *account {
-	a := as.byGroup[group]
-	if a != nil {
-		if a.peers == nil && !a.planned {
-			as.rouse(a)
-		}
-		return a
+	entry := as.table.Find(group)
+	if entry != nil {
+		as.table.Use(entry)
+		return &entry.Value
 	}
-	if a = as.spare; a == nil {
-		a = new(account)
+	if last := len(as.spare) - 1; last >= 0 {
+		entry = as.spare[last]
+		as.spare = as.spare[:last]
+	} else {
+		entry = new(idle.Entry[uint32, account])
 	}
-	as.spare, a.older = a.older, nil
 	as.serial++
-	a.group, a.serial, a.cap = group, as.serial, NewThrottle()
-	as.byGroup[group] = a
-	return a
+	entry.Value = account{group: group, serial: as.serial}
+	as.table.Add(group, entry)
+	return &entry.Value
 }
 
-// attach parts p from its account, if it has one, and gives it the group's.
-func (as *Accounts) attach(now time.Duration, p *Peer, group uint32) {
+// attach gives p its group's account.
+func (as *Accounts) attach(now time.Duration, p *Peer) {
 	as.mu.Lock()
 	defer as.mu.Unlock()
-	if a := p.account; a != nil {
-		if a.leave(p); a.peers == nil && !a.planned {
-			as.rest(a)
-		}
-	}
-	p.ownCap = NewThrottle()
-	as.open(group).join(p)
+	as.open(p.entry.Key()).join(p)
 	p.level.replan(now, p)
 }
 
-// rest makes a the youngest resting account, and closes the oldest if there are
-// too many.
-func (as *Accounts) rest(a *account) {
-	if a.older = as.youngest; a.older != nil {
-		a.older.younger = a
-	} else {
-		as.oldest = a
+// detach parts p from its account, and closes the oldest if too many rest.
+func (as *Accounts) detach(p *Peer) {
+	as.mu.Lock()
+	defer as.mu.Unlock()
+	a := p.account
+	a.leave(p)
+	if a.peers != nil || a.planned {
+		return
 	}
-	as.youngest = a
-	if as.resting++; as.resting > as.keep {
-		a = as.oldest
-		as.rouse(a)
-		delete(as.byGroup, a.group)
-		a.closed = counters{}
-		as.spare, a.older = a, as.spare
+	as.table.Rest(0, as.table.Find(a.group))
+	if oldest := as.table.Expired(0, queue.Never, as.keep); oldest != nil {
+		as.table.Remove(oldest)
+		if len(as.spare) <= as.reserved {
+			as.spare = append(as.spare, oldest)
+		}
 	}
-}
-
-func (as *Accounts) rouse(a *account) {
-	if a.older != nil {
-		a.older.younger = a.younger
-	} else {
-		as.oldest = a.younger
-	}
-	if a.younger != nil {
-		a.younger.older = a.older
-	} else {
-		as.youngest = a.older
-	}
-	a.older, a.younger = nil, nil
-	as.resting--
 }
 
 func (as *Accounts) stale() bool { return as.changes.Load() != as.applied }

@@ -13,43 +13,41 @@ const (
 	timeMask  = 1<<timeBits - 1
 )
 
-// ghosts remember keys that have lately lost their queues, in 128 KB. A flood
-// takes over an idle queue within milliseconds, and a flow that began among them
+// ghosts remember keys that have lately lost their state, in 128 KB. A flood takes
+// over an idle flow's or peer's within milliseconds, and one that began among them
 // would otherwise be a stranger with every packet. One ghost overwrites another.
-type ghosts [1 << ghostBits]uint32
-
-func (t *Table) ghost(key uint64) (slot *uint32, tag uint32) {
-	hash := (key ^ t.salt) * golden
-	hash = (hash ^ hash>>32) * golden
-	return &t.ghosts[hash>>(64-ghostBits)], uint32(hash>>16)&^timeMask | 1<<timeBits
+type ghosts struct {
+	slots *[1 << ghostBits]uint32 // nil until there is a ghost
+	salt  uint64
 }
 
-// evict notes that q is about to pass to another key.
-func (t *Table) evict(now time.Duration, q *Queue) {
-	q.Regular = false
-	if !t.Remembers || tick.Since(now, q.Backlog.IdleSince) > Memory {
+func (g *ghosts) reserve() {
+	if g.slots == nil {
+		g.slots = new([1 << ghostBits]uint32)
+	}
+}
+
+func (g *ghosts) find(key uint64) (slot *uint32, tag uint32) {
+	hash := (key ^ g.salt) * golden
+	hash = (hash ^ hash>>32) * golden
+	return &g.slots[hash>>(64-ghostBits)], uint32(hash>>16)&^timeMask | 1<<timeBits
+}
+
+// note records a key that has been idle since the given time.
+func (g *ghosts) note(now time.Duration, key uint64, idleSince time.Duration) {
+	if tick.Since(now, idleSince) > Memory {
 		return
 	}
-	if t.ghosts == nil {
-		t.ghosts = new(ghosts)
-	}
-	slot, tag := t.ghost(q.Key)
-	*slot = tag | uint32(q.Backlog.IdleSince>>timeShift)&timeMask
+	g.reserve()
+	slot, tag := g.find(key)
+	*slot = tag | uint32(idleSince>>timeShift)&timeMask
 }
 
-// Recalls reports whether a key that has no queue was in use within about Memory.
-func (t *Table) Recalls(now time.Duration, key uint64) bool {
-	if t.ghosts == nil {
+// recall reports whether a key was in use within about Memory.
+func (g *ghosts) recall(now time.Duration, key uint64) bool {
+	if g.slots == nil {
 		return false
 	}
-	slot, tag := t.ghost(key)
+	slot, tag := g.find(key)
 	return *slot&^timeMask == tag && (uint32(now>>timeShift)-*slot)&timeMask <= uint32(Memory>>timeShift)
-}
-
-// keptFrom returns the time from which an empty queue counts as idle.
-func (q *Queue) keptFrom() time.Duration {
-	if q.Regular {
-		return tick.Add(q.Backlog.IdleSince, Memory)
-	}
-	return q.Backlog.IdleSince
 }

@@ -1,22 +1,13 @@
 package sched
 
 import (
-	"math"
 	"time"
 
+	"github.com/aqm/aqm/internal/tree"
 	"github.com/aqm/aqm/queue"
 )
 
 const (
-	// catchUp is how much of a wait for its turn a capped peer makes up.
-	catchUp = 20 * time.Millisecond
-	// Among more than fewPeers it makes up no more than that, even if one packet
-	// takes longer. Slow peers that fall due together then drift apart, and leave
-	// gaps for the fast.
-	fewPeers = 16
-
-	// cushion is how much of its guarantee a peer may queue before it counts as fat.
-	cushion = 50 * time.Millisecond
 	// mostOvertaken is how many bytes of a peer's voice go ahead of its other
 	// packets in a row. It leaves those about a tenth.
 	mostOvertaken = 9 * Frame
@@ -35,62 +26,130 @@ func (p *Peer) urgent() bool {
 	return p.voice > 0 && (p.overtaken < mostOvertaken || int(p.voice) == p.Packets)
 }
 
-// lead returns the bytes by which p may run ahead of its clocks: enough to undo its
-// last ordinary packet, and then send a frame of voice.
-func (p *Peer) lead() int64 {
-	if !p.urgent() {
-		return 0
+// meanSize stands in for the size of p's next packet. P must have one.
+func (p *Peer) meanSize() uint32 { return uint32(max(p.Bytes, 0) / int64(p.Packets)) }
+
+// Busy returns how many peers have packets.
+func (s *Peers) Busy() int { return s.busy }
+
+// Ready returns when a peer may next send, or queue.Never if none has packets. Latest
+// is the Qdisc's clock.
+func (s *Peers) Ready(now, latest time.Duration) time.Duration {
+	latest = max(now, latest)
+	s.Refresh(latest)
+	if s.terms.Rate != nil && s.tree.Held() == s.busy {
+		s.askHeld(latest)
 	}
-	return int64(p.last) + Frame
+	if s.newPeers.line.Len()+s.suspended.Len() > 0 {
+		return now
+	}
+	return s.tree.Ready(now)
 }
+
+// Next returns the peer whose turn it is, or nil. If that one is Suspended, its
+// packets must be dropped.
+func (s *Peers) Next(now time.Duration) *Peer {
+	s.Refresh(now)
+	if s.suspended.Len() > 0 {
+		return s.suspended.First()
+	}
+	if s.terms.Rate != nil {
+		s.askHeld(now)
+	}
+	for {
+		if s.newPeers.line.Len() > 0 {
+			s.admit(now)
+		}
+		if n, urgency := s.tree.Next(now); n != nil {
+			s.assured = urgency >= tree.Guaranteed
+			return n.Value
+		}
+		if s.newPeers.line.Len() == 0 {
+			return nil
+		}
+	}
+}
+
+// Block holds p back until its own Qdisc is ready.
+func (s *Peers) Block(now time.Duration, p *Peer, ready time.Duration) { p.node.Hold(now, ready) }
 
 // Added must follow each packet that is queued for p.
 func (s *Peers) Added(now time.Duration, p *Peer, m queue.Meta) {
 	p.tally.arrive(m)
-	urgent := p.urgent()
+	wasUrgent := p.urgent()
 	p.Packets++
 	p.Bytes += int64(m.Size)
 	if s.IsVoice(m) {
 		p.voice++
 	}
 	s.grew(p)
-	if p.Packets == 1 {
-		s.busy++
-		p.notBefore, p.overtaken = math.MinInt64, 0
-		p.cap.Wake(now)
-		if p.guarantee.Rate() > 0 {
-			p.guarantee.Idle(s.met(now - s.slip))
-		}
+	switch {
+	case p.Packets == 1:
+		s.arrive(now, p, m)
+	case p.inLine != 0:
+		s.recognise(now, p)
+	case p.urgent() && !wasUrgent && !p.Suspended:
+		p.node.GoFirst(now, m.Size)
 	}
+	if p.asks && p.ownCap.Next() > now {
+		s.ask(now, p)
+	}
+}
+
+// arrive is for a peer that had no packet before this one.
+func (s *Peers) arrive(now time.Duration, p *Peer, m queue.Meta) {
+	s.busy++
+	s.table.Use(p.entry)
+	p.overtaken = 0
+	p.node.Hold(now, now)
+	switch {
+	case p.Suspended:
+		s.replace(now, p)
+	case p.isNew && s.newPeers.mustWait():
+		s.newPeers.queueUp(now, p)
+	default:
+		s.enter(now, p, m.Size)
+	}
+}
+
+// enter puts p in the tree. It had nothing queued, so it asks to go first.
+func (s *Peers) enter(now time.Duration, p *Peer, size uint32) {
 	if p.isNew {
-		s.queueUp(now, p)
+		s.newPeers.debt += int64(max(size, 1))
 	}
-	if p.Packets == 1 || urgent != p.urgent() {
-		s.place(now, p)
+	if p.urgent() {
+		p.node.Wake(now, size) // voice may run ahead as if it overtook other packets
 	}
-	if p.asks && !p.cap.Open(now) {
-		s.askAgain(now, p)
-	}
+	p.node.GoFirst(now, size)
 }
 
 // Removed must follow each packet that leaves p, and be followed by Sent or Dropped.
 func (s *Peers) Removed(now time.Duration, p *Peer, m queue.Meta) {
 	s.leaving = p
 	p.Bytes -= int64(m.Size)
-	if s.IsVoice(m) {
-		p.voice--
-	}
 	p.Packets--
-	p.voice = max(min(p.voice, int32(p.Packets)), 0) // its Qdisc may have changed the DSCP
+	if p.voice > 0 {
+		if s.IsVoice(m) {
+			p.voice--
+		}
+		p.voice = min(p.voice, int32(p.Packets)) // its Qdisc may have changed the DSCP
+	}
 	if p.Packets == 0 {
 		s.busy--
-		s.unplace(p)
-		p.Touch(now)
+		s.leave(now, p)
+		s.table.Rest(now, p.entry)
 	}
 }
 
+// leave takes p from wherever it waits.
+func (s *Peers) leave(now time.Duration, p *Peer) {
+	p.node.Rest(now)
+	s.newPeers.line.Remove(&p.inLine)
+	s.suspended.Remove(&p.inSuspended)
+}
+
 // Dropped counts a packet that was Removed, or else an arrival for the given group.
-func (s *Peers) Dropped(now time.Duration, group uint32, m queue.Meta) {
+func (s *Peers) Dropped(group uint32, m queue.Meta) {
 	p := s.leaving
 	if p == nil {
 		if p = s.Find(group); p != nil {
@@ -101,93 +160,25 @@ func (s *Peers) Dropped(now time.Duration, group uint32, m queue.Meta) {
 	s.leaving = nil
 	p.tally.drop(m, true)
 	p.isNew = p.isNew && p.Packets > 0
-	if p.Packets > 0 && (p.voice > 0 || s.IsVoice(m)) {
-		s.place(now, p)
-	}
 }
 
 // Sent charges the peer that Next gave for a packet that was Removed.
 func (s *Peers) Sent(now time.Duration, p *Peer, m queue.Meta, sojourn time.Duration) {
 	s.leaving = nil
-	cost := Cost(m)
-	s.newPeers.spent(p.isNew, cost)
+	if !p.isNew && !s.assured {
+		s.newPeers.debt = max(s.newPeers.debt-Cost(m), 0)
+	}
 	p.isNew = false
 	switch {
 	case !s.IsVoice(m):
-		p.last, p.overtaken = m.Size, 0
+		p.overtaken = 0
 	case p.Packets > int(p.voice):
-		p.overtaken = int16(min(int64(p.overtaken)+cost, mostOvertaken))
+		p.overtaken = int32(min(int64(p.overtaken)+Cost(m), mostOvertaken))
 	}
-	if !p.charged {
-		// Peers that start together must not stay in step, or each round would be
-		// one long wait for a peer that is due many turns in it.
-		p.charged, cost = true, cost-cost*int64(uint64(p.ID)*golden>>48)>>16
-	}
-	if s.assured {
-		p.guarantee.Take(s.met(now-s.slip), catchUp, uint64(cost))
-	} else {
-		p.tag = max(p.tag, s.virtual-1) + cost*int64(p.stride)
-	}
-	if p.asks {
-		s.ask(now, p)
-	}
-	if throttle := p.cap; throttle.clock.Rate() > 0 {
-		burst := catchUp
-		if s.busy <= fewPeers {
-			burst = max(burst, throttle.burst)
-		}
-		throttle.clock.Take(now, burst, uint64(m.Size))
-	}
-	if p.Packets > 0 {
-		s.place(now, p)
-	} else {
-		p.Touch(now) // a debtor is not idle yet
+	s.ask(now, p)
+	p.node.Charge(now, m.Size)
+	if p.urgent() {
+		p.node.GoFirst(now, m.Size) // the next is likely to be of this size too
 	}
 	p.tally.send(m, sojourn)
-}
-
-// fatness orders peers for overflow, by what they would hold with more bulk. It is
-// their bulk beyond their cushion, for their weight.
-func (p *Peer) fatness(more int64) int64 {
-	bulk := p.Bytes + int64(p.Packets) + more
-	return min(max(bulk-int64(p.cushion), 0), 1<<38)*int64(p.stride) + bulk
-}
-
-func (s *Peers) grew(p *Peer) {
-	if fatness := p.fatness(0); fatness > p.bound {
-		p.bound = fatness
-		s.fat.set(p.ID, -fatness)
-	}
-}
-
-// Fattest returns the peer that loses a packet to an overflow. Own, which may be
-// nil, counts an arrival of the given bulk and wins a tie. The new peers in line count
-// as one, for which the oldest stands.
-func (s *Peers) Fattest(own *Peer, arrival int64) *Peer {
-	p := s.fattest(own, arrival)
-	if line := &s.newPeers.line; len(line.entries) > max(allowance, p.Packets) {
-		return s.all[line.first().id()]
-	}
-	return p
-}
-
-// As in a Level, a departure leaves a peer's bound too high, and only an overflow
-// corrects it.
-func (s *Peers) fattest(own *Peer, arrival int64) *Peer {
-	for len(s.fat.entries) > 0 {
-		p := s.all[s.fat.first().id()]
-		if own != nil && own.fatness(arrival) >= p.bound {
-			break
-		}
-		fatness := p.fatness(0)
-		if fatness == p.bound {
-			return p
-		}
-		if p.bound = fatness; fatness > 0 {
-			s.fat.set(p.ID, -fatness)
-		} else {
-			s.fat.remove(p.ID)
-		}
-	}
-	return own
 }

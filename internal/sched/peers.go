@@ -1,44 +1,67 @@
 package sched
 
 import (
-	"cmp"
 	"math"
+	"slices"
 	"time"
 
+	"github.com/aqm/aqm/internal/agenda"
+	"github.com/aqm/aqm/internal/idle"
 	"github.com/aqm/aqm/internal/shaper"
+	"github.com/aqm/aqm/internal/tick"
+	"github.com/aqm/aqm/internal/tree"
 	"github.com/aqm/aqm/queue"
 )
 
-// debtors is how many peers with nothing queued stay active because their last
-// packet is not yet paid for under a cap that is not their plan's. Beyond it such
-// debts are forgiven.
-const debtors = 1 << 17
+const (
+	// idlePeers is how many idle Peers linger before new groups take them over.
+	idlePeers = 512
+	// A Peer that has been idle for forgetAfter is given to the garbage collector,
+	// unless there are only fewPeers.
+	forgetAfter = time.Minute
+	fewPeers    = 16
+	// mostDebts is how many idle peers are remembered for what they owe under a cap
+	// that is not their plan's, at about 100 bytes each. Beyond it the oldest debts
+	// are forgiven.
+	mostDebts = 1 << 17
+)
 
 // Terms are how a level treats its peers, beside their plans.
 type Terms struct {
 	Default    queue.Plan                    // fills in the zero fields of a plan
 	Rate       func(group uint32) queue.Rate // gives the default cap instead; may be nil
 	IgnoreDSCP bool
+	LimitNew   bool          // see newPeers
+	NewWait    time.Duration // see Peers.Flood; zero for no bound
+	Salt       uint64
 }
 
-// Peers shares a link between peers by their plans. It stores no packet: its
-// owner says when one is Added, Removed, Sent or Dropped, and asks who is Next.
+// Peers shares a link between peers by their plans: it is the adapter of package
+// tree for packets. It stores no packet. Its owner says when one is Added, Removed,
+// Sent or Dropped, and asks who is Next.
 //
-// This file makes and reuses the Peer of each that is active, and turns.go
-// schedules them.
+// This file makes and reuses the Peer of each that is active.
 type Peers struct {
-	turns
-	newPeers newPeers
-	fat      agenda // by the negated Peer.bound
-	leaving  *Peer  // whose packet was Removed, and is not yet Sent or Dropped
+	tree      *tree.Tree[*Peer]
+	busy      int                  // peers that have packets
+	suspended agenda.Agenda[*Peer] // those of them that must lose their packets
+	fat       agenda.Agenda[*Peer] // by the negated Peer.bound
+	newPeers  newPeers
+	leaving   *Peer // whose packet was Removed, and is not yet Sent or Dropped
+	assured   bool  // the peer that Next gave is served by its guarantee
 
 	terms    Terms
 	accounts *Accounts
-	all      []*Peer          // by ID
-	byGroup  map[uint32]int32 // their IDs
-	used     int              // how many of all have had a group
-	hand     int              // the last of them that was tried for reuse
+	asking   asking
+
+	table    idle.Table[uint32, Peer]
+	latest   *Peer   // that Find returned
+	all      []*Peer // those in the table, in an order that is the same in every run
+	spare    []*Peer
 	reserved int
+	sweepAt  time.Duration
+	debts    idle.Table[uint32, shaper.Bucket]
+	ghosts   ghosts
 }
 
 // A Peer is the state of a peer that has packets, or has had of late. It then
@@ -46,39 +69,38 @@ type Peers struct {
 type Peer struct {
 	Packets int
 	Bytes   int64
-	bound   int64     // at least its fatness; see Fattest
-	cap     *Throttle // ownCap, unless it shares its plan's with another Peer
-	tag     int64     // the virtual time at which its next packet starts
-	stride  int32     // virtual time for each byte
-	ID      int32     // its own for good, counted from zero
+	Qdisc   any   // its own, if its scheduler gives each one
+	bound   int64 // at least its fatness; see Fattest
 
-	last          uint32 // the size of its latest packet that was not voice
-	voice         int32  // how many of its packets are
-	overtaken     int16  // the bytes of voice that have gone ahead of the rest
-	Suspended     bool
-	charged       bool // since it passed to this group
-	asks          bool // its cap comes from Terms.Rate
-	planned       bool
-	isNew, inLine bool // see newPeers
+	voice      int32 // how many of its packets are
+	overtaken  int32 // the bytes of voice that have gone ahead of the rest
+	cushion    int32 // the bytes that its guarantee entitles it to queue
+	fatPerByte int32 // less for a higher weight
+	Suspended  bool
+	asks       bool // its cap comes from Terms.Rate
+	isNew      bool // see newPeers
 
-	ownCap    Throttle
-	notBefore time.Duration // see Block
-	guarantee shaper.Clock  // runs in turns.promised's time
+	inFat, inLine, inSuspended agenda.Ticket
 
-	cushion int32 // the bytes that its guarantee entitles it to queue
-	group   uint32
+	node   tree.Node[*Peer]
+	ownCap shaper.Bucket // unless its plan has a cap, which its account keeps
 	peerFlows
 	tally tally
 
-	idleSince time.Duration
-	account   *account
-	level     *Peers
-	sibling   *Peer // the next of its account's
+	plan    queue.Plan // with the defaults filled in
+	entry   *idle.Entry[uint32, Peer]
+	index   int // in Peers.all
+	account *account
+	level   *Peers
+	sibling *Peer // the next of its account's
 }
 
 // NewPeers returns an empty Peers.
 func NewPeers(terms Terms, accounts *Accounts) *Peers {
-	return &Peers{terms: terms, accounts: accounts, byGroup: map[uint32]int32{}, turns: newTurns()}
+	return &Peers{
+		terms: terms, accounts: accounts, tree: tree.New[*Peer](tree.Config{}),
+		ghosts: ghosts{salt: terms.Salt}, sweepAt: math.MinInt64, asking: asking{at: math.MinInt64},
+	}
 }
 
 // Move makes a Peers that has no packets use other Accounts.
@@ -91,123 +113,182 @@ func (s *Peers) Move(accounts *Accounts) {
 	if s.reserved > 0 {
 		accounts.reserve(s.reserved)
 	}
-	for _, p := range s.all {
+	for len(s.all) > 0 {
+		p := s.all[0]
 		p.account = nil
-		p.disownAll()
+		s.unfile(p)
+		s.spare = append(s.spare, p)
 	}
-	clear(s.byGroup)
-	s.used = 0
 }
 
-// Reserve allocates for n peers, and keeps no more for the sake of their debts.
+// Reserve allocates for n peers, and keeps no more, even for the sake of their debts.
 func (s *Peers) Reserve(n int) {
 	if n <= s.reserved {
 		return
 	}
-	for len(s.all) < n {
-		s.grow()
+	for len(s.all)+len(s.spare) < n {
+		s.spare = append(s.spare, s.newPeer())
 	}
-	for _, p := range s.all {
+	for _, p := range slices.Concat(s.all, s.spare) {
 		p.voiceLevel()
 	}
-	for _, a := range s.agendas() {
-		a.reserve(n)
-	}
+	s.all = slices.Grow(s.all, n-len(s.all))
+	s.table.Reserve(n)
+	s.tree.Reserve(n)
+	s.suspended.Reserve(n)
+	s.fat.Reserve(n)
+	s.newPeers.line.Reserve(n)
+	s.ghosts.reserve()
 	s.accounts.reserve(n - s.reserved)
-	s.byGroup, s.reserved = withRoom(s.byGroup, n), n
+	s.reserved = n
 }
 
-func (s *Peers) agendas() [5]*agenda {
-	return [...]*agenda{&s.shares, &s.owed, &s.held, &s.fat, &s.newPeers.line}
-}
-
-func (s *Peers) grow() {
-	s.all = append(s.all, &Peer{ID: int32(len(s.all)), level: s})
-	for _, a := range s.agendas() {
-		a.fit(len(s.all))
-	}
-}
-
-// All returns the Peers that have had a group.
-func (s *Peers) All() []*Peer { return s.all[:s.used] }
-
-// Find returns the group's Peer, or nil.
-func (s *Peers) Find(group uint32) *Peer {
-	if id, ok := s.byGroup[group]; ok {
-		return s.all[id]
-	}
-	return nil
-}
-
-// Open is Find that makes the Peer if need be, in a Qdisc that holds n packets.
-func (s *Peers) Open(now time.Duration, group uint32, n int) *Peer {
-	if p := s.Find(group); p != nil {
-		return p
-	}
-	most := MostQueues(n)
-	if s.reserved == 0 && (s.terms.Rate != nil || s.terms.Default.Cap > 0) {
-		most += debtors
-	}
-	id := nextIdle(now, &s.hand, s.used, Lingering, max(most, len(s.all)), func(i int) (bool, time.Duration) {
-		return s.all[i].Packets == 0, s.all[i].idleSince
-	})
-	if id >= 0 {
-		delete(s.byGroup, s.all[id].group)
-	} else {
-		if id = s.used; id == len(s.all) {
-			s.grow()
-		}
-		s.used++
-	}
-	p := s.all[id]
-	p.disownAll()
-	p.group, p.idleSince, p.tag, p.last, p.charged = group, now, s.virtual-1, 0, false
-	p.guarantee, p.isNew = shaper.New(0), false
-	s.byGroup[group] = p.ID
-	s.accounts.attach(now, p, group)
+func (s *Peers) newPeer() *Peer {
+	entry := new(idle.Entry[uint32, Peer])
+	p := &entry.Value
+	p.entry, p.level, p.node.Value = entry, s, p
 	return p
 }
 
+// All returns the Peers that have a group.
+func (s *Peers) All() []*Peer { return s.all }
+
+// Spare returns those that wait for one.
+func (s *Peers) Spare() []*Peer { return s.spare }
+
+// Find returns the group's Peer, or nil.
+func (s *Peers) Find(group uint32) *Peer {
+	if p := s.latest; p != nil && p.entry.Key() == group {
+		return p
+	}
+	entry := s.table.Find(group)
+	if entry == nil {
+		return nil
+	}
+	s.latest = &entry.Value
+	return s.latest
+}
+
+// Open is Find that makes the Peer if need be.
+func (s *Peers) Open(now time.Duration, group uint32) *Peer {
+	if p := s.Find(group); p != nil {
+		return p
+	}
+	known := s.ghosts.recall(now, uint64(group))
+	p := s.vacancy(now)
+	p.index = len(s.all)
+	s.all = append(s.all, p)
+	s.table.Add(group, p.entry)
+	s.table.Rest(now, p.entry)
+	s.tree.Add(&p.node)
+	if known {
+		p.node.Recall(now)
+	}
+	p.isNew = s.terms.LimitNew && !known
+	p.ownCap = shaper.Bucket{}
+	if debt := s.debts.Find(group); debt != nil {
+		p.ownCap = debt.Value
+	}
+	s.accounts.attach(now, p)
+	return p
+}
+
+// OpenKnown is Open for a peer whose packets were queued before there were Peers, and
+// which is therefore not new.
+func (s *Peers) OpenKnown(now time.Duration, group uint32) *Peer {
+	p := s.Open(now, group)
+	p.isNew = false
+	return p
+}
+
+// vacancy returns a Peer that has no group: one that is idle, a spare or a new one.
+func (s *Peers) vacancy(now time.Duration) *Peer {
+	keep := idlePeers
+	if s.reserved > 0 && len(s.spare) == 0 {
+		keep = 0
+	}
+	if entry := s.table.Expired(now, linger, keep); entry != nil {
+		s.evict(now, &entry.Value)
+		return &entry.Value
+	}
+	last := len(s.spare) - 1
+	if last < 0 {
+		return s.newPeer()
+	}
+	p := s.spare[last]
+	s.spare[last] = nil
+	s.spare = s.spare[:last]
+	return p
+}
+
+// evict takes an idle Peer from its group, of which a little is remembered.
+func (s *Peers) evict(now time.Duration, p *Peer) {
+	s.ghosts.note(now, uint64(p.entry.Key()), p.entry.Since())
+	if p.ownCap.Full() > now && s.reserved == 0 {
+		s.keepDebt(now, p)
+	}
+	s.accounts.detach(p)
+	s.unfile(p)
+}
+
+func (s *Peers) unfile(p *Peer) {
+	p.disownAll()
+	p.bound = 0
+	s.fat.Remove(&p.inFat)
+	s.table.Remove(p.entry)
+	s.latest = nil
+	last := len(s.all) - 1
+	s.all[p.index] = s.all[last]
+	s.all[p.index].index = p.index
+	s.all[last] = nil
+	s.all = s.all[:last]
+}
+
+// keepDebt saves p's own cap, in its old entry or one that is paid off if it can.
+func (s *Peers) keepDebt(now time.Duration, p *Peer) {
+	group := p.entry.Key()
+	debt := s.debts.Find(group)
+	if debt == nil {
+		debt = s.debts.Expired(now, 0, 0)
+		if debt != nil && (debt.Value.Full() <= now || s.debts.Len() >= mostDebts) {
+			s.debts.Remove(debt)
+		} else {
+			debt = new(idle.Entry[uint32, shaper.Bucket])
+		}
+		s.debts.Add(group, debt)
+	}
+	debt.Value = p.ownCap
+	s.debts.Rest(now, debt)
+}
+
 // Touch keeps a Peer from being reused although it has no packets.
-func (p *Peer) Touch(now time.Duration) { p.idleSince = max(now, p.cap.Next()) }
-
-// replan puts p on its account's plan, under the lock. What it owes, it goes on to
-// pay at the new rates.
-func (s *Peers) replan(now time.Duration, p *Peer) {
-	plan := p.account.plan
-	stride := int32(fullStride / cmp.Or(plan.Weight, s.terms.Default.Weight, 1))
-	if p.tag > s.virtual {
-		p.tag = s.virtual + (p.tag-s.virtual)/int64(p.stride)*int64(stride)
-	}
-	p.stride, p.Suspended, p.planned = stride, plan.Suspended, p.account.planned
-
-	guarantee := cmp.Or(plan.Guarantee, s.terms.Default.Guarantee)
-	p.guarantee.SetRate(now-s.slip, guarantee)
-	p.cushion = int32(min(int64(guarantee)/8/int64(time.Second/cushion), math.MaxInt32))
-
-	throttle := p.account.throttleFor(p)
-	*throttle, p.cap, p.asks = *p.cap, throttle, plan.Cap == 0 && s.terms.Rate != nil
-	switch {
-	case plan.Cap > 0:
-		p.cap.SetRate(now, plan.Cap, Frame)
-	case p.asks:
-		s.ask(now, p)
-	default:
-		p.setDefaultCap(now, s.terms.Default.Cap)
-	}
-	if p.Packets > 0 {
-		s.grew(p)
-		s.unplace(p)
-		s.place(now, p)
+func (s *Peers) Touch(now time.Duration, p *Peer) {
+	if p.Packets == 0 {
+		s.table.Rest(now, p.entry)
 	}
 }
 
-// ask updates the cap of a peer that has it from Terms.Rate.
-func (s *Peers) ask(now time.Duration, p *Peer) { p.setDefaultCap(now, s.terms.Rate(p.group)) }
-
-func (p *Peer) setDefaultCap(now time.Duration, rate queue.Rate) {
-	if rate > 0 {
-		rate = max(rate, p.guarantee.Rate())
+// sweep gives back the memory of peers that have long been idle.
+func (s *Peers) sweep(now time.Duration) {
+	s.sweepAt = tick.Add(now, time.Second)
+	for {
+		debt := s.debts.Expired(now, forgetAfter, mostDebts)
+		if debt == nil || debt.Value.Full() > now {
+			break
+		}
+		s.debts.Remove(debt)
 	}
-	p.ownCap.SetRate(now, rate, Frame)
+	for len(s.all) > max(s.reserved, fewPeers) {
+		entry := s.table.Expired(now, forgetAfter, math.MaxInt)
+		if entry == nil {
+			break
+		}
+		s.evict(now, &entry.Value)
+	}
+	if s.reserved == 0 && cap(s.all) > max(4*len(s.all), idlePeers) {
+		s.all = slices.Clone(s.all)
+		s.tree.Trim()
+		s.fat.Trim()
+		s.newPeers.line.Trim()
+	}
 }

@@ -33,7 +33,7 @@ func (as *Accounts) Set(group uint32, plan queue.Plan) error {
 	as = as.lock()
 	as.set(group, plan)
 	as.mu.Unlock()
-	as.tree.Wake()
+	as.nest.Wake()
 	return nil
 }
 
@@ -53,18 +53,19 @@ func (as *Accounts) announce(a *account) {
 // Remove implements [queue.Plans.Remove].
 func (as *Accounts) Remove(group uint32) queue.PeerStats {
 	as = as.lock()
-	if as.byGroup[group] == nil {
+	entry := as.table.Find(group)
+	if entry == nil {
 		as.mu.Unlock()
 		return queue.PeerStats{Group: group}
 	}
 	a := as.open(group)
 	last, _ := a.stats(true)
 	if a.peers == nil {
-		delete(as.byGroup, group)
+		as.table.Remove(entry)
 	}
 	as.announce(a)
 	as.mu.Unlock()
-	as.tree.Wake()
+	as.nest.Wake()
 	return last
 }
 
@@ -72,7 +73,7 @@ func (as *Accounts) Remove(group uint32) queue.PeerStats {
 func (as *Accounts) Stats(group uint32) (queue.PeerStats, bool) {
 	as = as.lock()
 	defer as.mu.Unlock()
-	a := as.byGroup[group]
+	a := as.find(group)
 	if a == nil {
 		return queue.PeerStats{Group: group}, false
 	}
@@ -86,7 +87,8 @@ func (as *Accounts) All() iter.Seq[queue.PeerStats] {
 		as := as.lock()
 		newest, chunk, seen := as.serial, make([]queue.PeerStats, 0, listChunk), 0
 		declined := func(stats queue.PeerStats) bool { return !yield(stats) }
-		for _, a := range as.byGroup { // a map may change between the steps of a range
+		for entry := range as.table.All() {
+			a := &entry.Value
 			if stats, known := a.stats(false); known && a.serial <= newest {
 				chunk = append(chunk, stats)
 			}

@@ -1,13 +1,19 @@
 package sched
 
-import "time"
+import (
+	"time"
+
+	"github.com/aqm/aqm/internal/tree"
+)
 
 // A stranger is a flow that has not been heard from of late. RFC 8290 lets each go
 // first, so enough of them starve every other flow. A Round that is told who they
 // are gives them together half of the link while others want it.
 const (
 	// Memory is how long a silent flow takes to become a stranger.
-	Memory = 2 * time.Second
+	Memory = tree.Memory
+	// FloodGrace is how long strangers may stand in line before any is dropped for it.
+	FloodGrace = time.Second
 	// allowance is how many quanta the strangers may be ahead of the others.
 	allowance = 16
 	// probation is how many of a stranger's turns count as the strangers'. It covers

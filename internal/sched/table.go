@@ -30,8 +30,8 @@ type Table struct {
 	hand   int      // the last of them that was tried for reuse
 	Spare  []*Queue // made ahead of need
 
-	Remembers bool    // it keeps what Recalls needs
-	ghosts    *ghosts // nil until there is one
+	Remembers bool // it keeps what Recalls needs
+	ghosts    ghosts
 }
 
 // MostQueues bounds a table for a backlog of n packets, leaving half its queues empty.
@@ -39,8 +39,11 @@ func MostQueues(n int) int { return max(Lingering, 2*n+2) }
 
 // NewTable returns an empty Table whose hash has the given salt.
 func NewTable(salt uint64) Table {
-	return Table{buckets: make([]*Queue, 2), shift: 63, salt: salt}
+	return Table{buckets: make([]*Queue, 2), shift: 63, salt: salt, ghosts: ghosts{salt: salt}}
 }
+
+// Salt returns that salt.
+func (t *Table) Salt() uint64 { return t.salt }
 
 func (t *Table) bucket(key uint64) **Queue { return &t.buckets[(key^t.salt)*golden>>(t.shift&63)] }
 
@@ -60,35 +63,43 @@ func (t *Table) Find(key uint64) *Queue {
 // table should grow. Below keep queues it lets idle ones linger. It never grows
 // past most, which must be so high that a fair share of the queues are empty.
 func (t *Table) Reuse(now time.Duration, key uint64, keep, most int) *Queue {
-	i := nextIdle(now, &t.hand, len(t.Queues), keep, most, func(i int) (bool, time.Duration) {
-		return t.Queues[i].Backlog.Packets == 0, t.Queues[i].keptFrom()
-	})
-	if i < 0 {
-		return nil
-	}
-	q := t.Queues[i]
-	t.evict(now, q)
-	t.unfile(q)
-	t.file(q, key)
-	return q
-}
-
-// nextIdle moves a hand round n places to one that may be reused, by the rule of
-// Reuse. It returns -1 if there should be one more.
-func nextIdle(now time.Duration, hand *int, n, keep, most int, idle func(i int) (empty bool, since time.Duration)) int {
 	patience := linger
-	if n >= keep {
+	if len(t.Queues) >= keep {
 		patience = 0
 	}
-	for try := 0; try < min(probes, n) || n >= most; try++ {
-		if *hand++; *hand >= n {
-			*hand = 0
+	for try := 0; try < min(probes, len(t.Queues)) || len(t.Queues) >= most; try++ {
+		t.hand++
+		if t.hand >= len(t.Queues) {
+			t.hand = 0
 		}
-		if empty, since := idle(*hand); empty && (try >= probes || now >= tick.Add(since, patience)) {
-			return *hand
+		q := t.Queues[t.hand]
+		if q.Backlog.Packets == 0 && (try >= probes || now >= tick.Add(q.keptFrom(), patience)) {
+			if t.Remembers {
+				t.ghosts.note(now, q.Key, q.Backlog.IdleSince)
+			}
+			q.Regular = false
+			t.Rekey(q, key)
+			return q
 		}
 	}
-	return -1
+	return nil
+}
+
+// keptFrom returns the time from which an empty queue counts as idle.
+func (q *Queue) keptFrom() time.Duration {
+	if q.Regular {
+		return tick.Add(q.Backlog.IdleSince, Memory)
+	}
+	return q.Backlog.IdleSince
+}
+
+// Recalls reports whether a key that has no queue was in use within about Memory.
+func (t *Table) Recalls(now time.Duration, key uint64) bool { return t.ghosts.recall(now, key) }
+
+// Rekey gives a queue a key that has none.
+func (t *Table) Rekey(q *Queue, key uint64) {
+	t.unfile(q)
+	t.file(q, key)
 }
 
 // Add files a queue that is new to the table: a spare one, or else one from build.
@@ -113,8 +124,8 @@ func (t *Table) Reserve(n int, build func() *Queue) {
 	if n > cap(t.Queues) {
 		t.Queues = append(make([]*Queue, 0, n), t.Queues...)
 	}
-	if t.Remembers && t.ghosts == nil {
-		t.ghosts = new(ghosts)
+	if t.Remembers {
+		t.ghosts.reserve()
 	}
 	t.fit(n)
 }

@@ -15,10 +15,10 @@ func (as *Accounts) NameSites(site func(queue.Meta) uint32) {
 }
 
 // Unsend counts a packet as dropped in each tier that counted it as sent.
-func (t *Tree) Unsend(m queue.Meta, waited time.Duration) {
-	t.mu.Lock()
-	tiers := t.tiers
-	t.mu.Unlock()
+func (n *Nest) Unsend(m queue.Meta, waited time.Duration) {
+	n.mu.Lock()
+	tiers := n.tiers
+	n.mu.Unlock()
 	for _, as := range tiers {
 		as.unsend(m, waited)
 	}
@@ -31,7 +31,7 @@ func (as *Accounts) unsend(m queue.Meta, waited time.Duration) {
 	if as.site != nil {
 		group = as.site(m)
 	}
-	a := as.byGroup[group]
+	a := as.find(group)
 	if a == nil {
 		return
 	}

@@ -60,7 +60,7 @@ func (c *Clock) Charge(bytes uint64) {
 // Take pays for a packet that leaves at now, as a token bucket does: up to
 // burst of unused time counts as credit. Rate.Time gives a burst from bytes.
 func (c *Clock) Take(now, burst time.Duration, bytes uint64) {
-	c.Idle(max(now, longAgo+burst) - burst)
+	c.Idle(tick.Sub(now, burst))
 	c.Charge(bytes)
 }
 
@@ -70,12 +70,17 @@ func (c *Clock) SetRate(now time.Duration, rate queue.Rate) {
 	if owed := tick.Since(c.next, now); owed > 0 {
 		c.next = now
 		if rate > 0 {
-			hi, lo := bits.Mul64(uint64(owed), uint64(c.rate))
-			owed, _ = divide(hi, lo, rate)
-			c.next = tick.Add(now, owed)
+			c.next = tick.Add(now, reprice(owed, c.rate, rate))
 		}
 	}
 	c.rate, c.carry = rate, 0
+}
+
+// reprice returns the time that one rate takes for what another sends in d.
+func reprice(d time.Duration, from, to queue.Rate) time.Duration {
+	hi, lo := bits.Mul64(uint64(d), uint64(from))
+	d, _ = divide(hi, lo, to)
+	return d
 }
 
 // divide returns a 128-bit number over rate, or Never if that is too long.

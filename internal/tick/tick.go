@@ -82,3 +82,6 @@ func Add(t, d time.Duration) time.Duration {
 	}
 	return math.MaxInt64
 }
+
+// Sub returns t − d for d ≥ 0, or the first instant if that overflows.
+func Sub(t, d time.Duration) time.Duration { return max(t, math.MinInt64+d) - d }

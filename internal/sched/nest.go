@@ -4,12 +4,13 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/aqm/aqm/internal/idle"
 	"github.com/aqm/aqm/queue"
 )
 
-// A Tree is what nested schedulers share, so that one plan reaches a peer in
+// A Nest is what nested schedulers share, so that one plan reaches a peer in
 // whichever class or site its packets are. Any goroutine may use it.
-type Tree struct {
+type Nest struct {
 	changes atomic.Uint32
 	wake    atomic.Pointer[func()]
 
@@ -24,14 +25,14 @@ type tier struct {
 	depth int
 }
 
-// A Place is where a scheduler stands in a Tree.
+// A Place is where a scheduler stands in a Nest.
 type Place struct {
-	*Tree
+	*Nest
 	sites, peers int // how many levels of each enclose it
 }
 
-// Root returns the top of a new Tree.
-func Root() Place { return Place{Tree: new(Tree)} }
+// Root returns the top of a new Nest.
+func Root() Place { return Place{Nest: new(Nest)} }
 
 // Below returns the Place inside a level of sites, or else of peers, that is at p.
 func (p Place) Below(sites bool) Place {
@@ -53,14 +54,14 @@ func (p Place) Accounts(sites bool) *Accounts {
 	defer p.mu.Unlock()
 	as := p.find(key)
 	if as == nil {
-		as = &Accounts{tree: p.Tree, tier: key, byGroup: map[uint32]*account{}}
+		as = &Accounts{nest: p.Nest, tier: key}
 		p.tiers = append(p.tiers, as)
 	}
 	return as
 }
 
-func (t *Tree) find(key tier) *Accounts {
-	for _, as := range t.tiers {
+func (n *Nest) find(key tier) *Accounts {
+	for _, as := range n.tiers {
 		if as.tier == key {
 			return as
 		}
@@ -68,12 +69,12 @@ func (t *Tree) find(key tier) *Accounts {
 	return nil
 }
 
-// Plans returns the plans of a tier, or nil if the Tree has no such tier. From then
+// Plans returns the plans of a tier, or nil if the Nest has no such tier. From then
 // on, the tier remembers the counters of idle peers.
-func (t *Tree) Plans(sites bool, depth int) queue.Plans {
-	t.mu.Lock()
-	as := t.find(tier{sites, depth})
-	t.mu.Unlock()
+func (n *Nest) Plans(sites bool, depth int) queue.Plans {
+	n.mu.Lock()
+	as := n.find(tier{sites, depth})
+	n.mu.Unlock()
 	if as == nil {
 		return nil
 	}
@@ -84,18 +85,18 @@ func (t *Tree) Plans(sites bool, depth int) queue.Plans {
 }
 
 // OnWake implements [queue.Waker].
-func (t *Tree) OnWake(f func()) { t.wake.Store(&f) }
+func (n *Nest) OnWake(f func()) { n.wake.Store(&f) }
 
-// Wake announces that something in the Tree may be ready sooner than it said.
-func (t *Tree) Wake() {
-	t.changes.Add(1)
-	if f := t.wake.Load(); f != nil && *f != nil {
+// Wake announces that something in the Nest may be ready sooner than it said.
+func (n *Nest) Wake() {
+	n.changes.Add(1)
+	if f := n.wake.Load(); f != nil && *f != nil {
 		(*f)()
 	}
 }
 
 // Changes counts the calls to Wake.
-func (t *Tree) Changes() uint32 { return t.changes.Load() }
+func (n *Nest) Changes() uint32 { return n.changes.Load() }
 
 // moveTo hands the plans over, and sends their users after them.
 func (as *Accounts) moveTo(heir *Accounts) {
@@ -106,12 +107,12 @@ func (as *Accounts) moveTo(heir *Accounts) {
 	defer as.mu.Unlock()
 	heir.mu.Lock()
 	defer heir.mu.Unlock()
-	for group, a := range as.byGroup {
-		if a.planned {
-			heir.set(group, a.plan)
+	for entry := range as.table.All() {
+		if a := &entry.Value; a.planned {
+			heir.set(a.group, a.plan)
 		}
 	}
 	heir.keep = max(heir.keep, as.keep)
-	as.byGroup, as.spare = nil, nil
+	as.table, as.spare = idle.Table[uint32, account]{}, nil
 	as.moved.Store(heir)
 }

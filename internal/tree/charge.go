@@ -1,0 +1,119 @@
+package tree
+
+import (
+	"time"
+
+	"github.com/aqm/aqm/internal/tick"
+)
+
+const (
+	// mostLag is how far a Tree may fall behind its guarantees, beyond a member's own
+	// time for a turn, and still owe them.
+	mostLag = 100 * time.Millisecond
+	// farFromOrigin is the virtual time after which keys are counted afresh, so that
+	// they do not overflow. It is 137 GB at a weight of one.
+	farFromOrigin = 1 << 61
+	golden        = 0x9e3779b9 // 2³²/φ, whose multiples spread evenly
+)
+
+// Charge pays for bytes that the leaf from Next has sent. If it is a member of the
+// top Tree, it may have come to Rest since.
+func (n *Node[T]) Charge(now time.Duration, bytes uint32) {
+	for ; n != nil; n = n.tree.parent {
+		n.charge(now, bytes)
+		if n.busy {
+			n.file(now)
+		}
+	}
+}
+
+// ChargeLast is Charge and Rest at once, for a leaf that has no more to send.
+func (n *Node[T]) ChargeLast(now time.Duration, bytes uint32) {
+	for m := n; m != nil; m = m.tree.parent {
+		m.charge(now, bytes)
+	}
+	n.Rest(now)
+}
+
+// Pass is Wake, Next and ChargeLast at once, for a leaf that need not wait. It
+// reports false, and charges nothing, if others are busy or the leaf would be held.
+func (n *Node[T]) Pass(now time.Duration, bytes uint32) bool {
+	for m := n; m != nil; m = m.tree.parent {
+		if m.tree.busy > 0 || m.notBefore > now || m.Cap != nil && m.Cap.Next() > now {
+			return false
+		}
+	}
+	for ; n != nil; n = n.tree.parent {
+		n.arrive(now, bytes)
+		n.charge(now, bytes)
+		n.seen = now
+	}
+	return true
+}
+
+func (n *Node[T]) charge(now time.Duration, bytes uint32) {
+	t := n.tree
+	if n.Cap != nil {
+		n.Cap.Take(now, int64(bytes))
+	}
+	turn := max(bytes, 1) // a turn of no size must not be free, or it would never end
+	cost := int64(turn)
+	if n.newcomer {
+		cost = t.stagger(cost)
+	}
+	switch {
+	case n.owed(now):
+		t.keepPromise(now, n)
+		n.guarantee.Charge(uint64(cost))
+	case n.first:
+		n.tag += n.span(cost)
+	default:
+		t.advance(now, n.finish(), int64(turn))
+		n.tag += n.span(cost)
+	}
+	if !n.first && !n.overtakes {
+		n.last = turn
+	}
+	n.size = max(n.last, 1) // the best guess at the next
+	n.newcomer, n.first, n.overtakes = false, false, false
+}
+
+// stagger returns what a newcomer's first turn costs: from a half to one and a half
+// times its size. Members that start together would otherwise stay in step, and each
+// round would be one long wait for whoever is due many turns in it.
+func (t *Tree[T]) stagger(size int64) int64 {
+	t.phase += golden
+	return size - size/2 + size*int64(t.phase>>16)>>16
+}
+
+// keepPromise records that n's guarantee is being served.
+func (t *Tree[T]) keepPromise(now time.Duration, n *Node[T]) {
+	t.promised = max(t.promised, n.due())
+	if lag := tick.Since(t.promise(now), t.promised) - mostLag; lag > 0 {
+		t.slip += max(lag-n.guarantee.Rate().Time(n.lead()), 0)
+	}
+}
+
+// advance records an ordinary turn of so many bytes, which was paid for at the
+// given virtual time.
+func (t *Tree[T]) advance(now time.Duration, finish, bytes int64) {
+	if tick.Since(now, t.markAt) >= t.config.Absence {
+		t.floor, t.mark, t.markAt = t.mark, t.virtual, now
+	}
+	t.virtual = later(t.virtual, finish)
+	if t.config.Absence == 0 {
+		t.floor = t.virtual
+	}
+	t.promised = t.promise(now)
+	t.fund.earn(t.virtual, bytes)
+	if t.virtual-t.origin > farFromOrigin {
+		t.moveOrigin()
+	}
+}
+
+func (t *Tree[T]) moveOrigin() {
+	t.origin = t.virtual
+	for n := range t.shares.All() {
+		t.shares.Set(&n.inShares, n, n.rank())
+	}
+}

@@ -1,0 +1,93 @@
+package tree
+
+import "time"
+
+const (
+	frame = 1514 // an Ethernet frame, in bytes
+
+	// fundBytes covers the first flights of a few new clients at once.
+	fundBytes = 32 << 10
+	// The fund earns one byte for every fundShare that are shared by weight. If it is
+	// keeping members waiting, they may be clients that ask again as soon as they are
+	// served, and whatever it lent them would come out of the others' shares for good.
+	// It then earns only one for every pressedShare.
+	fundShare, pressedShare = 16, 64
+)
+
+// GoFirst asks that a leaf's next turn, of so many bytes, go before its siblings',
+// and its parent's before those of its own, up to the top. It wakes the leaf if that
+// is idle. This is the one way to pass the line, for new flows, small requests and
+// voice alike.
+//
+// A member that is too far ahead of its share is refused, and waits for its turn as
+// usual. One that was busy already, and so overtakes other bytes of its own, may also
+// run that far ahead of its cap and its guarantee.
+func (n *Node[T]) GoFirst(now time.Duration, size uint32) {
+	n.overtakes = n.busy // those above it follow their children
+	for ; n != nil; n = n.tree.parent {
+		wasBusy := n.busy
+		n.join(now, size)
+		n.first = n.first || n.mayGoFirst(max(int64(size), 1), wasBusy)
+		n.file(now)
+		if parent := n.tree.parent; parent != nil && n.tree.head(now) != n {
+			parent.Wake(now, size) // its next turn is another child's
+			return
+		}
+	}
+}
+
+// mayGoFirst decides, and borrows from the fund if it must.
+func (n *Node[T]) mayGoFirst(size int64, wasBusy bool) bool {
+	limit := n.lead()
+	if !wasBusy {
+		limit = max(size, n.tree.config.HeadStart)
+	}
+	end := n.tag + n.span(size)
+	switch ahead := end - n.tree.virtual; {
+	case ahead > n.span(limit):
+		return false
+	case ahead <= 0, !n.newcomer && ahead <= n.span(n.lead()):
+		return true
+	default:
+		return n.tree.fund.lend(size, end)
+	}
+}
+
+// lead returns the bytes by which a member that is known to stay may be ahead: enough
+// to undo its last ordinary turn, and then send a frame.
+func (n *Node[T]) lead() int64 { return max(int64(n.last), frame) + frame }
+
+// Forgive makes an idle member that is ahead of its share a newcomer, which owes
+// nothing. It is for one that could as well have come back under a new name.
+func (n *Node[T]) Forgive() {
+	if n.ahead() > 0 {
+		n.seen = longAgo
+	}
+}
+
+// A fund pays for members that go first and may leave without repaying it. The zero
+// fund is full.
+type fund struct {
+	lent         int64 // in parts of a byte, pressedShare to each
+	pressedUntil int64 // the virtual time at which the last that it refused is served
+}
+
+// lend reports whether the fund has the bytes, and if so takes them. A member that
+// is refused waits until the given virtual time.
+func (f *fund) lend(bytes, finish int64) bool {
+	if f.lent > 0 && f.lent+bytes*pressedShare > fundBytes*pressedShare {
+		f.pressedUntil = later(f.pressedUntil, finish)
+		return false
+	}
+	f.lent += bytes * pressedShare
+	return true
+}
+
+// earn follows an ordinary turn of so many bytes, at the given virtual time.
+func (f *fund) earn(virtual, bytes int64) {
+	if virtual-f.pressedUntil > 0 {
+		f.pressedUntil = virtual
+		bytes *= pressedShare / fundShare
+	}
+	f.lent = max(f.lent-bytes, 0)
+}

@@ -1,0 +1,133 @@
+package tree
+
+import (
+	"math"
+	"time"
+
+	"github.com/aqm/aqm/internal/shaper"
+	"github.com/aqm/aqm/internal/tick"
+)
+
+// Memory is how long a member may be idle before it is a newcomer again.
+const Memory = 2 * time.Second
+
+// Wake makes an idle leaf busy, with so many bytes to send in its next turn.
+func (n *Node[T]) Wake(now time.Duration, size uint32) {
+	for ; n != nil; n = n.tree.parent {
+		n.join(now, size)
+		n.file(now)
+	}
+}
+
+// join makes n busy, if it is not.
+func (n *Node[T]) join(now time.Duration, size uint32) {
+	if !n.busy {
+		n.arrive(now, size)
+		n.busy = true
+		n.tree.busy++
+	}
+}
+
+// arrive takes from an idle node what it may not save up.
+func (n *Node[T]) arrive(now time.Duration, size uint32) {
+	t := n.tree
+	n.size = max(size, 1)
+	n.first, n.overtakes = false, false
+	absence := tick.Since(now, n.seen)
+	if absence < t.config.Absence {
+		n.tag = later(n.tag, t.floor)
+		return
+	}
+	if absence > Memory {
+		n.newcomer = true
+		n.tag, n.last = t.virtual, 0
+	}
+	n.tag = later(n.tag, t.virtual)
+	if n.Cap != nil {
+		n.Cap.Wake(now)
+	}
+	if n.guarantee.Rate() > 0 {
+		n.guarantee.Idle(t.met(now))
+	}
+}
+
+// Recall says that a member that was just added was busy a moment ago, as another
+// Node, so that it is no newcomer.
+func (n *Node[T]) Recall(now time.Duration) { n.seen = tick.Sub(now, n.tree.config.Absence) }
+
+// Rest makes a leaf idle, if it is busy.
+func (n *Node[T]) Rest(now time.Duration) {
+	for n != nil && n.busy {
+		t := n.tree
+		t.held.Remove(&n.inHeld)
+		t.shares.Remove(&n.inShares)
+		t.owed.Remove(&n.inOwed)
+		n.busy = false
+		n.seen = now
+		t.busy--
+		n = t.parent
+		if t.busy > 0 {
+			n.refile(now)
+			return
+		}
+	}
+}
+
+// refile files n, which may be nil or idle, and those above it.
+func (n *Node[T]) refile(now time.Duration) {
+	for ; n != nil; n = n.tree.parent {
+		if n.busy {
+			n.file(now)
+		}
+	}
+}
+
+// file puts a busy node where it belongs among its siblings.
+func (n *Node[T]) file(now time.Duration) {
+	t := n.tree
+	release := n.notBefore
+	if n.children != nil {
+		release = max(release, n.followChild(now))
+	}
+	release = max(release, n.opens())
+	if release > now {
+		t.shares.Remove(&n.inShares)
+		t.owed.Remove(&n.inOwed)
+		t.held.Set(&n.inHeld, n, int64(release))
+		return
+	}
+	if n.inHeld != 0 {
+		// It has done its waiting, and may be first in line. It is owed no more than that.
+		t.held.Remove(&n.inHeld)
+		n.tag = later(n.tag, t.floor-n.span(n.lead()))
+	}
+	t.shares.Set(&n.inShares, n, n.rank())
+	if n.guarantee.Rate() == 0 {
+		t.owed.Remove(&n.inOwed)
+		return
+	}
+	n.guarantee.Idle(tick.Sub(t.met(now), max(shaper.CatchUp, t.config.Absence)))
+	t.owed.Set(&n.inOwed, n, int64(n.due()))
+}
+
+// rank returns n's key in the line for shares.
+func (n *Node[T]) rank() int64 {
+	if n.first {
+		return math.MinInt64
+	}
+	return n.finish() - n.tree.origin
+}
+
+// followChild gives n the next turn of its children, and returns when that may be.
+func (n *Node[T]) followChild(now time.Duration) time.Duration {
+	child := n.children.head(now)
+	if child == nil {
+		return n.children.Release()
+	}
+	n.size = child.size
+	n.overtakes = child.overtakes || n.children.busy > 1 && (child.first || child.late())
+	return longAgo
+}
+
+// later returns the later of two virtual times.
+func later(a, b int64) int64 { return a + max(b-a, 0) }

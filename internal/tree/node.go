@@ -1,0 +1,151 @@
+package tree
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/aqm/aqm/internal/agenda"
+	"github.com/aqm/aqm/internal/shaper"
+	"github.com/aqm/aqm/internal/tick"
+	"github.com/aqm/aqm/queue"
+)
+
+const (
+	// fullStride is the virtual time that a byte takes at a weight of one.
+	fullStride = 1 << 24
+	longAgo    = time.Duration(math.MinInt64)
+)
+
+// A Node is a tenant, a client or a flow. It must be added to a Tree before use.
+type Node[T any] struct {
+	Value T
+	// Cap is the bucket of its cap and burst, or nil. SetPlan makes one if it must.
+	// An adapter may supply its own, to keep it for longer than the Node or to give
+	// one cap to Nodes of several Trees.
+	Cap *shaper.Bucket
+
+	tree     *Tree[T] // of its siblings
+	children *Tree[T] // nil for a leaf
+
+	tag       int64         // the virtual time up to which it has had its share
+	seen      time.Duration // when it was last busy
+	notBefore time.Duration // see Hold
+	guarantee shaper.Clock  // runs in the Tree's promised time
+
+	stride int32  // virtual time for each byte
+	size   uint32 // of its next turn, as far as that is known
+	last   uint32 // the size of its last ordinary turn
+
+	inHeld, inShares, inOwed agenda.Ticket
+
+	busy      bool
+	newcomer  bool // it has not sent since it was new, or long idle
+	first     bool // its next turn goes before its siblings'
+	overtakes bool // its next turn goes before other bytes of its own
+}
+
+// Add makes n a member with no plan and no past. It must not be busy.
+func (t *Tree[T]) Add(n *Node[T]) {
+	*n = Node[T]{Value: n.Value, tree: t, tag: t.virtual, seen: longAgo, notBefore: longAgo, stride: fullStride}
+}
+
+// Children returns the Tree below n, and makes it if n is a leaf. A leaf must not
+// be busy then.
+func (n *Node[T]) Children() *Tree[T] {
+	if n.children == nil {
+		n.children = &Tree[T]{config: n.tree.config, parent: n, promised: longAgo, markAt: longAgo}
+	}
+	return n.children
+}
+
+// Prune makes n a leaf again, to save memory. Its children must be done with.
+func (n *Node[T]) Prune() { n.children = nil }
+
+// Busy reports whether n, or a leaf below it, has bytes to send.
+func (n *Node[T]) Busy() bool { return n.busy }
+
+// Weight returns n's weight.
+func (n *Node[T]) Weight() int { return fullStride / int(n.stride) }
+
+// CapRate returns n's cap, or zero for none.
+func (n *Node[T]) CapRate() queue.Rate {
+	if n.Cap == nil {
+		return 0
+	}
+	return n.Cap.Rate()
+}
+
+// SetPlan puts n on a plan, which is valid and whose Suspended is left to the
+// adapter. What n owes, it goes on to pay on the new terms.
+func (n *Node[T]) SetPlan(now time.Duration, p queue.Plan) {
+	t := n.tree
+	if stride := int32(fullStride / cmp.Or(p.Weight, 1)); stride != n.stride {
+		ahead := max(n.ahead(), -n.lead())
+		n.stride = stride
+		n.tag = t.virtual + n.span(ahead)
+	}
+	if n.guarantee.Rate() == 0 {
+		n.guarantee = shaper.New(p.Guarantee)
+		n.guarantee.Idle(t.met(now))
+	} else {
+		n.guarantee.SetRate(t.promise(now), p.Guarantee)
+	}
+	if n.Cap == nil && p.Cap > 0 {
+		n.Cap = new(shaper.Bucket)
+	}
+	if n.Cap != nil {
+		n.Cap.Set(now, p.Cap, p.Burst)
+	}
+	n.refile(now)
+}
+
+// Hold keeps n, and everything below it, from sending before the given time. A time
+// that has come lifts the hold, and queue.Never lasts until that is done.
+func (n *Node[T]) Hold(now, until time.Duration) {
+	if until <= now {
+		until = longAgo
+	}
+	if until != n.notBefore {
+		n.notBefore = until
+		n.refile(now)
+	}
+}
+
+// span returns the virtual time that n takes for so many bytes.
+func (n *Node[T]) span(bytes int64) int64 { return bytes * int64(n.stride) }
+
+// ahead returns the bytes that n has had beyond its share. They are negative if it
+// is owed some.
+func (n *Node[T]) ahead() int64 { return (n.tag - n.tree.virtual) / int64(n.stride) }
+
+// finish returns the virtual time at which n's next turn is paid for.
+func (n *Node[T]) finish() int64 { return n.tag + n.span(int64(n.size)) }
+
+// late reports whether n missed its turn, by being absent or held when it came.
+func (n *Node[T]) late() bool { return n.finish()-n.tree.virtual < 0 }
+
+// opens returns when n's cap lets it send.
+func (n *Node[T]) opens() time.Duration {
+	switch {
+	case n.CapRate() == 0:
+		return longAgo
+	case n.overtakes:
+		return tick.Sub(n.Cap.Next(), tick.Add(n.Cap.Rate().Time(n.lead()), n.tree.config.Overdraft))
+	default:
+		return n.Cap.Next()
+	}
+}
+
+// due returns when n's guarantee is next owed, in promised time. It must have one.
+func (n *Node[T]) due() time.Duration {
+	if n.overtakes {
+		return tick.Sub(n.guarantee.Next(), n.guarantee.Rate().Time(n.lead()))
+	}
+	return n.guarantee.Next()
+}
+
+// owed reports whether n's next turn is one that its guarantee pays for.
+func (n *Node[T]) owed(now time.Duration) bool {
+	return n.guarantee.Rate() > 0 && n.due() <= n.tree.promise(now)
+}

@@ -1,0 +1,190 @@
+package tree
+
+import (
+	"slices"
+	"time"
+
+	"github.com/aqm/aqm/internal/agenda"
+	"github.com/aqm/aqm/internal/tick"
+	"github.com/aqm/aqm/queue"
+)
+
+// Config says how the members of a Tree behave. The zero Config suits packets, which
+// stay where they are until they are sent.
+type Config struct {
+	// Absence is how long a member may have nothing to send, and keep what it is owed.
+	// A stream is absent whenever it is in a system call. Without this, a client with
+	// one stream would get one turn for each wake of its host, and a client with many
+	// would take the rest.
+	Absence time.Duration
+	// Overdraft is how far a cap may be overdrawn for a child that goes first, or
+	// that was absent when its turn came.
+	Overdraft time.Duration
+	// HeadStart is how many bytes a member that was idle may get ahead of its share by
+	// going first. One turn is always allowed.
+	HeadStart int64
+}
+
+// A Tree is a set of siblings. One goroutine at a time may use it, its members and
+// all that lies below them. Time must not run backwards.
+type Tree[T any] struct {
+	config *Config
+	parent *Node[T] // nil at the top
+	busy   int      // members
+
+	held   agenda.Agenda[*Node[T]] // by when they may send
+	shares agenda.Agenda[*Node[T]] // by finish, counted from origin
+	owed   agenda.Agenda[*Node[T]] // by when the guarantee is due
+
+	// Virtual times wrap around, so only their differences mean anything.
+	virtual int64 // the latest finish that was served
+	origin  int64
+	floor   int64         // nobody is owed for earlier virtual time than this
+	mark    int64         // the next floor, which takes over after Config.Absence
+	markAt  time.Duration // when the mark was made
+
+	// Guarantees keep promised time, which is slip behind the real time. It slips
+	// while they exceed what the Tree is given, so that they fall behind together.
+	slip     time.Duration
+	promised time.Duration // up to which they had been met at the last turn
+
+	fund  fund
+	phase uint32 // see stagger
+}
+
+// New returns the top of a tree.
+func New[T any](c Config) *Tree[T] { return &Tree[T]{config: &c, promised: longAgo, markAt: longAgo} }
+
+// Busy returns how many members are busy.
+func (t *Tree[T]) Busy() int { return t.busy }
+
+// Held returns how many busy members a cap or a hold keeps back.
+func (t *Tree[T]) Held() int { return t.held.Len() }
+
+// HeldAt returns one of those, which are in no order.
+func (t *Tree[T]) HeldAt(i int) *Node[T] { return t.held.At(i) }
+
+// Ready returns when Next will have a leaf, if nothing changes: now, a later time,
+// or queue.Never.
+func (t *Tree[T]) Ready(now time.Duration) time.Duration {
+	if t.shares.Len() > 0 {
+		return now
+	}
+	return max(now, t.Release())
+}
+
+// Release returns when the first member that is held may send, or queue.Never.
+func (t *Tree[T]) Release() time.Duration {
+	if t.held.Len() == 0 {
+		return queue.Never
+	}
+	return time.Duration(t.held.FirstKey())
+}
+
+// An Urgency says why a leaf's turn has come. A host whose members can be absent
+// lets the more urgent overdraw the link further, since the others would otherwise
+// have used it up by the time that they are back.
+type Urgency uint8
+
+// The urgencies, from the least.
+const (
+	InTurn     Urgency = iota
+	Late               // it was absent or held when its share was due
+	First              // it goes first
+	Guaranteed         // a guarantee is due
+	Overdue            // it was absent when that guarantee fell due
+)
+
+// Next returns the leaf whose turn it is, or nil if none may send. The host then
+// calls Charge for what the leaf sends.
+func (t *Tree[T]) Next(now time.Duration) (*Node[T], Urgency) {
+	n := t.head(now)
+	if n == nil {
+		return nil, InTurn
+	}
+	urgency := n.urgency(now)
+	if n.first {
+		urgency = max(urgency, First) // going first further down passes nobody here
+	}
+	for n.children != nil {
+		n = n.children.head(now)
+		urgency = max(urgency, n.urgency(now))
+	}
+	return n, urgency
+}
+
+func (n *Node[T]) urgency(now time.Duration) Urgency {
+	switch owed := n.owed(now); {
+	case owed && n.due() < n.tree.promised:
+		return Overdue
+	case owed:
+		return Guaranteed
+	case n.late():
+		return Late
+	default:
+		return InTurn
+	}
+}
+
+// head returns the member whose turn it is, or nil.
+func (t *Tree[T]) head(now time.Duration) *Node[T] {
+	for t.held.Due(int64(now)) && t.Release() != queue.Never {
+		t.held.First().file(now)
+	}
+	for t.shares.Len() > 0 {
+		n := t.shares.First()
+		if t.owed.Len() > 0 && t.owed.Due(int64(t.promise(now))) {
+			n = t.owed.First()
+		}
+		if n.Cap == nil || n.opens() <= now {
+			return n
+		}
+		n.file(now) // its cap was spent in another Tree
+	}
+	return nil
+}
+
+// promise returns the promised time at now.
+func (t *Tree[T]) promise(now time.Duration) time.Duration { return tick.Sub(now, t.slip) }
+
+// met returns the promised time up to which every guarantee in line has been met.
+func (t *Tree[T]) met(now time.Duration) time.Duration {
+	promise := t.promise(now)
+	if t.owed.Due(int64(promise)) {
+		return max(t.promised, time.Duration(t.owed.FirstKey()))
+	}
+	return promise
+}
+
+// Restart forgets what the members, and those below them, are owed by their shares
+// or owe, and the sizes of their turns. It follows a sharp cut in the rate, after
+// which a moment's worth of bytes would take an age.
+func (t *Tree[T]) Restart(now time.Duration) {
+	t.restart(now)
+	t.parent.refile(now)
+}
+
+func (t *Tree[T]) restart(now time.Duration) {
+	t.floor, t.mark = t.virtual, t.virtual
+	for _, n := range slices.AppendSeq(slices.Collect(t.shares.All()), t.held.All()) {
+		n.tag, n.size, n.last = t.virtual, 0, 0
+		if n.children != nil {
+			n.children.restart(now)
+		}
+		n.file(now)
+	}
+}
+
+// Reserve allocates for n busy members.
+func (t *Tree[T]) Reserve(n int) {
+	t.held.Reserve(n)
+	t.shares.Reserve(n)
+	t.owed.Reserve(n)
+}
+
+// Trim gives back what memory it can, after many members were busy.
+func (t *Tree[T]) Trim() {
+	t.held.Trim()
+	t.shares.Trim()
+	t.owed.Trim()
+}
