@@ -46,7 +46,7 @@ func newPacer(all *paths, inner net.Conn, socket syscall.RawConn) *pacer {
 		p.info = info
 		p.info.Delivered = p.info.Sent        // what was written earlier is none of the path's business
 		p.path = all.to(tcpinfo.Peer(socket)) // a wrapper may give another address than the path's
-		p.client.Init()
+		p.path.turns.Add(&p.client)
 		p.out.turns = p.path.turns
 		p.path.turns.Attach(&p.out.flow, &p.client)
 	}

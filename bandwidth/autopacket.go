@@ -11,8 +11,10 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/internal/preset"
 	"github.com/aqm/aqm/internal/udp"
 	"github.com/aqm/aqm/link"
+	"github.com/aqm/aqm/queue"
 )
 
 const (
@@ -21,6 +23,8 @@ const (
 	firstBytes, mostPaced, mostRemotes = 8 << 10, 1 << 14, 1 << 17
 	// It is forgotten after one to two forgetAfter without a write.
 	forgetAfter = 15 * time.Second
+	// queueBytes bounds each queue.
+	queueBytes = 4 << 20
 )
 
 // AutoPacketConn returns a socket that finds the rate of the path to each remote
@@ -40,7 +44,11 @@ func AutoPacketConn(inner net.PacketConn) (net.PacketConn, error) {
 		return nil, errors.New("bandwidth: the PacketConn is nil")
 	}
 	// A queue on the way in has a goroutine, so probes are heard while nobody reads.
-	in, err := packetLink("fifo limit=4mb", 0)
+	fifo, err := queue.New[*link.Datagram](queue.Config{Limits: queue.Limits{Limit: queue.Bytes(queueBytes)}})
+	if err != nil {
+		return nil, err
+	}
+	in, err := link.New(fifo, link.Config{})
 	if err != nil {
 		return nil, err
 	}
@@ -156,7 +164,9 @@ func (s *probedSocket) route(size int, to net.Addr) (net.PacketConn, error) {
 }
 
 func (s *probedSocket) pace(r *remote, to net.Addr) error {
-	out, err := packetLink("auto memory_limit=4mb", 0)
+	c := preset.Auto()
+	c.Limits.ByteLimit = queueBytes
+	out, err := packetLink(c, 0)
 	if err != nil {
 		return err
 	}

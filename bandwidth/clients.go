@@ -1,12 +1,12 @@
 package bandwidth
 
 import (
-	"container/list"
 	"runtime"
 	"strings"
 	"time"
 
 	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/idle"
 	"github.com/aqm/aqm/internal/share"
 	"github.com/aqm/aqm/queue"
 )
@@ -18,19 +18,19 @@ const (
 	maxLingering = 10_000
 )
 
-// A client is what a Limiter knows under one name. The Limiter's lock guards all
-// but ways.
-type client struct {
-	ways  [2]share.Client
-	name  string
-	plans *[2]queue.Plan // nil for none
-	conns int
+// A client is what a Limiter knows under one name. It rests in the Limiter's table
+// while it has neither a connection nor a plan.
+type client = idle.Entry[string, account]
 
-	unpaced int // of conns
-
-	place *list.Element // among the departed
-	left  time.Time
+// An account is the state of a client. The Limiter's lock guards all but ways.
+type account struct {
+	ways    [2]share.Client
+	plans   [2]*queue.Plan // nil for none
+	conns   int32
+	unpaced int32 // of conns
 }
+
+func (a *account) planned() bool { return a.plans[reading] != nil }
 
 // SetPlan gives a client its own terms, the same in each direction, whether or not
 // it is connected. They apply at once and last until RemovePlan. While a client is
@@ -46,7 +46,10 @@ func (l *Limiter) SetPlans(client string, read, write queue.Plan) error {
 	l.lock()
 	defer l.mu.Unlock()
 	c := l.claim(client)
-	c.plans = &[2]queue.Plan{reading: read, writing: write}
+	c.Value.plans = [2]*queue.Plan{&read, &read}
+	if write != read {
+		c.Value.plans[writing] = new(write)
+	}
 	l.apply(c)
 	return nil
 }
@@ -55,8 +58,8 @@ func (l *Limiter) SetPlans(client string, read, write queue.Plan) error {
 func (l *Limiter) RemovePlan(client string) {
 	l.lock()
 	defer l.mu.Unlock()
-	if c := l.clients[client]; c != nil && c.plans != nil {
-		c.plans = nil
+	if c := l.clients.Find(client); c != nil && c.Value.planned() {
+		c.Value.plans = [2]*queue.Plan{}
 		l.apply(c)
 		l.retire(c)
 	}
@@ -66,49 +69,60 @@ func (l *Limiter) RemovePlan(client string) {
 func (l *Limiter) apply(c *client) {
 	for way, common := range [2]queue.Rate{reading: l.config.ClientRead, writing: l.config.ClientWrite} {
 		var p queue.Plan
-		if c.plans != nil {
-			p = c.plans[way]
+		if c.Value.planned() {
+			p = *c.Value.plans[way]
 		}
 		if p.Cap == 0 && common != 0 {
 			p.Cap = max(common, p.Guarantee)
 		}
-		l.ways[way].SetPlan(&c.ways[way], p)
+		l.ways[way].SetPlan(&c.Value.ways[way], p)
 	}
 }
 
 // claim returns the client of that name, which is about to get a connection or a plan.
 func (l *Limiter) claim(name string) *client {
-	c := l.clients[name]
+	c := l.clients.Find(name)
 	if c == nil {
-		c = &client{name: strings.Clone(name)} // name may be part of a large buffer
-		c.ways[reading].Init()
-		c.ways[writing].Init()
-		l.clients[c.name] = c
-		l.apply(c)
-	} else if c.conns == 0 && c.plans == nil {
-		l.gone.Remove(c.place)
-		c.place = nil
+		c = l.newClient(nil)
+		l.clients.Add(strings.Clone(name), c) // name may be part of a large buffer
 	}
+	l.clients.Use(c)
 	return c
 }
 
-// retire lists c as departed if nothing holds it, and forgets those long gone.
-func (l *Limiter) retire(c *client) {
-	if c.conns > 0 || c.plans != nil {
-		return
+// newClient returns a client that has one plan for both directions, or none.
+func (l *Limiter) newClient(plan *queue.Plan) *client {
+	c := new(client)
+	c.Value.plans = [2]*queue.Plan{plan, plan}
+	for way, s := range l.ways {
+		s.Add(&c.Value.ways[way])
 	}
-	c.place, c.left = l.gone.PushBack(c), time.Now()
-	l.sweep(c.left)
+	l.apply(c)
+	return c
 }
 
-func (l *Limiter) sweep(now time.Time) {
-	for l.gone.Len() > 0 {
-		c := l.gone.Front().Value.(*client)
-		if l.gone.Len() <= maxLingering && now.Sub(c.left) <= linger {
+// retire lets c rest if nothing holds it, and forgets those long gone.
+func (l *Limiter) retire(c *client) {
+	if c.Value.conns > 0 {
+		return
+	}
+	for way, s := range l.ways {
+		s.Shrink(&c.Value.ways[way])
+	}
+	if !c.Value.planned() {
+		l.clients.Rest(time.Since(l.origin), c)
+		l.sweep()
+	}
+}
+
+func (l *Limiter) sweep() {
+	now := time.Since(l.origin)
+	for {
+		c := l.clients.Expired(now, linger, maxLingering)
+		if c == nil {
 			return
 		}
-		l.gone.Remove(c.place)
-		delete(l.clients, c.name)
+		l.clients.Remove(c)
 	}
 }
 
@@ -138,13 +152,13 @@ func seatFor[W any](s *seat, wrapper *W, name *string, flows [2]*share.Flow) *se
 func (s *seat) take(c *client, flows [2]*share.Flow) {
 	l := s.limiter
 	s.client = c
-	s.client.conns++
-	s.client.unpaced += s.unpaced
+	c.Value.conns++
+	c.Value.unpaced += int32(s.unpaced)
 	l.conns++
 	l.unpaced += s.unpaced
 	for way, f := range flows {
 		if f != nil {
-			l.ways[way].Attach(f, &s.client.ways[way])
+			l.ways[way].Attach(f, &c.Value.ways[way])
 		}
 	}
 }
@@ -153,9 +167,9 @@ func (s *seat) take(c *client, flows [2]*share.Flow) {
 func (s *seat) move(name string, flows [2]*share.Flow) {
 	s.limiter.mu.Lock()
 	defer s.limiter.mu.Unlock()
-	if s.client != nil && (s.client.name != name || s.client == s.limiter.unnamed) {
-		s.vacate()
+	if old := s.client; old != nil && (old.Key() != name || old == s.limiter.unnamed) {
 		s.take(s.limiter.claim(name), flows)
+		s.vacate(old)
 	}
 }
 
@@ -163,22 +177,23 @@ func (s *seat) giveUp() {
 	s.limiter.mu.Lock()
 	defer s.limiter.mu.Unlock()
 	if s.client != nil {
-		s.vacate()
+		s.vacate(s.client)
+		s.client = nil
 	}
 }
 
-func (s *seat) vacate() {
-	s.client.conns--
-	s.client.unpaced -= s.unpaced
+// vacate lets go of a client, to which none of the wrapper's flows may belong any more.
+func (s *seat) vacate(c *client) {
+	c.Value.conns--
+	c.Value.unpaced -= int32(s.unpaced)
 	s.limiter.conns--
 	s.limiter.unpaced -= s.unpaced
-	s.limiter.retire(s.client)
-	s.client = nil
+	s.limiter.retire(c)
 }
 
 // suspended reports whether the wrapper's client is suspended in that direction.
 func (s *seat) suspended(way int) bool {
 	s.limiter.mu.Lock()
 	defer s.limiter.mu.Unlock()
-	return s.client != nil && s.client.plans != nil && s.client.plans[way].Suspended
+	return s.client != nil && s.client.Value.planned() && s.client.Value.plans[way].Suspended
 }

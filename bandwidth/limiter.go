@@ -1,11 +1,12 @@
 package bandwidth
 
 import (
-	"container/list"
 	"net"
 	"sync"
+	"time"
 
 	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/idle"
 	"github.com/aqm/aqm/internal/share"
 	"github.com/aqm/aqm/queue"
 )
@@ -53,8 +54,8 @@ type Limiter struct {
 
 	mu      sync.Mutex // taken before a Scheduler's lock, and never for a Read or Write
 	config  Config
-	clients map[string]*client
-	gone    list.List // of the departed clients, oldest first
+	origin  time.Time
+	clients idle.Table[string, account]
 	conns   int
 	unpaced int     // of conns
 	unnamed *client // see unnamedClient
@@ -73,8 +74,10 @@ func New(c Config) (*Limiter, error) {
 }
 
 func (l *Limiter) lock() {
-	if l.mu.Lock(); l.clients == nil {
-		l.ways, l.clients = [2]*share.Scheduler{share.New(0), share.New(0)}, map[string]*client{}
+	l.mu.Lock()
+	if l.ways[reading] == nil {
+		l.ways = [2]*share.Scheduler{share.New(0), share.New(0)}
+		l.origin = time.Now()
 	}
 }
 
@@ -99,7 +102,7 @@ func (l *Limiter) SetConfig(c Config) error {
 	l.ways[reading].SetRate(c.Read)
 	l.ways[writing].SetRate(c.Write)
 	if c.ClientRead != old.ClientRead || c.ClientWrite != old.ClientWrite {
-		for _, each := range l.clients {
+		for each := range l.clients.All() {
 			l.apply(each)
 		}
 	}

@@ -49,8 +49,8 @@ func (n *namer) seat(c *Conn, s *seat, nameOf func(net.Conn) string) {
 		s.limiter.mu.Lock()
 		defer s.limiter.mu.Unlock()
 		if s.client == s.limiter.unnamed { // neither SetClient nor Close came first
-			s.vacate()
 			s.take(s.limiter.claim(name), c.flows())
+			s.vacate(s.limiter.unnamed)
 		}
 	}()
 }
@@ -109,10 +109,7 @@ func (n *namer) spend(d time.Duration) time.Duration {
 // It is suspended, so that no byte escapes the terms of the real one.
 func (l *Limiter) unnamedClient() *client {
 	if l.unnamed == nil {
-		l.unnamed = &client{plans: &[2]queue.Plan{{Suspended: true}, {Suspended: true}}}
-		l.unnamed.ways[reading].Init()
-		l.unnamed.ways[writing].Init()
-		l.apply(l.unnamed)
+		l.unnamed = l.newClient(&queue.Plan{Suspended: true})
 	}
 	return l.unnamed
 }

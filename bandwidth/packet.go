@@ -3,7 +3,8 @@ package bandwidth
 import (
 	"net"
 
-	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/internal/preset"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
 )
@@ -22,8 +23,8 @@ import (
 func PacketConn(inner net.PacketConn, rate queue.Rate) (net.PacketConn, error) {
 	var c link.ConnConfig
 	var err error
-	if c.Out, err = packetLink("auto peers", rate); err == nil && rate != 0 {
-		c.In, err = packetLink("auto peers", rate)
+	if c.Out, err = peersLink(rate); err == nil && rate != 0 {
+		c.In, err = peersLink(rate)
 	}
 	if err != nil {
 		return nil, err
@@ -31,8 +32,15 @@ func PacketConn(inner net.PacketConn, rate queue.Rate) (net.PacketConn, error) {
 	return link.NewPacketConn(inner, c)
 }
 
-func packetLink(spec aqm.Spec, rate queue.Rate) (*link.Link[*link.Datagram], error) {
-	q, err := aqm.New[*link.Datagram](spec)
+// peersLink returns a Link under "auto peers".
+func peersLink(rate queue.Rate) (*link.Link[*link.Datagram], error) {
+	c := preset.Auto()
+	c.Peers = new(fair.PeerConfig)
+	return packetLink(c, rate)
+}
+
+func packetLink(c fair.FQConfig, rate queue.Rate) (*link.Link[*link.Datagram], error) {
+	q, err := fair.NewFQ[*link.Datagram](c)
 	if err != nil {
 		return nil, err
 	}

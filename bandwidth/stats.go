@@ -1,7 +1,6 @@
 package bandwidth
 
 import (
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -44,8 +43,8 @@ func (l *Limiter) Stats() Stats {
 // are known for five minutes more.
 func (l *Limiter) Client(name string) (Stats, bool) {
 	l.lock()
-	l.sweep(time.Now())
-	c := l.clients[name]
+	l.sweep()
+	c := l.clients.Find(name)
 	l.mu.Unlock()
 	if c == nil {
 		return Stats{}, false
@@ -57,10 +56,10 @@ func (l *Limiter) Client(name string) (Stats, bool) {
 // while it runs, so they are not all from one instant.
 func (l *Limiter) Clients() []Stats {
 	l.lock()
-	l.sweep(time.Now())
-	clients := slices.AppendSeq(make([]*client, 0, len(l.clients)), maps.Values(l.clients))
+	l.sweep()
+	clients := slices.AppendSeq(make([]*client, 0, l.clients.Len()), l.clients.All())
 	l.mu.Unlock()
-	slices.SortFunc(clients, func(a, b *client) int { return strings.Compare(a.name, b.name) })
+	slices.SortFunc(clients, func(a, b *client) int { return strings.Compare(a.Key(), b.Key()) })
 	all := make([]Stats, len(clients))
 	for i, c := range clients {
 		all[i] = l.statsOf(c)
@@ -72,8 +71,8 @@ func (l *Limiter) statsOf(c *client) Stats {
 	l.lock()
 	defer l.mu.Unlock()
 	return Stats{
-		Client: c.name, Conns: c.conns, Unpaced: c.unpaced,
-		Read:  usage(l.ways[reading].UsageOf(&c.ways[reading])),
-		Write: usage(l.ways[writing].UsageOf(&c.ways[writing])),
+		Client: c.Key(), Conns: int(c.Value.conns), Unpaced: int(c.Value.unpaced),
+		Read:  usage(l.ways[reading].UsageOf(&c.Value.ways[reading])),
+		Write: usage(l.ways[writing].UsageOf(&c.Value.ways[writing])),
 	}
 }

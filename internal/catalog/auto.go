@@ -4,13 +4,10 @@ import (
 	"github.com/aqm/aqm/auto"
 	"github.com/aqm/aqm/codel"
 	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/internal/preset"
 	"github.com/aqm/aqm/internal/spec"
 	"github.com/aqm/aqm/queue"
 )
-
-// roomyLimits are the default of auto, and of a scheduler that may hold it. 32 MB is
-// 250 ms of a gigabit, and the packets let thousands of peers queue a few each.
-var roomyLimits = queue.Limits{Limit: queue.Packets(65536), ByteLimit: 32 << 20}
 
 func defineAuto(k *spec.Keys) planner {
 	c := auto.Config{Target: queue.Delay(codel.DefaultTarget), ECN: true}
@@ -18,9 +15,9 @@ func defineAuto(k *spec.Keys) planner {
 	k.TCDuration("ceiling", &c.Ceiling, "the highest target").Shows(auto.DefaultCeiling.String())
 	k.LinkRate(&c.Rate)
 	k.ECN(&c.ECN)
-	k.Limits = roomyLimits
+	k.Limits = preset.Limits
 	k.Bytes("memory_limit", &k.Limits.ByteLimit, "the most bytes that the queue holds; none if only limit is given")
-	flows := fair.FQConfig{NewFlowWait: newFlowWait}
+	flows := fair.FQConfig{NewFlowWait: preset.NewFlowWait}
 	planFlows := flowKeys(k, &flows)
 	return func() (Plan, error) {
 		law, err := auto.New(c)

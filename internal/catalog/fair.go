@@ -10,6 +10,7 @@ import (
 
 	"github.com/aqm/aqm/codel"
 	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/internal/preset"
 	"github.com/aqm/aqm/internal/spec"
 	"github.com/aqm/aqm/pi"
 	"github.com/aqm/aqm/queue"
@@ -32,9 +33,6 @@ func defineFQPIE(k *spec.Keys) planner {
 	})
 }
 
-// newFlowWait is how long a crowd of new flows may wait in fq and auto.
-const newFlowWait = codel.DefaultInterval
-
 func defineFQ(k *spec.Keys) planner {
 	inner := innerKeys(k, "the law of each flow")
 	c := &fair.FQConfig{NewLaw: func(seed uint64) (queue.Law, error) { return inner.build(inner.law, seed) }, LimitNewFlows: true}
@@ -42,7 +40,7 @@ func defineFQ(k *spec.Keys) planner {
 	return func() (Plan, error) {
 		inner.keys = &spec.Keys{Settings: k.Settings}          // the queue keeps it, and needs no more
 		if law, err := c.NewLaw(1); err == nil && law != nil { // with no law, only a full queue drops
-			c.NewFlowWait = newFlowWait
+			c.NewFlowWait = preset.NewFlowWait
 		}
 		return planFlows()
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/aqm/aqm/cake"
 	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/internal/preset"
 	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/internal/spec"
 	"github.com/aqm/aqm/queue"
@@ -64,7 +65,7 @@ func perPeerKeys(k *spec.Keys, member, each string, p *perPeerPlan) planner {
 	k.Size("target", new(queue.Size), "the target, if each sets none").Shows("that of each")
 	k.ECN(new(bool)).Shows("that of each")
 	k.Seed(&p.seed)
-	k.Limits = roomyLimits
+	k.Limits = preset.Limits
 	return func() (Plan, error) {
 		p.each, p.limits = inherit(k, p.each, "target", "ecn", "reserve"), limitsOfNest(k)
 		return *p, nil
@@ -87,7 +88,7 @@ func limitsOfNest(k *spec.Keys) queue.Limits {
 	case limits.Reserve:
 		limits.Limit = queue.Packets(queue.DefaultLimit)
 	default:
-		limits.Limit, limits.ByteLimit = roomyLimits.Limit, roomyLimits.ByteLimit
+		limits.Limit, limits.ByteLimit = preset.Limits.Limit, preset.Limits.ByteLimit
 	}
 	return limits
 }
@@ -107,7 +108,7 @@ func buildSpec[T any](text string) (queue.Qdisc[T], error) {
 func buildPerPeer[T any](p perPeerPlan) (queue.Qdisc[T], error) {
 	var refusal error // of the first Qdisc, without the name of a field that no spec has
 	q, err := fair.NewPerPeer(fair.PerPeerConfig[T]{
-		Site: p.site, Peers: p.peers, NewPeerWait: newFlowWait, Limits: p.limits, Seed: p.seed,
+		Site: p.site, Peers: p.peers, NewPeerWait: preset.NewFlowWait, Limits: p.limits, Seed: p.seed,
 		NewQdisc: func(seed uint64) (q queue.Qdisc[T], _ error) {
 			q, refusal = buildSpec[T](withSeed(p.each, seed))
 			return q, refusal

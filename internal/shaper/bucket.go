@@ -47,9 +47,9 @@ func (b *Bucket) Take(now time.Duration, bytes int64) {
 }
 
 // Set changes the rate, of which zero or less lifts the limit, and the burst, in
-// bytes. A Bucket that was full, or set no limit, is full afterwards. Otherwise it
-// keeps the bytes that it has saved. What it owes, it pays at the faster of the two
-// rates: a moment's debt at a high rate would be an age at a low one.
+// bytes. A Bucket that is unused, or set no limit, is full afterwards. Any other keeps
+// the bytes that it has saved. What it owes, it pays at the faster of the two rates:
+// a moment's debt at a high rate would be an age at a low one.
 func (b *Bucket) Set(now time.Duration, rate queue.Rate, burst int64) {
 	rate = min(max(rate, 0), queue.MaxRate)
 	var span time.Duration
@@ -61,8 +61,8 @@ func (b *Bucket) Set(now time.Duration, rate queue.Rate, burst int64) {
 	}
 	old := b.clock
 	switch {
-	case old.rate == 0 || rate == 0 || tick.Add(b.Full(), CatchUp) < now:
-		b.clock = Clock{rate: rate, next: tick.Sub(now, span)}
+	case old.rate == 0 || rate == 0 || old.next == longAgo:
+		b.clock = New(rate)
 	case old.next <= now:
 		saved := reprice(tick.Since(now, old.next), old.rate, rate)
 		b.clock = Clock{rate: rate, next: tick.Sub(now, min(saved, span+CatchUp))}

@@ -1,73 +1,49 @@
 package share
 
 import (
+	"cmp"
 	"net"
 	"os"
 	"sync/atomic"
 	"time"
 
+	"github.com/aqm/aqm/internal/tree"
 	"github.com/aqm/aqm/queue"
 )
+
+// minPause is the silence that ends a transfer. A flow that is only in a system call
+// is back sooner.
+const minPause = 2 * time.Millisecond
 
 // A Flow is one direction of one stream. Call Scheduler.Attach first. One goroutine
 // at a time may call Acquire and Return for it, and any may call the rest.
 type Flow struct {
-	member   Member[*Flow]
+	node     tree.Node[*Flow]
 	client   *Client
-	waiter   *waiter // while Acquire waits
-	seen     time.Duration
+	waiter   *waiter       // while Acquire waits
+	seen     time.Duration // when it was last granted bytes
 	deadline time.Duration // zero for none
 	chunk    atomic.Int32
 	credit   int32 // granted and returned, so already paid for
+	run      int32 // the bytes granted since it last paused, up to shortTransfer
 	closed   bool
-}
-
-// A waiter is a goroutine that is blocked in Acquire.
-type waiter struct {
-	woken         chan struct{}
-	timer         *time.Timer
-	want, granted int
-	since         time.Duration
-}
-
-func (w *waiter) wake() {
-	select {
-	case w.woken <- struct{}{}:
-	default:
-	}
 }
 
 // Attach makes f one of c's flows, also while it waits as another client's.
 func (s *Scheduler) Attach(f *Flow, c *Client) {
 	now := s.lock()
 	defer s.mu.Unlock()
-	waiting := f.member.Waiting()
-	if waiting {
-		s.leave(f)
-		s.list(now, f.client)
-	}
-	f.member, f.client, f.seen = NewMember(f), c, longAgo
+	waiting := s.leave(now, f)
+	f.client, f.seen, f.node.Value = c, longAgo, f
+	c.node.Children().Add(&f.node)
 	s.resize(f)
 	if waiting {
-		s.arrive(now, f)
 		s.join(now, f)
 	}
 }
 
 // Chunk returns the most that a grant to f held when it last asked.
 func (f *Flow) Chunk() int { return int(f.chunk.Load()) }
-
-// resize brings f's chunk up to date, and returns it.
-func (s *Scheduler) resize(f *Flow) int {
-	chunk := s.chunk(f.client, f.rivals())
-	if s.paced && s.rate(f.client) >= pairRate {
-		chunk = max(chunk, 2*packetChunk)
-	}
-	if chunk != f.Chunk() {
-		f.chunk.Store(int32(chunk))
-	}
-	return chunk
-}
 
 // Acquire waits until f may move some bytes, and returns how many: at least one
 // and at most want, which must be positive. The error is net.ErrClosed or
@@ -78,28 +54,35 @@ func (s *Scheduler) Acquire(f *Flow, want int) (int, error) {
 	if err := f.stopped(now); err != nil {
 		return 0, err
 	}
-	n := min(want, s.resize(f))
-	if f.credit > 0 && !f.client.suspends {
-		n = min(n, int(f.credit))
-		s.refund(f, -n)
-		return n, nil
+	size := min(want, s.resize(f))
+	if f.credit > 0 && !f.client.suspended {
+		size = min(size, int(f.credit))
+		s.refund(f, -size)
+		return size, nil
 	}
-	s.converse(now, f, want)
-	if s.arrive(now, f); s.passes(now, f, n) {
-		return n, nil
+	if now-s.seen > absence && s.clients.Ready(now) > now {
+		s.link.Wake(now)
 	}
-	return s.await(now, f, want)
+	if now-f.seen >= minPause {
+		f.run = 0
+	}
+	if s.quota > 0 && s.opens(tree.InTurn) <= now && f.node.Pass(now, uint32(size)) {
+		s.pay(now, f, size, 0)
+		return size, nil
+	}
+	short := want <= s.mostShort(f)-int(f.run)
+	if short {
+		size = want
+	}
+	return s.await(now, f, size, short)
 }
 
-func (s *Scheduler) await(now time.Duration, f *Flow, want int) (int, error) {
+func (s *Scheduler) await(now time.Duration, f *Flow, size int, short bool) (int, error) {
 	w := s.waiters.Get().(*waiter)
-	w.want, w.granted, w.since, f.waiter = want, 0, now, w
+	w.request = request{size: size, short: short, since: now}
+	f.waiter = w
 	defer func() {
 		f.waiter = nil
-		select {
-		case <-w.woken:
-		default:
-		}
 		s.waiters.Put(w)
 	}()
 	s.join(now, f)
@@ -108,12 +91,10 @@ func (s *Scheduler) await(now time.Duration, f *Flow, want int) (int, error) {
 		if f.deadline != 0 {
 			timeout = f.deadline - now
 		}
-		s.mu.Unlock()
-		w.sleep(timeout)
-		now = s.lock()
+		w.sleep(&s.mu, timeout)
+		now = time.Since(s.origin)
 		if err := f.stopped(now); err != nil && w.granted == 0 {
-			s.leave(f)
-			s.list(now, f.client)
+			s.leave(now, f)
 			s.dispatch(now)
 			return 0, err
 		}
@@ -121,33 +102,29 @@ func (s *Scheduler) await(now time.Duration, f *Flow, want int) (int, error) {
 	return w.granted, nil
 }
 
-func (w *waiter) sleep(timeout time.Duration) {
-	if timeout == queue.Never {
-		<-w.woken
-		return
-	}
-	if w.timer == nil {
-		w.timer = time.NewTimer(timeout)
-	} else {
-		w.timer.Reset(timeout)
-	}
-	defer w.timer.Stop()
-	select {
-	case <-w.woken:
-	case <-w.timer.C:
-	}
-}
-
+// join puts a flow that waits into the tree.
 func (s *Scheduler) join(now time.Duration, f *Flow) {
 	s.usage.Waiting++
-	f.client.flows.Join(&f.member)
-	s.list(now, f.client)
+	size := uint32(f.waiter.size)
+	if f.waiter.short {
+		if f.run == 0 {
+			f.node.Forgive() // its client could have opened a new connection instead
+		}
+		f.node.GoFirst(now, size)
+	} else {
+		f.node.Wake(now, size)
+	}
 	s.dispatch(now)
 }
 
-func (s *Scheduler) leave(f *Flow) {
+// leave takes f out of the tree, and reports whether it was there.
+func (s *Scheduler) leave(now time.Duration, f *Flow) bool {
+	if !f.node.Busy() {
+		return false
+	}
 	s.usage.Waiting--
-	f.client.flows.Leave(&f.member)
+	f.node.Rest(now)
+	return true
 }
 
 // Return gives back the part of a grant that f could not move. It is taken off the
@@ -170,10 +147,9 @@ func (s *Scheduler) refund(f *Flow, bytes int) {
 func (s *Scheduler) SetDeadline(f *Flow, t time.Time) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if f.deadline = 0; !t.IsZero() {
-		if f.deadline = t.Sub(s.origin); f.deadline == 0 {
-			f.deadline = -1
-		}
+	f.deadline = 0
+	if !t.IsZero() {
+		f.deadline = cmp.Or(t.Sub(s.origin), -1)
 	}
 	if f.waiter != nil {
 		f.waiter.wake()
@@ -182,10 +158,12 @@ func (s *Scheduler) SetDeadline(f *Flow, t time.Time) {
 
 // Close makes Acquire fail for good, also where it waits.
 func (s *Scheduler) Close(f *Flow) {
-	s.mu.Lock()
+	now := s.lock()
 	defer s.mu.Unlock()
-	if f.closed = true; f.waiter != nil {
+	f.closed = true
+	if s.leave(now, f) {
 		f.waiter.wake()
+		s.dispatch(now)
 	}
 }
 

@@ -4,12 +4,13 @@ import (
 	"math"
 	"time"
 
+	"github.com/aqm/aqm/internal/tree"
 	"github.com/aqm/aqm/queue"
 )
 
 const (
 	noQuota = math.MaxInt64
-	// pacedCatchUp is catchUp for a paced rate, whose bursts would stand in the path.
+	// pacedCatchUp is shaper.CatchUp for a paced rate, whose bursts would stand in the path.
 	pacedCatchUp = 4 * time.Millisecond
 	// From pairRate up a paced grant holds at least two packets. TCP acknowledges a
 	// pair at once, and a single packet only after a delay that looks like a queue.
@@ -31,22 +32,18 @@ func (s *Scheduler) Pace(rate queue.Rate, quota int64) {
 func (s *Scheduler) Borrow(bytes int) bool {
 	now := s.lock()
 	defer s.mu.Unlock()
-	if !s.link.allows(now, 2*overdraft+s.link.Rate().Time(4*packetChunk)) {
+	if s.link.Rate() > 0 && s.opens(tree.Overdue)-s.link.Rate().Time(4*packetChunk) > now {
 		return false
 	}
 	s.spend(now, bytes)
 	return true
 }
 
-// open reports whether the link may be drawn on, if it owes no more than debt.
-func (s *Scheduler) open(now, debt time.Duration) bool {
-	return s.quota > 0 && s.link.allows(now, debt)
-}
-
 func (s *Scheduler) spend(now time.Duration, bytes int) {
 	if s.paced {
 		s.quota -= int64(bytes)
-		s.link.Idle(now - pacedCatchUp)
+		s.link.Wake(now - pacedCatchUp)
 	}
-	s.link.take(now, bytes)
+	s.link.Take(now, int64(bytes))
+	s.seen = now
 }

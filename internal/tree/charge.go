@@ -7,9 +7,6 @@ import (
 )
 
 const (
-	// mostLag is how far a Tree may fall behind its guarantees, beyond a member's own
-	// time for a turn, and still owe them.
-	mostLag = 100 * time.Millisecond
 	// farFromOrigin is the virtual time after which keys are counted afresh, so that
 	// they do not overflow. It is 137 GB at a weight of one.
 	farFromOrigin = 1 << 61
@@ -86,10 +83,11 @@ func (t *Tree[T]) stagger(size int64) int64 {
 	return size - size/2 + size*int64(t.phase>>16)>>16
 }
 
-// keepPromise records that n's guarantee is being served.
+// keepPromise records that n's guarantee is being served. The guarantees slip if they
+// are further behind than the Tree's patience and n's own time for its lead.
 func (t *Tree[T]) keepPromise(now time.Duration, n *Node[T]) {
 	t.promised = max(t.promised, n.due())
-	if lag := tick.Since(t.promise(now), t.promised) - mostLag; lag > 0 {
+	if lag := tick.Since(t.promise(now), t.promised) - t.config.patience(); lag > 0 {
 		t.slip += max(lag-n.guarantee.Rate().Time(n.lead()), 0)
 	}
 }

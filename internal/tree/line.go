@@ -4,7 +4,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/internal/tick"
 )
 
@@ -106,7 +105,7 @@ func (n *Node[T]) file(now time.Duration) {
 		t.owed.Remove(&n.inOwed)
 		return
 	}
-	n.guarantee.Idle(tick.Sub(t.met(now), max(shaper.CatchUp, t.config.Absence)))
+	n.guarantee.Idle(tick.Sub(t.met(now), t.config.patience()))
 	t.owed.Set(&n.inOwed, n, int64(n.due()))
 }
 

@@ -59,8 +59,12 @@ func (n *Node[T]) Children() *Tree[T] {
 	return n.children
 }
 
-// Prune makes n a leaf again, to save memory. Its children must be done with.
-func (n *Node[T]) Prune() { n.children = nil }
+// Prune frees the Tree below n, unless n is busy. Its members must not be used again.
+func (n *Node[T]) Prune() {
+	if !n.busy {
+		n.children = nil
+	}
+}
 
 // Busy reports whether n, or a leaf below it, has bytes to send.
 func (n *Node[T]) Busy() bool { return n.busy }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/agenda"
+	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/queue"
 )
@@ -24,6 +25,9 @@ type Config struct {
 	// going first. One turn is always allowed.
 	HeadStart int64
 }
+
+// patience returns how late a guarantee may be served, and still be made up.
+func (c *Config) patience() time.Duration { return max(shaper.CatchUp, c.Absence) }
 
 // A Tree is a set of siblings. One goroutine at a time may use it, its members and
 // all that lies below them. Time must not run backwards.
