@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"github.com/aqm/aqm/ecn"
-	"github.com/aqm/aqm/internal/share"
+	"github.com/aqm/aqm/internal/tree"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -41,7 +41,7 @@ type Streams struct {
 type members struct {
 	open   map[*stream]struct{}
 	groups map[queue.Meta]*streamGroup
-	order  share.Level[*streamGroup] // for room in the Qdisc
+	order  *tree.Tree[*stream] // for room in the Qdisc
 }
 
 // NewStreams takes l and its drop callback over, and starts a goroutine that Close
@@ -54,7 +54,9 @@ func NewStreams(l *Link[*Chunk]) (*Streams, error) {
 	if l == nil || !link.backpressure() {
 		return nil, errors.New("link: Streams need a Link with Backpressure")
 	}
-	s := &Streams{link: link, members: &members{open: map[*stream]struct{}{}, groups: map[queue.Meta]*streamGroup{}}}
+	s := &Streams{link: link, members: &members{
+		open: map[*stream]struct{}{}, groups: map[queue.Meta]*streamGroup{}, order: tree.New[*stream](tree.Config{}),
+	}}
 	l.OnDrop(s.dropped)
 	s.pump.Go(s.run)
 	return s, nil
@@ -107,7 +109,7 @@ func (s *Streams) Open(ctx context.Context, dst io.Writer, m queue.Meta) io.Writ
 		m.ECN = ecn.ECT0 // a law that marks saves queueing the chunk again
 	}
 	w := &stream{streams: s, ctx: ctx, dst: dst, meta: m, size: minChunk, pieceSize: minChunk, window: streamWindow}
-	w.chunk.stream, w.turn, w.changed.L = w, share.NewMember(w), s.link
+	w.chunk.stream, w.changed.L = w, s.link
 	s.link.Lock()
 	defer s.link.Unlock()
 	s.open[w] = struct{}{}

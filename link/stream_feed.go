@@ -3,7 +3,7 @@ package link
 import (
 	"time"
 
-	"github.com/aqm/aqm/internal/share"
+	"github.com/aqm/aqm/internal/tree"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -32,8 +32,7 @@ const (
 // streams than the Qdisc has room for keeps nobody out.
 type streamGroup struct {
 	key          queue.Meta
-	turn         share.Member[*streamGroup]
-	order        share.Level[*stream]
+	turn         tree.Node[*stream]
 	open, chunks int
 }
 
@@ -43,12 +42,12 @@ func (s *Streams) joinGroup(w *stream) {
 	g := s.groups[key]
 	if g == nil {
 		g = &streamGroup{key: key}
-		g.turn = share.NewMember(g)
-		s.order.Greet(&g.turn, minChunk)
+		s.order.Add(&g.turn)
 		s.groups[key] = g
 	}
 	g.open++
-	g.order.Greet(&w.turn, minChunk)
+	w.turn.Value = w
+	g.turn.Children().Add(&w.turn)
 	w.group = g
 }
 
@@ -61,20 +60,23 @@ func (s *Streams) leaveGroup(w *stream) {
 
 // list puts w in line for room in the Qdisc if it can use some, or else takes it out.
 func (s *Streams) list(w *stream) {
-	g := w.group
-	if w.unqueued > 0 && w.chunks < w.window && w.err == nil && !w.resting {
-		g.order.Forget(&w.turn, 2*float64(w.size))
-		g.order.Join(&w.turn)
-	} else {
-		g.order.Leave(&w.turn)
+	now, g := s.link.qdiscTime(), w.group
+	switch {
+	case w.unqueued == 0 || w.chunks >= w.window || w.err != nil || w.resting:
+		w.turn.Rest(now)
+	case w.chunks == 0 && !w.turn.Busy():
+		w.turn.GoFirst(now, s.nextChunk(w))
+	default:
+		w.turn.Wake(now, s.nextChunk(w))
 	}
-	if g.order.Len() > 0 && (g.chunks < groupWindow || len(s.groups) == 1) {
-		s.order.Forget(&g.turn, 2*float64(s.linkChunk()))
-		s.order.Join(&g.turn)
+	if g.chunks < groupWindow || len(s.groups) == 1 {
+		g.turn.Hold(now, now)
 	} else {
-		s.order.Leave(&g.turn)
+		g.turn.Hold(now, queue.Never)
 	}
 }
+
+func (s *Streams) nextChunk(w *stream) uint32 { return uint32(min(w.unqueued, w.size, s.linkChunk())) }
 
 // step takes every chunk that is due, and refills the Qdisc after each.
 func (s *Streams) step(now time.Duration) {
@@ -104,12 +106,14 @@ func (s *Streams) recut(now time.Duration) {
 
 // feed queues chunks while there is room.
 func (s *Streams) feed() {
-	passed := make([]*streamGroup, 0, fewSenders)
-	for s.order.Len() > 0 && len(passed) < fewSenders && !s.cut {
-		g := s.order.First()
-		w := g.order.First()
-		m := w.meta
-		m.Size = uint32(min(w.unqueued, w.size, s.linkChunk()))
+	now, passed := s.link.qdiscTime(), make([]*streamGroup, 0, fewSenders)
+	for len(passed) < fewSenders && !s.cut {
+		turn, _ := s.order.Next(now)
+		if turn == nil {
+			break
+		}
+		w, g, m := turn.Value, turn.Value.group, turn.Value.meta
+		m.Size = s.nextChunk(w)
 		for s.link.empty() && m.Size > 1 && !s.link.fits(m) {
 			m.Size /= 2
 		}
@@ -117,21 +121,16 @@ func (s *Streams) feed() {
 		case s.link.fits(m) || s.link.empty():
 			s.enqueue(w, m)
 		case w.chunks > 0: // the departure of its own will list it again
-			g.order.Leave(&w.turn)
-			if g.order.Len() == 0 {
-				s.order.Leave(&g.turn)
-			}
+			w.turn.Rest(now)
 		default:
-			s.order.Leave(&g.turn)
+			g.turn.Hold(now, queue.Never)
 			if g.chunks == 0 { // otherwise likewise
 				passed = append(passed, g)
 			}
 		}
 	}
 	for _, g := range passed {
-		if g.order.Len() > 0 {
-			s.order.Join(&g.turn)
-		}
+		g.turn.Hold(now, now)
 	}
 }
 
@@ -141,8 +140,7 @@ func (s *Streams) enqueue(w *stream, m queue.Meta) {
 		s.largest = 0
 	}
 	s.largest = max(s.largest, size)
-	s.order.Serve(&w.group.turn, size)
-	w.group.order.Serve(&w.turn, size)
+	w.turn.Charge(s.link.qdiscTime(), m.Size)
 	w.count(1, size)
 	w.unqueued -= size
 	s.list(w)

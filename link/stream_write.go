@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aqm/aqm/internal/share"
+	"github.com/aqm/aqm/internal/tree"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -30,7 +30,7 @@ type stream struct {
 	meta    queue.Meta
 	chunk   Chunk
 	group   *streamGroup
-	turn    share.Member[*stream]
+	turn    tree.Node[*stream]
 	changed sync.Cond // wakes Write or Close
 
 	pieces                 []*piece

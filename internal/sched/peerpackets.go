@@ -3,7 +3,6 @@ package sched
 import (
 	"time"
 
-	"github.com/aqm/aqm/internal/tree"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -60,8 +59,8 @@ func (s *Peers) Next(now time.Duration) *Peer {
 		if s.newPeers.line.Len() > 0 {
 			s.admit(now)
 		}
-		if n, urgency := s.tree.Next(now); n != nil {
-			s.assured = urgency >= tree.Guaranteed
+		if n, turn := s.tree.Next(now); n != nil {
+			s.assured = turn.Guaranteed
 			return n.Value
 		}
 		if s.newPeers.line.Len() == 0 {

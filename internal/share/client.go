@@ -13,6 +13,9 @@ type Client struct {
 	bytes     uint64
 	delay     float32 // in nanoseconds
 	suspended bool
+	// Most clients only ever have one flow, which then waits as the client's own node.
+	// That spares them a Tree of flows, and its cost for each grant.
+	hasFlow, hasMany bool
 }
 
 // Add makes c a client with no plan.
@@ -27,7 +30,10 @@ func (s *Scheduler) Add(c *Client) {
 func (s *Scheduler) Shrink(c *Client) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	c.node.Prune()
+	if !c.node.Busy() {
+		c.node.Prune()
+		c.hasFlow, c.hasMany = false, false
+	}
 }
 
 // Usage is what a Client or a whole Scheduler has had.
@@ -46,10 +52,14 @@ func (s *Scheduler) UsageOf(c *Client) Usage {
 
 // waiting returns how many of c's flows wait.
 func (c *Client) waiting() int {
-	if !c.node.Busy() {
+	switch {
+	case !c.node.Busy():
 		return 0
+	case !c.hasMany:
+		return 1
+	default:
+		return c.node.Children().Busy()
 	}
-	return c.node.Children().Busy()
 }
 
 // SetPlan changes c's terms, also for flows that are waiting. The plan is valid.
@@ -57,7 +67,10 @@ func (s *Scheduler) SetPlan(c *Client, p queue.Plan) {
 	now := s.lock()
 	defer s.mu.Unlock()
 	if c.node.Busy() && sharpCut(c.node.CapRate(), p.Cap) {
-		c.node.Children().Restart(now)
+		s.cutAt = now
+		if c.hasMany {
+			c.node.Children().Restart(now)
+		}
 	}
 	c.node.SetPlan(now, p)
 	c.suspended = p.Suspended

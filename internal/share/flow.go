@@ -18,7 +18,7 @@ const minPause = 2 * time.Millisecond
 // A Flow is one direction of one stream. Call Scheduler.Attach first. One goroutine
 // at a time may call Acquire and Return for it, and any may call the rest.
 type Flow struct {
-	node     tree.Node[*Flow]
+	node     *tree.Node[*Flow] // see leaf
 	client   *Client
 	waiter   *waiter       // while Acquire waits
 	seen     time.Duration // when it was last granted bytes
@@ -26,6 +26,7 @@ type Flow struct {
 	chunk    atomic.Int32
 	credit   int32 // granted and returned, so already paid for
 	run      int32 // the bytes granted since it last paused, up to shortTransfer
+	listed   bool  // it is in the tree
 	closed   bool
 }
 
@@ -33,13 +34,33 @@ type Flow struct {
 func (s *Scheduler) Attach(f *Flow, c *Client) {
 	now := s.lock()
 	defer s.mu.Unlock()
-	waiting := s.leave(now, f)
-	f.client, f.seen, f.node.Value = c, longAgo, f
-	c.node.Children().Add(&f.node)
-	s.resize(f)
-	if waiting {
-		s.join(now, f)
+	var moved [2]*Flow
+	for i, each := range [...]*Flow{f, c.node.Value} { // the second waits as c itself
+		if each != nil && s.leave(now, each) {
+			moved[i] = each
+		}
 	}
+	c.hasFlow, c.hasMany = true, c.hasFlow
+	f.client, f.node, f.seen = c, nil, longAgo
+	s.resize(f)
+	for _, each := range moved {
+		if each != nil {
+			each.waiter.size = min(each.waiter.size, each.Chunk())
+			s.join(now, each)
+		}
+	}
+}
+
+// leaf returns the node that f waits as: its client's, unless that has other flows.
+func (f *Flow) leaf() *tree.Node[*Flow] {
+	if !f.client.hasMany {
+		return &f.client.node
+	}
+	if f.node == nil {
+		f.node = new(tree.Node[*Flow])
+		f.client.node.Children().Add(f.node)
+	}
+	return f.node
 }
 
 // Chunk returns the most that a grant to f held when it last asked.
@@ -66,7 +87,7 @@ func (s *Scheduler) Acquire(f *Flow, want int) (int, error) {
 	if now-f.seen >= minPause {
 		f.run = 0
 	}
-	if s.quota > 0 && s.opens(tree.InTurn) <= now && f.node.Pass(now, uint32(size)) {
+	if s.quota > 0 && s.link.Next() <= now && f.leaf().Pass(now, uint32(size)) {
 		s.pay(now, f, size, 0)
 		return size, nil
 	}
@@ -105,26 +126,35 @@ func (s *Scheduler) await(now time.Duration, f *Flow, size int, short bool) (int
 // join puts a flow that waits into the tree.
 func (s *Scheduler) join(now time.Duration, f *Flow) {
 	s.usage.Waiting++
-	size := uint32(f.waiter.size)
+	f.listed = true
+	leaf, size := f.leaf(), uint32(f.waiter.size)
+	leaf.Value = f
 	if f.waiter.short {
-		if f.run == 0 {
-			f.node.Forgive() // its client could have opened a new connection instead
+		if f.run == 0 && f.client.hasMany {
+			leaf.Forgive() // its client could have opened a new connection instead
 		}
-		f.node.GoFirst(now, size)
+		leaf.GoFirst(now, size)
 	} else {
-		f.node.Wake(now, size)
+		leaf.Wake(now, size)
 	}
 	s.dispatch(now)
 }
 
 // leave takes f out of the tree, and reports whether it was there.
 func (s *Scheduler) leave(now time.Duration, f *Flow) bool {
-	if !f.node.Busy() {
+	if !f.listed {
 		return false
 	}
-	s.usage.Waiting--
-	f.node.Rest(now)
+	f.leaf().Rest(now)
+	s.unlist(f)
 	return true
+}
+
+// unlist follows the Rest of f's leaf.
+func (s *Scheduler) unlist(f *Flow) {
+	s.usage.Waiting--
+	f.listed = false
+	f.leaf().Value = nil // so that a wrapper that is never closed can be collected
 }
 
 // Return gives back the part of a grant that f could not move. It is taken off the

@@ -32,7 +32,7 @@ func (s *Scheduler) Pace(rate queue.Rate, quota int64) {
 func (s *Scheduler) Borrow(bytes int) bool {
 	now := s.lock()
 	defer s.mu.Unlock()
-	if s.link.Rate() > 0 && s.opens(tree.Overdue)-s.link.Rate().Time(4*packetChunk) > now {
+	if s.link.Rate() > 0 && s.opens(tree.Turn{First: true})-s.link.Rate().Time(4*packetChunk) > now {
 		return false
 	}
 	s.spend(now, bytes)

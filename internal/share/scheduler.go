@@ -18,18 +18,13 @@ const (
 	// timerTick is the mostShort sleep. At a high rate each wake then serves many grants.
 	timerTick = time.Millisecond
 	longAgo   = -time.Hour
-)
 
-// overdraft is how far each kind of turn may run ahead of the rate. A late one must
-// cover what a late wake has given to others, and each of the rest must get past the
-// debt of those before it.
-var overdraft = [...]time.Duration{
-	tree.InTurn:     0,
-	tree.Late:       shaper.CatchUp,
-	tree.First:      shaper.CatchUp * 3 / 2,
-	tree.Guaranteed: shaper.CatchUp * 3 / 2,
-	tree.Overdue:    shaper.CatchUp * 2,
-}
+	// A turn may overdraw the rate by missedOverdraft for each level, of client and
+	// flow, at which it was missed. That covers what a late wake has given to others.
+	missedOverdraft = 15 * time.Millisecond
+	// One that is guaranteed or goes first must get past the debts of both levels.
+	urgentOverdraft = 2*missedOverdraft + 5*time.Millisecond
+)
 
 // A Scheduler shares one rate. Any goroutine may call it. It keeps a timer while
 // flows wait, and no goroutine.
@@ -41,6 +36,7 @@ type Scheduler struct {
 	clients *tree.Tree[*Flow]
 	link    shaper.Bucket
 	seen    time.Duration // when the link was last drawn on
+	cutAt   time.Duration // when a rate or a cap last fell sharply
 	paced   bool
 	quota   int64 // see Pace
 	alarm   alarm.Alarm
@@ -50,8 +46,8 @@ type Scheduler struct {
 // New returns a Scheduler of the given rate, or of none for zero.
 func New(rate queue.Rate) *Scheduler {
 	s := &Scheduler{
-		origin: time.Now(), seen: longAgo, quota: noQuota,
-		clients: tree.New[*Flow](tree.Config{Absence: absence, Overdraft: overdraft[tree.Late], HeadStart: shortTransfer}),
+		origin: time.Now(), seen: longAgo, cutAt: longAgo, quota: noQuota,
+		clients: tree.New[*Flow](tree.Config{Absence: absence, Overdraft: missedOverdraft, HeadStart: shortTransfer}),
 	}
 	s.alarm.Ring = s.ring
 	s.waiters.New = func() any { return &waiter{woken: make(chan struct{}, 1)} }
@@ -68,6 +64,7 @@ func (s *Scheduler) SetRate(rate queue.Rate) {
 
 func (s *Scheduler) setRate(now time.Duration, rate queue.Rate) {
 	if sharpCut(s.link.Rate(), rate) {
+		s.cutAt = now
 		s.clients.Restart(now)
 	}
 	s.link.Set(now, rate, 0)
@@ -89,21 +86,25 @@ func (s *Scheduler) lock() time.Duration {
 	return time.Since(s.origin)
 }
 
-// opens returns when the link may be drawn on for a turn of the given urgency.
-func (s *Scheduler) opens(urgency tree.Urgency) time.Duration {
-	return tick.Sub(s.link.Next(), overdraft[urgency])
+// opens returns when the link may be drawn on for a turn.
+func (s *Scheduler) opens(turn tree.Turn) time.Duration {
+	overdraft := time.Duration(turn.Missed) * missedOverdraft
+	if turn.First || turn.Guaranteed {
+		overdraft += urgentOverdraft
+	}
+	return tick.Sub(s.link.Next(), overdraft)
 }
 
 // dispatch makes every grant that is due, and sets the alarm for the next.
 func (s *Scheduler) dispatch(now time.Duration) {
 	next := queue.Never
 	for {
-		n, urgency := s.clients.Next(now)
-		if n == nil || s.quota <= 0 && urgency != tree.First {
+		n, turn := s.clients.Next(now)
+		if n == nil || s.quota <= 0 && !turn.First {
 			break
 		}
-		if s.opens(urgency) > now {
-			next = s.opens(urgency)
+		if s.opens(turn) > now {
+			next = s.opens(turn)
 			break
 		}
 		s.grant(now, n.Value)
@@ -121,9 +122,12 @@ func (s *Scheduler) ring() {
 // grant serves a flow that waits.
 func (s *Scheduler) grant(now time.Duration, f *Flow) {
 	w := f.waiter
-	w.granted = min(w.size, max(s.resize(f), s.mostShort(f))) // the rate may have fallen since it asked
-	s.usage.Waiting--
-	f.node.ChargeLast(now, uint32(w.granted))
+	w.granted = w.size
+	if w.since <= s.cutAt {
+		w.granted = min(w.size, s.resize(f))
+	}
+	f.leaf().ChargeLast(now, uint32(w.granted))
+	s.unlist(f)
 	s.pay(now, f, w.granted, now-w.since)
 	w.wake()
 }

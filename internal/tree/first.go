@@ -85,7 +85,7 @@ func (f *fund) lend(bytes, finish int64) bool {
 
 // earn follows an ordinary turn of so many bytes, at the given virtual time.
 func (f *fund) earn(virtual, bytes int64) {
-	if virtual-f.pressedUntil > 0 {
+	if virtual-f.pressedUntil >= 0 {
 		f.pressedUntil = virtual
 		bytes *= pressedShare / fundShare
 	}

@@ -34,6 +34,7 @@ func newFluid(l load) *fluid {
 }
 
 func (f *fluid) setBytes(leaf int, bytes int64) { f.left[leaf] = float64(bytes) }
+func (f *fluid) afterEach(func(int))            {}
 func (f *fluid) sent(leaf int) float64          { return f.total[leaf] }
 
 // setPlan gives a member that had no cap, or has not sent under it, its whole burst.

@@ -20,14 +20,15 @@ type wire struct {
 	load
 	now, free   time.Duration
 	left, total []int64
-	onDone      func(leaf int) // is told when a leaf has sent all its bytes
+	onDone      func(leaf int)
 }
 
 func newWire(l load) wire {
 	return wire{load: l, left: make([]int64, len(l.members)), total: make([]int64, len(l.members)), onDone: func(int) {}}
 }
 
-func (w *wire) sent(leaf int) float64 { return float64(w.total[leaf]) }
+func (w *wire) afterEach(done func(int)) { w.onDone = done }
+func (w *wire) sent(leaf int) float64    { return float64(w.total[leaf]) }
 
 func (w *wire) nextSize(leaf int) uint32 {
 	return uint32(min(w.left[leaf], int64(w.members[leaf].packet)))
@@ -163,13 +164,13 @@ type streams struct {
 	left, total []atomic.Int64
 	writing     []atomic.Bool
 	running     sync.WaitGroup
-	onDone      func(leaf int)
+	onDone      atomic.Pointer[func(int)]
 }
 
 func newStreams(t *testing.T, l load) *streams {
 	n := len(l.members)
 	s := &streams{
-		load: l, s: share.New(l.rate), origin: time.Now(), onDone: func(int) {},
+		load: l, s: share.New(l.rate), origin: time.Now(),
 		clients: make([]share.Client, n), flows: make([]share.Flow, n),
 		left: make([]atomic.Int64, n), total: make([]atomic.Int64, n), writing: make([]atomic.Bool, n),
 	}
@@ -190,6 +191,7 @@ func newStreams(t *testing.T, l load) *streams {
 }
 
 func (s *streams) setPlan(id int, p queue.Plan) { s.s.SetPlan(&s.clients[id], p) }
+func (s *streams) afterEach(done func(int))     { s.onDone.Store(&done) }
 func (s *streams) sent(leaf int) float64        { return float64(s.total[leaf].Load()) }
 
 func (s *streams) runUntil(t time.Duration) {
@@ -218,5 +220,7 @@ func (s *streams) write(leaf int) {
 		s.total[leaf].Add(int64(n))
 	}
 	s.writing[leaf].Store(false)
-	s.onDone(leaf)
+	if done := s.onDone.Load(); done != nil {
+		(*done)(leaf)
+	}
 }

@@ -128,6 +128,7 @@ type host interface {
 	setBytes(leaf int, bytes int64)
 	runUntil(t time.Duration)
 	sent(leaf int) float64
+	afterEach(done func(leaf int)) // is told when a leaf has sent all its bytes
 }
 
 // play returns what each member has sent by the end of each window.

@@ -59,12 +59,8 @@ func (n *Node[T]) Children() *Tree[T] {
 	return n.children
 }
 
-// Prune frees the Tree below n, unless n is busy. Its members must not be used again.
-func (n *Node[T]) Prune() {
-	if !n.busy {
-		n.children = nil
-	}
-}
+// Prune makes an idle node a leaf again. Its children must not be used afterwards.
+func (n *Node[T]) Prune() { n.children = nil }
 
 // Busy reports whether n, or a leaf below it, has bytes to send.
 func (n *Node[T]) Busy() bool { return n.busy }
@@ -99,7 +95,11 @@ func (n *Node[T]) SetPlan(now time.Duration, p queue.Plan) {
 		n.Cap = new(shaper.Bucket)
 	}
 	if n.Cap != nil {
+		uncapped := n.Cap.Rate() == 0
 		n.Cap.Set(now, p.Cap, p.Burst)
+		if uncapped && n.busy {
+			n.Cap.Wake(now)
+		}
 	}
 	n.refile(now)
 }

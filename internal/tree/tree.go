@@ -85,48 +85,36 @@ func (t *Tree[T]) Release() time.Duration {
 	return time.Duration(t.held.FirstKey())
 }
 
-// An Urgency says why a leaf's turn has come. A host whose members can be absent
-// lets the more urgent overdraw the link further, since the others would otherwise
-// have used it up by the time that they are back.
-type Urgency uint8
-
-// The urgencies, from the least.
-const (
-	InTurn     Urgency = iota
-	Late               // it was absent or held when its share was due
-	First              // it goes first
-	Guaranteed         // a guarantee is due
-	Overdue            // it was absent when that guarantee fell due
-)
+// A Turn says why a leaf is next. A host whose members can be absent lets the more
+// urgent turns overdraw the link, since others would otherwise have used it up by the
+// time that those members are back.
+type Turn struct {
+	First      bool // it goes first in the top Tree
+	Guaranteed bool // a guarantee pays for it
+	Missed     int  // in so many Trees it was absent or held when it was due
+}
 
 // Next returns the leaf whose turn it is, or nil if none may send. The host then
 // calls Charge for what the leaf sends.
-func (t *Tree[T]) Next(now time.Duration) (*Node[T], Urgency) {
+func (t *Tree[T]) Next(now time.Duration) (*Node[T], Turn) {
 	n := t.head(now)
 	if n == nil {
-		return nil, InTurn
+		return nil, Turn{}
 	}
-	urgency := n.urgency(now)
-	if n.first {
-		urgency = max(urgency, First) // going first further down passes nobody here
-	}
-	for n.children != nil {
+	turn := Turn{First: n.first}
+	for {
+		missed := n.late()
+		if n.owed(now) {
+			turn.Guaranteed = true
+			missed = n.due() < n.tree.promised
+		}
+		if missed {
+			turn.Missed++
+		}
+		if n.children == nil {
+			return n, turn
+		}
 		n = n.children.head(now)
-		urgency = max(urgency, n.urgency(now))
-	}
-	return n, urgency
-}
-
-func (n *Node[T]) urgency(now time.Duration) Urgency {
-	switch owed := n.owed(now); {
-	case owed && n.due() < n.tree.promised:
-		return Overdue
-	case owed:
-		return Guaranteed
-	case n.late():
-		return Late
-	default:
-		return InTurn
 	}
 }
 
