@@ -98,12 +98,12 @@ func (t *Tree[T]) advance(now time.Duration, finish, bytes int64) {
 	if tick.Since(now, t.markAt) >= t.config.Absence {
 		t.floor, t.mark, t.markAt = t.mark, t.virtual, now
 	}
+	t.fund.earn(t.virtual, bytes)
 	t.virtual = later(t.virtual, finish)
 	if t.config.Absence == 0 {
 		t.floor = t.virtual
 	}
 	t.promised = t.promise(now)
-	t.fund.earn(t.virtual, bytes)
 	if t.virtual-t.origin > farFromOrigin {
 		t.moveOrigin()
 	}

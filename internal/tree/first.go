@@ -83,10 +83,10 @@ func (f *fund) lend(bytes, finish int64) bool {
 	return true
 }
 
-// earn follows an ordinary turn of so many bytes, at the given virtual time.
+// earn is for an ordinary turn of so many bytes, which begins at the given virtual time.
 func (f *fund) earn(virtual, bytes int64) {
-	if virtual-f.pressedUntil >= 0 {
-		f.pressedUntil = virtual
+	if virtual-f.pressedUntil > 0 {
+		f.pressedUntil = virtual - 1
 		bytes *= pressedShare / fundShare
 	}
 	f.lent = max(f.lent-bytes, 0)

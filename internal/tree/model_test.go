@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/aqm/aqm/internal/full"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -36,7 +36,7 @@ var carriers = []carrier{
 // the table of docs/results/plans.md.
 func TestSharesAreTheFluids(t *testing.T) {
 	first, loads := uint64(1000), uint64(4)
-	if full.Is() {
+	if testenv.Full() {
 		loads = 300
 	}
 	table := "| Through | Members | Off by more than 2 % | The most beyond that, of the bound |\n|---|--:|--:|--:|\n"
