@@ -166,15 +166,10 @@ func (t *traceReader) readTimes(yield func(time.Duration) bool) {
 
 var (
 	startsWithWord = regexp.MustCompile(`^#?\pL`)
-	// missingValue is what spreadsheets and statistics write in place of a number.
-	missingValue = regexp.MustCompile(`(?i)^(#?n/?a|nan|#[\w/]+[!?])$`)
+	// damagedRow ends in a number, or is what spreadsheets write in place of one.
+	damagedRow = regexp.MustCompile(`(?i)[\s,;"][\d.]+(e[-+]?\d+)?$|^(#?n/?a|nan|#[\w/]+[!?])$`)
 )
 
-// isHeading reports whether a line is words, and no row with a damaged cell.
 func isHeading(text string) bool {
-	if !startsWithWord.MatchString(text) || missingValue.MatchString(text) {
-		return false
-	}
-	found := cells(text)
-	return math.IsNaN(number(found[len(found)-1]))
+	return startsWithWord.MatchString(text) && !damagedRow.MatchString(text)
 }

@@ -99,6 +99,7 @@ func TestABadTraceNamesItsLine(t *testing.T) {
 		"1\n2\n3\n4\n5\n6\x00\n":     "line 6: it holds a NUL",
 		"":                           "holds no times",
 		"n/a 4\n1 2\n2 2\n":          `line 1: "n/a 4" is not a time and a rate`,
+		"about 0,4\n1,2\n2,2\n":      `line 1: "about 0,4" is not a time and a rate`,
 		"#N/A\n1\n":                  `line 1: "#N/A" is not a time`,
 		"0\n0\n":                     "no time above zero",
 	} {
