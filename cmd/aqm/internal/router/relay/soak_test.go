@@ -40,6 +40,27 @@ func burst(t *testing.T, r *Relay, size int) {
 	}
 }
 
+// overfill sends until the relay has refused a client. It holds the sessions open
+// meanwhile, since a slow machine lets them expire as fast as they come.
+func overfill(t *testing.T, r *Relay) {
+	held := map[*session]bool{}
+	for end := time.Now().Add(patience); r.sessions.stats().Refused == 0; time.Sleep(time.Millisecond) {
+		require.True(t, time.Now().Before(end), "no client was refused")
+		burst(t, r, 1400)
+		r.sessions.mu.Lock()
+		for _, s := range r.sessions.open {
+			if !held[s] {
+				held[s] = true
+				s.held.Add(1)
+			}
+		}
+		r.sessions.mu.Unlock()
+	}
+	for s := range held {
+		r.sessions.release(s, 1)
+	}
+}
+
 func assertAddsUp(t *testing.T, r *Relay) {
 	for _, s := range r.Stats() {
 		assert.Equal(t, s.Arrived.Packets, s.Sent.Packets+s.Dropped.Packets+s.Queued.Packets)
@@ -82,6 +103,7 @@ func soakRound(t *testing.T, length time.Duration) forward.Stats {
 	var serving sync.WaitGroup
 	serving.Go(server.echo)
 	load(length * 2 / 5)
+	overfill(t, r)
 	server.Close()
 	load(length / 5)
 	server = newServer(t, server.LocalAddr().String())
