@@ -32,4 +32,4 @@ package link
 //	bundle                 the Datagrams of one call, on their way into a Link
 //	hub                    all the taps of one Link; it returns each Datagram to its own
 //
-// Streams (stream*.go) use the channel through feeder.go.
+// Streams are in package internal/streams, and use the channel through feeder.go.

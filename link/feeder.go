@@ -5,52 +5,44 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/shaper"
+	"github.com/aqm/aqm/internal/streams"
 	"github.com/aqm/aqm/queue"
 )
 
-// A feeder is all that Streams use of a Link. It lets one
-// owner be both sender and receiver, and refill the Qdisc after each departure without
-// letting go of the Link's lock. Its methods need that lock, except those
-// that take it and close.
-type feeder[T any] struct{ link *Link[T] }
+// A feeder is all that Streams use of a Link. It implements [streams.Link], which says
+// what each method does.
+type feeder struct{ link *Link[*Chunk] }
 
-func (f feeder[T]) Lock()   { f.link.mu.Lock() }
-func (f feeder[T]) Unlock() { f.link.mu.Unlock() }
+func (f feeder) backpressure() bool { return f.link.backpressure }
 
-// lock is Lock that returns the time.
-func (f feeder[T]) lock() time.Duration { return f.link.lock() }
+func (f feeder) Lock()                          { f.link.mu.Lock() }
+func (f feeder) Unlock()                        { f.link.mu.Unlock() }
+func (f feeder) LockNow() time.Duration         { return f.link.lock() }
+func (f feeder) Close() error                   { return f.link.Close() }
+func (f feeder) Now() time.Duration             { return f.link.elapsed() }
+func (f feeder) QdiscTime() time.Duration       { return f.link.now }
+func (f feeder) SkipTo(now time.Duration)       { f.link.now = now }
+func (f feeder) Closed() bool                   { return f.link.closed }
+func (f feeder) Finished() bool                 { return f.link.finished() }
+func (f feeder) Rate() queue.Rate               { return f.link.clock.Rate() }
+func (f feeder) Empty() bool                    { return f.link.qdisc.Len() == 0 }
+func (f feeder) Fits(m queue.Meta) bool         { return f.link.qdisc.Fits(m) }
+func (f feeder) Flush()                         { f.link.qdisc.Flush(f.link.now) }
+func (f feeder) Await(now time.Duration)        { f.link.awaitPacket(context.Background(), now) }
+func (f feeder) Wake()                          { f.link.wakeReceiver() }
+func (f feeder) SenderWaited(now time.Duration) { f.link.senderWaited(now) }
 
-// now reads the real clock, which qdiscTime lags while departures are being made up.
-func (f feeder[T]) now() time.Duration       { return f.link.elapsed() }
-func (f feeder[T]) qdiscTime() time.Duration { return f.link.now }
-
-func (f feeder[T]) close() error              { return f.link.Close() }
-func (f feeder[T]) backpressure() bool        { return f.link.backpressure }
-func (f feeder[T]) closed() bool              { return f.link.closed }
-func (f feeder[T]) finished() bool            { return f.link.finished() }
-func (f feeder[T]) rate() queue.Rate          { return f.link.clock.Rate() }
-func (f feeder[T]) empty() bool               { return f.link.qdisc.Len() == 0 }
-func (f feeder[T]) fits(m queue.Meta) bool    { return f.link.qdisc.Fits(m) }
-func (f feeder[T]) enqueue(v T, m queue.Meta) { f.link.qdisc.Enqueue(f.link.now, v, m) }
-func (f feeder[T]) flush()                    { f.link.qdisc.Flush(f.link.now) }
-
-// skipTo brings the Qdisc's time up to now. All that was due must have been taken.
-func (f feeder[T]) skipTo(now time.Duration) { f.link.now = now }
-
-// take fills items with the packets that are due.
-func (f feeder[T]) take(now time.Duration, items []queue.Item[T]) int {
-	return f.link.takeDue(now, items)
+func (f feeder) Enqueue(c *streams.Chunk, m queue.Meta) {
+	f.link.qdisc.Enqueue(f.link.now, (*Chunk)(c), m)
 }
 
-// await sleeps until a packet may be due, and wake sees that it does not sleep too long.
-func (f feeder[T]) await(now time.Duration) { f.link.awaitPacket(context.Background(), now) }
-func (f feeder[T]) wake()                   { f.link.wakeReceiver() }
+func (f feeder) Take(now time.Duration) (queue.Item[*streams.Chunk], bool) {
+	found := f.link.takeDue(now, f.link.one[:]) == 1
+	item := &f.link.one[0]
+	return queue.Item[*streams.Chunk]{Value: (*streams.Chunk)(f.link.takeOne()), Meta: item.Meta, Arrived: item.Arrived}, found
+}
 
-// senderWaited says that the Link has kept a writer waiting until now.
-func (f feeder[T]) senderWaited(now time.Duration) { f.link.senderWaited(now) }
-
-// forgive cancels what is still owed for the last packet.
-func (f feeder[T]) forgive(now time.Duration) {
-	f.link.clock = shaper.New(f.rate())
+func (f feeder) Forgive(now time.Duration) {
+	f.link.clock = shaper.New(f.Rate())
 	f.link.clock.Idle(now)
 }

@@ -1,4 +1,4 @@
-package link
+package streams
 
 import (
 	"time"
@@ -23,6 +23,8 @@ const (
 	// A chunk is stale if it is staleFactor too large for its link, or for its
 	// stream after a wait of staleWait.
 	staleFactor, staleWait = 4, 250 * time.Millisecond
+	// mostPassed is how many groups without room one feed looks past.
+	mostPassed = 8
 	// maxBackoff is the longest wait before a dropped chunk is queued again.
 	maxBackoff = 128 * time.Millisecond
 )
@@ -60,7 +62,7 @@ func (s *Streams) leaveGroup(w *stream) {
 
 // list puts w in line for room in the Qdisc if it can use some, or else takes it out.
 func (s *Streams) list(w *stream) {
-	now, g := s.link.qdiscTime(), w.group
+	now, g := s.link.QdiscTime(), w.group
 	switch {
 	case w.unqueued == 0 || w.chunks >= w.window || w.err != nil || w.resting:
 		w.turn.Rest(now)
@@ -85,40 +87,40 @@ func (s *Streams) step(now time.Duration) {
 			s.recut(now)
 		}
 		s.feed()
-		if s.link.take(now, s.one[:]) == 0 {
+		item, ok := s.link.Take(now)
+		if !ok {
 			break
 		}
-		s.departed(s.one[0])
+		s.departed(item)
 	}
-	s.one[0] = queue.Item[*Chunk]{}
-	s.link.wake()
+	s.link.Wake()
 }
 
 // recut empties the Qdisc, so that its chunks are queued again in smaller sizes.
 func (s *Streams) recut(now time.Duration) {
 	if !s.stale { // the last chunk left at the old rate, and need not be paid for at the new
-		s.link.forgive(now)
+		s.link.Forgive(now)
 	}
 	s.stale, s.largest = false, 0
-	s.link.flush()
+	s.link.Flush()
 	s.cut = false
 }
 
 // feed queues chunks while there is room.
 func (s *Streams) feed() {
-	now, passed := s.link.qdiscTime(), make([]*streamGroup, 0, fewSenders)
-	for len(passed) < fewSenders && !s.cut {
+	now, passed := s.link.QdiscTime(), make([]*streamGroup, 0, mostPassed)
+	for len(passed) < mostPassed && !s.cut {
 		turn, _ := s.order.Next(now)
 		if turn == nil {
 			break
 		}
 		w, g, m := turn.Value, turn.Value.group, turn.Value.meta
 		m.Size = s.nextChunk(w)
-		for s.link.empty() && m.Size > 1 && !s.link.fits(m) {
+		for s.link.Empty() && m.Size > 1 && !s.link.Fits(m) {
 			m.Size /= 2
 		}
 		switch {
-		case s.link.fits(m) || s.link.empty():
+		case s.link.Fits(m) || s.link.Empty():
 			s.enqueue(w, m)
 		case w.chunks > 0: // the departure of its own will list it again
 			w.turn.Rest(now)
@@ -136,16 +138,16 @@ func (s *Streams) feed() {
 
 func (s *Streams) enqueue(w *stream, m queue.Meta) {
 	size := int(m.Size)
-	if s.link.empty() {
+	if s.link.Empty() {
 		s.largest = 0
 	}
 	s.largest = max(s.largest, size)
-	w.turn.Charge(s.link.qdiscTime(), m.Size)
+	w.turn.Charge(s.link.QdiscTime(), m.Size)
 	w.count(1, size)
 	w.unqueued -= size
 	s.list(w)
 	w.changed.Signal()
-	s.link.enqueue(&w.chunk, m)
+	s.link.Enqueue(&w.chunk, m)
 }
 
 func (w *stream) count(chunks, bytes int) {
@@ -155,7 +157,7 @@ func (w *stream) count(chunks, bytes int) {
 }
 
 func (s *Streams) departed(item queue.Item[*Chunk]) {
-	w, size, now := item.Value.stream, int(item.Meta.Size), s.link.qdiscTime()
+	w, size, now := item.Value.stream, int(item.Meta.Size), s.link.QdiscTime()
 	w.count(-1, -size)
 	w.window, w.backoff = min(w.window+1, streamWindow), 0
 	w.measured += size
@@ -168,9 +170,9 @@ func (s *Streams) departed(item queue.Item[*Chunk]) {
 	s.list(w)
 }
 
-// dropped has a chunk's bytes queued again. As TCP does, the stream then keeps fewer
+// Dropped has a chunk's bytes queued again. As TCP does, the stream then keeps fewer
 // under way, and rests for a while if it has none.
-func (s *Streams) dropped(c *Chunk, m queue.Meta, why queue.Reason) {
+func (s *Streams) Dropped(c *Chunk, m queue.Meta, why queue.Reason) {
 	w := c.stream
 	w.count(-1, -int(m.Size))
 	w.unqueued += int(m.Size)
@@ -188,7 +190,7 @@ func (s *Streams) dropped(c *Chunk, m queue.Meta, why queue.Reason) {
 func (s *Streams) rest(w *stream) {
 	w.resting, w.backoff = true, min(max(2*w.backoff, chunkTime), maxBackoff)
 	time.AfterFunc(w.backoff, func() {
-		now := s.link.lock()
+		now := s.link.LockNow()
 		defer s.link.Unlock()
 		w.resting = false
 		s.offer(now, w)
@@ -197,10 +199,10 @@ func (s *Streams) rest(w *stream) {
 
 // offer lets w queue what it can, from now.
 func (s *Streams) offer(now time.Duration, w *stream) {
-	if !s.link.empty() {
+	if !s.link.Empty() {
 		s.step(now)
 	}
-	s.link.skipTo(now)
+	s.link.SkipTo(now)
 	s.list(w)
 	s.step(now)
 }
@@ -217,7 +219,7 @@ func (w *stream) measure(now time.Duration) {
 }
 
 func (s *Streams) linkChunk() int {
-	rate := s.link.rate()
+	rate := s.link.Rate()
 	if rate == 0 {
 		return maxChunk
 	}

@@ -1,4 +1,4 @@
-package link
+package streams
 
 import (
 	"context"
@@ -71,18 +71,18 @@ func (w *stream) Write(p []byte) (sent int, err error) {
 // add waits until the stream has room for c.
 func (w *stream) add(c *piece) error {
 	l := w.streams.link
-	now := l.lock()
+	now := l.LockNow()
 	defer l.Unlock()
 	if len(c.data) == 0 {
 		return w.failure()
 	}
-	for w.failure() == nil && !l.closed() && w.full() {
+	for w.failure() == nil && !l.Closed() && w.full() {
 		w.changed.Wait()
-		now = l.now()
-		l.senderWaited(now)
+		now = l.Now()
+		l.SenderWaited(now)
 	}
-	if l.closed() {
-		w.fail(ErrClosed)
+	if l.Closed() {
+		w.fail(w.streams.errClosed)
 	}
 	if w.err != nil {
 		return w.err
