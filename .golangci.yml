@@ -130,7 +130,7 @@ linters:
     presets: [std-error-handling]
     rules:
       - {linters: [revive], text: 'pi\.PIE.* stutters'} # PIE is the algorithm's name
-      - {linters: [staticcheck], path: '_test\.go|/harnesstest/', text: 'SA1019: .*/link\.(Streams|NewStreams|Chunk) '} # a stand-in for a transport, and a baseline
+      - {linters: [staticcheck], path: 'examples/internal/', text: 'SA1019: .*/link\.(Streams|NewStreams|Chunk) '} # a stand-in for a transport, and a baseline
 
 formatters:
   enable: [gofmt, goimports]
