@@ -130,7 +130,6 @@ linters:
     presets: [std-error-handling]
     rules:
       - {linters: [revive], text: 'pi\.PIE.* stutters'} # PIE is the algorithm's name
-      - {linters: [staticcheck], path: 'examples/internal/', text: 'SA1019: .*/link\.(Streams|NewStreams|Chunk) '} # a stand-in for a transport, and a baseline
 
 formatters:
   enable: [gofmt, goimports]
