@@ -10,9 +10,6 @@ import (
 // mostGrace. With no deadline to go by, it is overload after defaultGrace.
 const defaultGrace, mostGrace = time.Second, 2 * time.Second
 
-// standbySearch is how many of the oldest on standby are looked at for one of a tenant's.
-const standbySearch = 64
-
 // A class holds the waiting requests of one priority.
 //
 // When a line starts to stand, nobody can tell a burst from overload. So what the
@@ -21,111 +18,160 @@ const standbySearch = 64
 // either case. If the surge goes on, those that the law drops are refused. If it
 // stops growing, as with a fixed number of clients, requests go in order again.
 type class struct {
+	*lobby
 	line    line
 	standby roll
-	refuse  func(*request, queue.Reason)
+	// Tenants with a request or two each have no lines of their own that could stand.
+	// So each group is tested too, on the time that its flows wait for a turn.
+	groups [2]standingQueue
 
-	now          time.Duration // of the call in progress
 	since, until time.Duration // the surge; it also lasts while any are on standby
-	excess       int           // its later arrivals that were dropped, less those served from standby
+	excess       int           // its arrivals, less those that were served
 	peak         int           // the greatest excess,
 	grew         time.Duration // and when that was
+	level        bool          // it has stopped growing
 }
 
-func (c *class) len() int { return c.line.len() + c.standby.Len() }
+func (c *class) len() int { return c.line.Len() + c.standby.Len() }
 
-// dropped takes a request that has been dropped from the line.
-func (c *class) dropped(r *request, why queue.Reason) {
-	// A Target or a law that the user chose says how long a request may wait.
-	if config := c.line.config; why != queue.Congestion || config.NewLaw != nil || config.Target.Unit() != queue.Unset {
-		c.refuse(r, why)
+func (c *class) join(r *request) {
+	c.excess++
+	if r.customDrops(r.arrived, queue.Arrival, c.config) {
+		c.refuse(r, queue.Congestion)
 		return
 	}
-	if c.now >= c.until && c.standby.Len() == 0 {
-		c.startSurge(c.now)
+	c.line.push(r)
+}
+
+func (c *class) take(now time.Duration, r *request) {
+	if r.roll == &c.standby {
+		c.standby.remove(r)
+	} else {
+		c.line.take(now, r)
 	}
-	if c.until = c.now + c.line.pace.interval(); r.arrived > c.since {
-		if c.excess++; c.excess > c.peak {
-			c.peak, c.grew = c.excess, c.now
+}
+
+// next returns the request whose turn it is, or nil if none waits.
+func (c *class) next(now time.Duration) *request {
+	c.follow(now)
+	for c.line.Len() > 0 {
+		r := c.line.first()
+		c.line.take(now, r)
+		if c.drops(now, r) {
+			c.drop(now, r)
+			continue
 		}
+		c.excess--
+		c.tenants.start(r)
+		c.line.served(now, r, credit*c.pace.unit()/2)
+		c.sweep(now)
+		return r
 	}
-	if c.lost(r) {
-		c.refuse(r, why)
+	c.sweep(now)
+	if c.standby.Len() == 0 {
+		return nil
+	}
+	r := c.standby.oldest()
+	c.standby.remove(r)
+	c.standby.moved = now
+	c.excess--
+	c.tenants.start(r)
+	return r
+}
+
+// drops reports whether a request whose turn has come should not have it.
+func (c *class) drops(now time.Duration, r *request) bool {
+	if c.config.NewLaw != nil {
+		return r.customDrops(now, queue.Departure, c.config)
+	}
+	f, cost, waited := r.flow, r.tenant.cost, now-r.arrived
+	ownStands := f.law.stands(now, waited, f.Len() == 0, c.pace)
+	groupStands := c.groups[f.group].stands(now, min(waited, now-f.moved), len(c.line.groups[f.group]) == 0, c.pace)
+	if ownStands || groupStands {
+		c.extendSurge(now)
+	}
+	doomed := cost.hopeless(r.allowance, waited) || c.line.Len() > 0 && cost.late(r.allowance, waited)
+	return doomed || !c.level && (ownStands || groupStands)
+}
+
+// drop sets aside or refuses a request that has been taken from the line.
+func (c *class) drop(now time.Duration, r *request) {
+	if !c.patient() {
+		c.refuse(r, queue.Congestion)
+		return
+	}
+	c.extendSurge(now)
+	if c.lost(now, r) {
+		c.refuse(r, queue.Congestion)
 	} else {
 		c.standby.add(r)
 	}
 }
 
-func (c *class) startSurge(now time.Duration) { c.since, c.excess, c.peak, c.grew = now, 0, 0, now }
+// patient reports whether requests may be set aside. A Target or a law that the user
+// chose says how long a request may wait.
+func (c *class) patient() bool {
+	return c.config.NewLaw == nil && c.config.Target.Unit() == queue.Unset
+}
+
+func (c *class) surging(now time.Duration) bool { return now < c.until || c.standby.Len() > 0 }
+
+func (c *class) extendSurge(now time.Duration) {
+	if !c.surging(now) {
+		c.since, c.excess, c.peak, c.grew = now, 0, 0, now
+	}
+	c.until = now + c.pace.interval()
+}
+
+// follow notes whether the surge grows. When it stops, those on standby rejoin the line.
+func (c *class) follow(now time.Duration) {
+	if c.excess > c.peak {
+		c.peak, c.grew = c.excess, now
+	}
+	wasLevel := c.level
+	c.level = c.patient() && c.surging(now) && now-c.grew > c.pace.interval()
+	for c.level && !wasLevel && c.standby.Len() > 0 {
+		r := c.standby.Back().Value.(*request)
+		c.standby.remove(r)
+		c.line.restore(r)
+		c.until = now + c.pace.interval()
+	}
+}
 
 // lost reports whether there is no point in keeping r on standby.
-func (c *class) lost(r *request) bool {
+func (c *class) lost(now time.Duration, r *request) bool {
 	grace := defaultGrace
 	if r.allowance > 0 {
 		grace = min(r.allowance/2, mostGrace)
 	}
-	backlog := float64(c.excess) * c.line.pace.all.mean / float64(c.line.config.Concurrency)
-	return c.now-c.since > grace && backlog > float64(grace)/2 ||
-		c.line.pace.costOf(r.tenant).hopeless(r.allowance, c.now-r.arrived)
+	backlog := float64(c.excess) * c.pace.all.mean / float64(c.config.Concurrency)
+	overload := !c.growing && now-c.since > grace && backlog > float64(grace)/2
+	return overload || r.tenant.cost.hopeless(r.allowance, now-r.arrived)
 }
 
-// next returns the request whose turn it is, or nil if none waits.
-func (c *class) next(now time.Duration) *request {
-	c.now = now
-	r := c.line.next(now)
-	if c.clearStandby(); r == nil && c.standby.Len() > 0 {
+// sweep applies the default law to requests whose turn does not come, because other
+// tenants or priorities have the slots.
+func (c *class) sweep(now time.Duration) {
+	for c.config.NewLaw == nil && !c.level && c.line.Len() > 0 && now-c.line.oldest().arrived > c.pace.interval() {
+		r := c.line.oldest()
+		c.groups[r.flow.group].strictUntil = now + c.pace.interval()
+		c.line.take(now, r)
+		c.drop(now, r)
+	}
+	for c.standby.Len() > 0 && c.lost(now, c.standby.oldest()) {
+		c.evict(now, queue.Congestion)
+	}
+}
+
+// evict refuses the request that has least claim to a place.
+func (c *class) evict(now time.Duration, why queue.Reason) {
+	var r *request
+	if c.standby.Len() > 0 {
 		r = c.standby.oldest()
-		c.standby.remove(r)
-		c.standby.moved = now
-		c.excess--
-	} else if r != nil && now-c.grew > c.line.pace.interval() {
-		r = c.yield(r)
+	} else {
+		r = c.line.victim()
+		r.flow.backlog.Overflowed++
 	}
-	return r
-}
-
-// yield gives r's turn to an older request on standby, if one can use it, and leaves r
-// there instead. Under Fair the turn stays with its tenant.
-func (c *class) yield(r *request) *request {
-	e := c.standby.Front()
-	for range min(c.standby.Len(), standbySearch) {
-		older := e.Value.(*request)
-		if (!c.line.config.Fair || older.tenant == r.tenant) && !c.line.pace.costOf(older.tenant).late(older.allowance, c.now-older.arrived) {
-			c.standby.remove(older)
-			c.standby.add(r)
-			c.standby.moved = c.now
-			return older
-		}
-		e = e.Next()
-	}
-	return r
-}
-
-// passOver tells the class that a slot went to a higher one. A law judges only the
-// request whose turn it is, so this drops those that the default law would.
-func (c *class) passOver(now time.Duration) {
-	c.now = now
-	for l := &c.line; l.config.NewLaw == nil && l.len() > 0 && now-l.waiting.oldest().arrived > l.pace.interval(); {
-		r := l.waiting.oldest()
-		l.withdraw(now, r)
-		c.dropped(r, queue.Congestion)
-	}
-	c.clearStandby()
-}
-
-func (c *class) clearStandby() {
-	for r := c.standby.oldest(); r != nil && c.lost(r); r = c.standby.oldest() {
-		c.standby.remove(r)
-		c.refuse(r, queue.Congestion)
-	}
-}
-
-// trimStandby refuses up to n requests on standby, and returns how many more must go.
-func (c *class) trimStandby(n int, why queue.Reason) int {
-	for ; n > 0 && c.standby.Len() > 0; n-- {
-		r := c.standby.oldest()
-		c.standby.remove(r)
-		c.refuse(r, why)
-	}
-	return n
+	c.take(now, r)
+	c.refuse(r, why)
 }

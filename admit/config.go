@@ -26,10 +26,10 @@ type Config struct {
 	// Concurrency is how many requests run at once. The default, GOMAXPROCS, suits
 	// handlers that compute. For those that wait, use what the backend can bear.
 	Concurrency int
-	// Adaptive makes Concurrency only the starting point. The Gate then finds, from
-	// how long requests run, the number that keeps the backend busy without a long
-	// queue inside it, and follows that number as it changes. The default start is
-	// at least 20.
+	// Adaptive makes Concurrency only the starting point. The Gate then finds, by
+	// trial, the number beyond which more slots bring no more good answers, and
+	// follows that number as it changes. The default start is at least 20. It does
+	// best if it is told of failures, as by Handler and AcquireReporting.
 	Adaptive bool
 	// MinConcurrency and MaxConcurrency, if set, bound it under Adaptive.
 	MinConcurrency, MaxConcurrency int
@@ -46,7 +46,7 @@ type Config struct {
 	// deadline, or for ten targets if that is longer.
 	MaxWait time.Duration
 	// Fair gives each tenant a line and a law of its own. Tenants share the slots'
-	// time equally, one that asks for little goes first, and at Limit the tenant with
+	// time equally, the one that has used least goes first, and at Limit the tenant with
 	// the most work waiting loses its oldest request.
 	Fair bool
 	// NewLaw replaces the default law. It must return a new law at each call. To
@@ -55,6 +55,10 @@ type Config struct {
 	NewLaw func(seed uint64) (queue.Law, error)
 	// Seed makes the seeds for NewLaw.
 	Seed uint64
+	// DryRun lets every request run at once, and has Stats count what the Gate would
+	// have done. Adaptive cannot try a concurrency in a dry run, so it does not find
+	// the backend's limit.
+	DryRun bool
 }
 
 // Settings are what can change while a Gate runs. A zero field stays as it is.

@@ -7,7 +7,8 @@
 //
 // Use [Gate.Acquire] around any work, or [Gate.Handler] around an http.Handler.
 // [Config.Fair] shares it between tenants, [WithPriority] ranks requests, and
-// [Config.Adaptive] finds how many should run at once.
+// [Config.Adaptive] finds how many should run at once. [Config.DryRun] shows what a
+// Gate would refuse.
 //
 // # The default law
 //

@@ -1,12 +1,12 @@
 package admit
 
 import (
-	"context"
 	"errors"
 	"hash/maphash"
 	"sync"
 	"time"
 
+	"github.com/aqm/aqm/internal/rng"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -16,176 +16,90 @@ var (
 	ErrClosed     = errors.New("admit: closed")
 )
 
-// A request is refused if its line has not moved for stall, or for ten targets if
-// that is longer. It gets longStall where there is reason to think it patient.
-const stall, longStall = 10 * time.Second, 2 * time.Minute
-
 // A Gate lets a limited number of requests run, and manages the line of those that
-// wait. Any number of goroutines may use it, and it starts none.
+// wait. Any number of goroutines may use it, and it starts none except in a dry run.
 type Gate struct {
 	origin time.Time
 	salt   maphash.Seed
 
-	mu     sync.Mutex
-	config Config // with the Concurrency in force
-	pace   pace
-	lobby  lobby
-	tuner  *tuner // if Adaptive
-	closed bool
-	stats  Stats
+	mu      sync.Mutex
+	config  Config // with the Concurrency in force
+	pace    pace
+	tenants tenants
+	lobby   lobby
+	law     law    // judges nothing; it shows whether the flows' laws take a setting
+	tuner   *tuner // if Adaptive
+	closed  bool
+	stats   Stats
 }
 
 // New returns an open Gate.
 func New(c Config) (*Gate, error) {
 	c = c.withDefaults()
-	if err := c.check(); err != nil {
+	err := c.check()
+	if err != nil {
 		return nil, err
 	}
 	g := &Gate{origin: time.Now(), salt: maphash.MakeSeed(), config: c}
+	g.law, err = newLaw(&c, c.Seed)
+	if err != nil {
+		return nil, err
+	}
 	if c.Adaptive {
-		g.tuner = newTuner()
+		g.tuner = new(tuner)
 	}
 	g.resize(c.Concurrency)
-	g.lobby = lobby{config: &g.config, pace: &g.pace, refuse: g.refuse}
-	if _, err := g.lobby.class(Normal); err != nil {
-		return nil, err
+	g.tenants.pace = &g.pace
+	g.lobby = lobby{config: &g.config, pace: &g.pace, tenants: &g.tenants, random: rng.New(c.Seed), refuse: g.refuse}
+	for i := range g.lobby.classes {
+		g.lobby.classes[i].lobby = &g.lobby
 	}
 	return g, nil
 }
 
-// Acquire waits for a slot. Call release when the work is done, best by defer;
-// calls after the first do nothing.
-//
-// The error is ErrOverloaded, ErrClosed or the context's, and release is then
-// nil. A request whose context ends gives up its place in the line at once.
-// The context's deadline, if it has one, is taken to cover the work too; see
-// WithPriority for its priority.
-func (g *Gate) Acquire(ctx context.Context) (release func(), err error) {
-	return g.AcquireFor(ctx, "")
-}
-
-// AcquireFor is Acquire on behalf of a tenant, which matters under Config.Fair.
-// Tenants need no registering, and memory does not grow with their number.
-func (g *Gate) AcquireFor(ctx context.Context, tenant string) (release func(), err error) {
-	return g.acquire(ctx, tenant, nil)
-}
-
-// acquire is AcquireFor. If the request must wait, it first calls onWait, if that
-// is not nil, with a function that refuses the request.
-func (g *Gate) acquire(ctx context.Context, tenant string, onWait func(refuse func())) (release func(), err error) {
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	r := &request{tenant: uint32(maphash.String(g.salt, tenant)), priority: priorityOf(ctx)}
-	if deadline, ok := ctx.Deadline(); ok {
-		r.allowance = max(time.Until(deadline), 0)
-	}
-	patience, err := g.arrive(r)
-	if r.outcome != nil {
-		if onWait != nil {
-			onWait(func() { g.withdraw(r, &g.stats.Overflow, ErrOverloaded) })
-		}
-		err = g.await(ctx, r, patience)
-	}
-	if err != nil {
-		return nil, err
-	}
-	started, released := g.now(), false
-	return func() {
-		// A caller may cancel a timeout that it meant for the wait alone.
-		cutShort := ctx.Err() != nil && (r.allowance == 0 || errors.Is(ctx.Err(), context.DeadlineExceeded))
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		if !released {
-			released = true
-			g.finish(r, started, cutShort)
-		}
-	}, nil
-}
-
-func (g *Gate) now() time.Duration { return time.Since(g.origin) }
-
-// arrive gives r a slot, or else an outcome to wait for, and returns its patience.
-func (g *Gate) arrive(r *request) (time.Duration, error) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
+// arrive gives r a slot if one is free, and reports whether it did. If not, and
+// there is no error, r must join the lobby.
+func (g *Gate) arrive(now time.Duration, r *request) (bool, error) {
 	if g.closed {
-		return 0, ErrClosed
+		return false, ErrClosed
 	}
-	r.arrived = g.now()
+	r.arrived = now
 	if g.config.Fair {
-		r.group = g.pace.group(r.arrived, r.tenant, g.config.Concurrency)
+		r.tenant = g.tenants.find(r.name)
+		g.tenants.ask(now, r.tenant, g.config.Concurrency)
+	} else {
+		r.tenant = &g.tenants.everyone
 	}
-	g.fillSlots(r.arrived)
+	g.fillSlots(now)
 	if g.stats.Running < g.config.Concurrency {
 		g.stats.Arrived++
-		g.admit(r.arrived, r)
-		return 0, nil
+		g.tenants.start(r)
+		g.admit(now, r)
+		return true, nil
 	}
-	class, err := g.lobby.class(r.priority)
-	if err != nil {
-		return 0, err
+	err := g.lobby.assign(r)
+	if err == nil {
+		g.stats.Arrived++
 	}
-	g.stats.Arrived++
-	r.outcome = make(chan error, 1)
-	g.lobby.join(class, r)
-	return g.patience(r.arrived, r), nil
+	return false, err
 }
 
-// patience returns how much longer r may wait if its line does not move.
-func (g *Gate) patience(now time.Duration, r *request) time.Duration {
-	if r.roll == nil {
-		return 0
-	}
-	if g.config.MaxWait > 0 {
-		return g.config.MaxWait - (now - r.arrived)
-	}
-	bound := stall
-	if r.allowance > 0 || g.config.Target.Unit() == queue.InPackets && g.pace.all.samples == 0 {
-		bound = longStall
-	}
-	return max(bound, g.pace.interval()) - (now - max(r.arrived, r.roll.moved))
-}
-
-func (g *Gate) await(ctx context.Context, r *request, patience time.Duration) error {
-	timer := time.NewTimer(patience)
-	defer timer.Stop()
-	for {
-		select {
-		case err := <-r.outcome:
-			return err
-		case <-ctx.Done():
-			g.withdraw(r, &g.stats.Withdrawn, ctx.Err())
-		case <-timer.C:
-			g.mu.Lock()
-			patience = g.patience(g.now(), r)
-			g.mu.Unlock()
-			if patience > 0 {
-				timer.Reset(patience)
-				continue
-			}
-			g.withdraw(r, &g.stats.Shed, ErrOverloaded)
-		}
-		return <-r.outcome
-	}
-}
-
-// withdraw makes err a request's outcome, unless that is decided already.
-func (g *Gate) withdraw(r *request, counter *uint64, err error) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.lobby.withdraw(g.now(), r) {
+// withdraw decides a request with err, unless it has been decided already.
+func (g *Gate) withdraw(now time.Duration, r *request, counter *uint64, err error) {
+	if r.roll != nil {
+		g.lobby.classes[r.priority-Sheddable].take(now, r)
 		*counter++
-		r.outcome <- err
+		r.decide(err)
 	}
 }
 
 func (g *Gate) admit(now time.Duration, r *request) {
+	r.started = now
 	g.stats.Running++
 	g.stats.Admitted++
 	g.stats.Wait.Add(now-r.arrived, 1)
 	if g.tuner != nil {
-		r.ticket = g.tuner.admit(now, r)
+		g.tuner.admit(now, r)
 	}
 }
 
@@ -198,15 +112,23 @@ func (g *Gate) refuse(r *request, why queue.Reason) {
 		counter = &g.stats.Overflow
 	}
 	*counter++
-	r.outcome <- err
+	r.decide(err)
 }
 
-func (g *Gate) finish(r *request, started time.Duration, cutShort bool) {
-	now := g.now()
+// An outcome is how a request ended.
+type outcome struct {
+	late     bool // its context ended first
+	reported bool // its caller says whether it failed
+	failed   bool
+	ran      time.Duration // in a dry run
+}
+
+func (g *Gate) finish(now time.Duration, r *request, o outcome) {
 	g.stats.Running--
-	g.pace.observe(r.tenant, now-started, &g.config)
+	g.pace.observe(r.tenant, now-r.started, &g.config)
+	g.tenants.finish(r, now-r.started)
 	if g.tuner != nil {
-		g.tuner.finish(now, r.ticket, cutShort)
+		g.tuner.finish(now, r, o)
 	}
 	g.fillSlots(now)
 }
@@ -219,10 +141,11 @@ func (g *Gate) resize(concurrency int) {
 // fillSlots lets the tuner change the number of slots, and gives out the free ones.
 func (g *Gate) fillSlots(now time.Duration) {
 	if g.tuner != nil {
-		limit, grown := g.tuner.steer(now, &g.config, &g.stats)
-		if g.resize(limit); grown {
-			g.lobby.reprieve(now)
+		limit := g.tuner.steer(now, &g.config, &g.stats, g.lobby.len() > 0)
+		if limit != g.config.Concurrency {
+			g.resize(limit)
 		}
+		g.lobby.growing = g.tuner.best == 0
 	}
 	for g.stats.Running < g.config.Concurrency {
 		r := g.lobby.next(now)
@@ -230,7 +153,7 @@ func (g *Gate) fillSlots(now time.Duration) {
 			return
 		}
 		g.admit(now, r)
-		r.outcome <- nil
+		r.decide(nil)
 	}
 }
 
@@ -240,16 +163,17 @@ func (g *Gate) Reconfigure(s Settings) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	now, c := g.now(), g.config.with(s)
-	if err := c.check(); err != nil {
-		return err
+	err := c.check()
+	if err == nil {
+		err = g.law.tune(now, &c)
 	}
-	if err := g.lobby.retarget(now, s.Target); err != nil {
+	if err != nil {
 		return err
 	}
 	g.config = c
 	g.resize(c.Concurrency)
 	g.fillSlots(now)
-	g.lobby.trim(now, g.lobby.len()-c.Limit, nil)
+	g.lobby.trim(now, c.Limit, Critical, queue.Overflow)
 	return nil
 }
 
@@ -259,6 +183,6 @@ func (g *Gate) Close() error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.closed = true
-	g.lobby.flush(g.now())
+	g.lobby.trim(g.now(), 0, Critical, queue.Flushed)
 	return nil
 }

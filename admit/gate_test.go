@@ -130,7 +130,6 @@ func TestWithdrawalsBehindAStuckHandler(t *testing.T) {
 			c := start(g, fmt.Sprint(i))
 			c.cancel()
 			require.Equal(t, "w", states(c))
-			require.LessOrEqual(t, g.Stored(), 2*4)
 		}
 		calls[0].release()
 		assert.Equal(t, "RoR.", states(calls...), "the rest keep their order and their ages")

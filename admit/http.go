@@ -3,7 +3,6 @@ package admit
 import (
 	"net/http"
 	"strconv"
-	"sync/atomic"
 	"time"
 )
 
@@ -24,12 +23,16 @@ type HandlerConfig struct {
 // not admitted gets 503 Service Unavailable with Retry-After. The slot is freed
 // when next returns or panics.
 //
+// Under Config.Adaptive, a request counts as failed if next panics or answers with a
+// status of 500 or more, or if its context ends first. To see the status, the handler
+// wraps the ResponseWriter, keeping its optional interfaces.
+//
 // Over HTTP/2 and later, the body of a waiting request is read into memory, so that
 // it does not hold up the others on its connection. The handler keeps up to 64 MiB
-// in all, and refuses a waiting request that would need more.
+// in all. Beyond that, it refuses the largest waiting upload of the lowest priority.
 func (g *Gate) Handler(next http.Handler, c HandlerConfig) http.Handler {
 	retryAfter := strconv.FormatInt(int64((max(c.RetryAfter, 1)-1)/time.Second)+1, 10)
-	var held atomic.Int64
+	uploads := &uploads{waiting: map[*readAhead]bool{}}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var tenant string
 		if c.Tenant != nil {
@@ -40,24 +43,26 @@ func (g *Gate) Handler(next http.Handler, c HandlerConfig) http.Handler {
 			ctx = WithPriority(ctx, c.Priority(r))
 		}
 		var body *readAhead
-		release, err := g.acquire(ctx, tenant, func(refuse func()) {
+		finish, err := g.acquire(ctx, tenant, func(refuse func()) {
 			if r.ProtoMajor >= 2 && r.ContentLength != 0 && r.Body != nil {
-				body = &readAhead{ReadCloser: r.Body, held: &held, done: make(chan struct{})}
-				go body.fill(refuse)
+				body = uploads.start(r, priorityOf(ctx), refuse)
 			}
 		})
 		if body != nil {
 			defer body.free()
 			body.stop()
-			r = r.WithContext(r.Context()) // a copy
-			r.Body = body
 		}
 		if err != nil {
 			w.Header().Set("Retry-After", retryAfter)
 			http.Error(w, http.StatusText(http.StatusServiceUnavailable), http.StatusServiceUnavailable)
 			return
 		}
-		defer release()
+		status, returned := &statusWriter{ResponseWriter: w}, false
+		defer func() { finish(outcome{reported: true, failed: !returned || status.failed.Load()}) }()
+		if g.tuner != nil {
+			w = status.withInterfaces()
+		}
 		next.ServeHTTP(w, r)
+		returned = true
 	})
 }

@@ -6,6 +6,8 @@ import (
 	"log"
 	"net/http"
 	"net/http/httptest"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -89,6 +91,39 @@ func TestHandlerGivesPriorities(t *testing.T) {
 		first.release()
 		assert.Equal(t, "/pay/browse", <-served+<-served)
 	})
+}
+
+// The handler's backend has 3 connections, and fails at once without one.
+func TestHandlerReportsFailures(t *testing.T) {
+	for name, fail := range map[string]func(http.ResponseWriter){
+		"status": func(w http.ResponseWriter) { w.WriteHeader(http.StatusBadGateway) },
+		"panic":  func(http.ResponseWriter) { panic(http.ErrAbortHandler) },
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			var busy atomic.Int32
+			g := newGate(t, admit.Config{Adaptive: true})
+			h := g.Handler(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+				defer busy.Add(-1)
+				if busy.Add(1) > 3 {
+					fail(w)
+					return
+				}
+				time.Sleep(55 * ms)
+			}), admit.HandlerConfig{})
+			var all sync.WaitGroup
+			least := g.Stats().Concurrency
+			for range 300 {
+				all.Go(func() {
+					defer func() { _ = recover() }()
+					get(h, "/")
+				})
+				time.Sleep(10 * ms)
+				least = min(least, g.Stats().Concurrency)
+			}
+			all.Wait()
+			assert.Equal(t, 3, least, name)
+		})
+	}
 }
 
 func ExampleGate_Handler() {

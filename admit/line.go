@@ -1,26 +1,33 @@
 package admit
 
 import (
+	"container/heap"
 	"container/list"
 	"time"
 
-	"github.com/aqm/aqm/fair"
-	"github.com/aqm/aqm/internal/rng"
 	"github.com/aqm/aqm/queue"
 )
 
 // A request is a call of Acquire.
 type request struct {
-	tenant    uint32
-	group     uint32 // under Fair
+	name      uint32 // the hash of its tenant's
+	tenant    *tenant
 	priority  Priority
 	arrived   time.Duration
 	allowance time.Duration // from its arrival to its deadline; zero if it has none
-	ticket    ticket        // once it runs
 
-	roll    *roll // where it waits; nil once it has left
-	place   *list.Element
-	outcome chan error // nil for a slot
+	// If it has to wait.
+	decide        func(error) // is called once, with nil for a slot
+	flow          *flow
+	size          uint32 // as a law sees it
+	roll          *roll  // where it waits; nil once it has left
+	place, inFlow *list.Element
+
+	// Once it runs.
+	started  time.Duration
+	charged  float64
+	ticket   ticket
+	released bool
 }
 
 // A roll lists waiting requests, oldest first.
@@ -31,144 +38,135 @@ type roll struct {
 
 func (w *roll) add(r *request) { r.roll, r.place = w, w.PushBack(r) }
 
-// oldest returns the first request, or nil.
-func (w *roll) oldest() *request {
-	if w.Len() == 0 {
-		return nil
-	}
-	return w.Front().Value.(*request)
-}
+func (w *roll) oldest() *request { return w.Front().Value.(*request) }
 
-// remove takes r off the roll, and reports whether it was on it.
-func (w *roll) remove(r *request) bool {
-	if r.roll != w {
-		return false
-	}
+func (w *roll) remove(r *request) {
 	w.Remove(r.place)
 	r.roll, r.place = nil, nil
-	return true
 }
 
-// A line is a Qdisc of requests from which any can be withdrawn in O(1) amortised.
-//
-// A Qdisc has no way to remove a given packet, since that would cost every packet
-// something. So a withdrawn request stays in it, as a ghost, until it reaches the
-// head, and the Qdisc's limit is raised by one meanwhile. If the head does not
-// move and ghosts outnumber the limit, the Qdisc is built again without them.
+// A flow is one tenant's part of a line.
+type flow struct {
+	roll
+	tenant  *tenant
+	backlog queue.Backlog
+	law     law
+
+	// Its place among the turns, while it has requests.
+	group, index int
+	tag          float64
+	since        uint64 // breaks ties
+}
+
+// turns is a heap of flows, with the one on top whose tenant will have used least after its turn.
+type turns []*flow
+
+func (h turns) Len() int { return len(h) }
+
+func (h turns) Less(i, j int) bool {
+	return h[i].tag < h[j].tag || h[i].tag == h[j].tag && h[i].since < h[j].since
+}
+
+func (h turns) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].index, h[j].index = i, j
+}
+
+func (h *turns) Push(f any) {
+	f.(*flow).index = len(*h)
+	*h = append(*h, f.(*flow))
+}
+
+func (h *turns) Pop() any {
+	last := len(*h) - 1
+	f := (*h)[last]
+	(*h)[last], *h = nil, (*h)[:last]
+	return f
+}
+
+// A line orders waiting requests: by tenant, and then by age. It is no Qdisc, because
+// any request can leave it, and a request's cost is known only after it has run.
 type line struct {
-	config *Config
-	pace   *pace
-	random rng.Source
-	drop   func(*request, queue.Reason)
-
-	qdisc   queue.Qdisc[*request]
-	limit   int // the Qdisc's
-	waiting roll
+	roll
+	groups  [2]turns
+	owed    float64 // slot time, to the large tenants
+	placed  uint64
+	fattest *flow // the one with the most work waiting, as far as arrivals have shown
 }
 
-func (l *line) len() int { return l.waiting.Len() }
-
-func (l *line) ghosts() int { return l.qdisc.Len() - l.len() }
-
-// build makes a new Qdisc and replays the arrivals of those who wait.
-func (l *line) build() error {
-	q, err := l.newQdisc()
-	if err != nil {
-		return err
+// push adds a request as the newest.
+func (l *line) push(r *request) {
+	f := r.flow
+	l.add(r)
+	r.inFlow = f.PushBack(r)
+	f.backlog.Add(r.meta())
+	if l.fattest == nil || f.backlog.Bytes > l.fattest.backlog.Bytes {
+		l.fattest = f
 	}
-	if err := q.Reconfigure(0, queue.Settings{Target: l.config.Target}); err != nil {
-		return err
-	}
-	q.OnDrop(l.dropped)
-	l.qdisc, l.limit = q, l.config.Limit
-	for e := l.waiting.Front(); e != nil; {
-		r := e.Value.(*request)
-		e = e.Next()
-		l.enqueue(r)
-	}
-	return nil
-}
-
-func (l *line) newQdisc() (queue.Qdisc[*request], error) {
-	limits, seed := queue.Limits{Limit: queue.Packets(float64(l.config.Limit))}, l.random.Uint64()
-	newLaw := l.config.NewLaw
-	if newLaw == nil {
-		newLaw = func(uint64) (queue.Law, error) { return &deadline{pace: l.pace}, nil }
-	}
-	if l.config.Fair {
-		return fair.NewFQ[*request](fair.FQConfig{
-			NewLaw: newLaw, Limits: limits, Quantum: meanSize, LimitNewFlows: true, Peers: &fair.PeerConfig{}, Seed: seed,
-		})
-	}
-	law, err := newLaw(seed)
-	if err != nil {
-		return nil, err
-	}
-	return queue.New[*request](queue.Config{Law: law, Limits: limits})
-}
-
-func (l *line) enqueue(r *request) {
-	l.qdisc.Enqueue(r.arrived, r, queue.Meta{Size: l.pace.size(r.tenant), Flow: r.tenant}.WithGroup(r.group))
-}
-
-// join adds a request to a line that has room for at least one. It, or another,
-// may be dropped at once.
-func (l *line) join(r *request, room int) {
-	l.trim(r.arrived, room)
-	l.waiting.add(r)
-	l.enqueue(r)
-	l.trim(r.arrived, room) // it may have pushed out a mere ghost
-}
-
-// trim drops requests until room are left, and makes that the Qdisc's limit on
-// those who wait.
-func (l *line) trim(now time.Duration, room int) {
-	for room == 0 && l.len() > 0 {
-		r := l.waiting.oldest()
-		l.withdraw(now, r)
-		l.drop(r, queue.Overflow)
-	}
-	for room > 0 && l.limit != room+l.ghosts() {
-		l.limit = room + l.ghosts()
-		// Config.check leaves room for the ghosts, so this cannot fail.
-		_ = l.qdisc.Reconfigure(now, queue.Settings{Limit: queue.Packets(float64(l.limit))})
+	if f.Len() == 1 {
+		l.schedule(f)
+	} else if f.group != f.tenant.group {
+		l.reschedule(f)
 	}
 }
 
-// next returns the request whose turn it is, or nil if none waits.
-func (l *line) next(now time.Duration) *request {
-	for l.qdisc.Len() > 0 {
-		switch r, _, ok := l.qdisc.Dequeue(now); {
-		case !ok || !l.waiting.remove(r):
-		case l.config.NewLaw == nil && l.doomed(now, r):
-			l.drop(r, queue.Congestion)
-		default:
-			l.waiting.moved = now
-			return r
-		}
-	}
-	return nil
+// restore adds a request as the oldest.
+func (l *line) restore(r *request) {
+	l.push(r)
+	l.MoveToFront(r.place)
+	r.flow.MoveToFront(r.inFlow)
 }
 
-// doomed reports whether a slot would be wasted on r, or better given to another.
-func (l *line) doomed(now time.Duration, r *request) bool {
-	cost, waited := l.pace.costOf(r.tenant), now-r.arrived
-	return cost.hopeless(r.allowance, waited) || l.len() > 0 && cost.late(r.allowance, waited)
+func (l *line) schedule(f *flow) {
+	l.placed++
+	f.group, f.tag, f.since = f.tenant.group, f.tenant.tag+f.tenant.cost.mean, l.placed
+	heap.Push(&l.groups[f.group], f)
 }
 
-// withdraw takes a request out, and reports whether it was still waiting.
-func (l *line) withdraw(now time.Duration, r *request) bool {
-	if !l.waiting.remove(r) {
-		return false
-	}
-	if l.ghosts() > l.config.Limit && l.build() != nil {
-		l.qdisc.Flush(now) // NewLaw has begun to fail; memory must stay bounded
-	}
-	return true
+func (l *line) reschedule(f *flow) {
+	heap.Remove(&l.groups[f.group], f.index)
+	l.schedule(f)
 }
 
-func (l *line) dropped(r *request, _ queue.Meta, why queue.Reason) {
-	if l.waiting.remove(r) {
-		l.drop(r, why)
+// take removes a request.
+func (l *line) take(now time.Duration, r *request) {
+	f := r.flow
+	l.remove(r)
+	f.Remove(r.inFlow)
+	f.backlog.Remove(now, r.meta())
+	if f.Len() == 0 {
+		heap.Remove(&l.groups[f.group], f.index)
 	}
+}
+
+// first returns the request whose turn it is. The line must not be empty.
+func (l *line) first() *request {
+	if len(l.groups[small]) == 0 || len(l.groups[large]) > 0 && l.owed > 0 {
+		return l.groups[large][0].oldest()
+	}
+	return l.groups[small][0].oldest()
+}
+
+// served notes that a request which was taken has a slot, and has been charged for it.
+// Neither group can save up more than mostOwed.
+func (l *line) served(now time.Duration, r *request, mostOwed float64) {
+	f := r.flow
+	l.moved, f.moved = now, now
+	f.backlog.Sent.Add(r.meta())
+	if f.group == large {
+		l.owed = max(l.owed-r.charged, -mostOwed)
+	} else {
+		l.owed = min(l.owed+r.charged/smallShares, mostOwed)
+	}
+	if f.Len() > 0 {
+		l.reschedule(f)
+	}
+}
+
+// victim returns the request that gives up its place at Limit.
+func (l *line) victim() *request {
+	if l.fattest.Len() > 0 {
+		return l.fattest.oldest()
+	}
+	return l.oldest()
 }

@@ -40,7 +40,12 @@ func (s steady) load(patience time.Duration, offered ...float64) admittest.Load 
 
 func through(t *testing.T, l admittest.Load, c admit.Config) []admittest.Outcome {
 	c.Seed = 1
-	return l.Run(t, func() admittest.Limiter { return newGate(t, c).AcquireFor })
+	return l.Run(t, func() admittest.Limiter { return admittest.Untold(newGate(t, c).AcquireFor) })
+}
+
+// quickly is through without goroutines, and so without the Gate's timers.
+func quickly(t *testing.T, l admittest.Load, c admit.Config) []admittest.Outcome {
+	return simulate(t, admittest.Situation{Load: l}, c)
 }
 
 func newGate(t *testing.T, c admit.Config) *admit.Gate {
@@ -92,7 +97,7 @@ func TestDefaultsSuitAnyServer(t *testing.T) {
 		target := max(20*ms, 8*s.service/time.Duration(s.slots))
 		patience := max(time.Second, 40*s.service)
 		for _, offered := range []float64{0.8, 2, 10} {
-			o := through(t, s.load(patience, offered), admit.Config{Concurrency: s.slots})[0]
+			o := quickly(t, s.load(patience, offered), admit.Config{Concurrency: s.slots})[0]
 			name := fmt.Sprintf("%d × %v at %v", s.slots, s.service, offered)
 			if offered < 1 {
 				assert.Greater(t, o.Answered(), 99.0, name)
@@ -120,7 +125,7 @@ func TestACrowdBesideOneTenant(t *testing.T) {
 	run := func(one, crowd float64, tenants int) []admittest.Outcome {
 		l := steady{slots: 10, service: 10 * ms, requests: 3000}.load(time.Second, one, crowd)
 		l.Streams[1].Tenants = tenants
-		return through(t, l, admit.Config{Concurrency: 10, Fair: true})
+		return quickly(t, l, admit.Config{Concurrency: 10, Fair: true})
 	}
 	for _, tenants := range []int{1000, 1_000_000} {
 		assert.Greater(t, run(0.15, 2, tenants)[0].Served(), 90.0, tenants)
@@ -134,7 +139,11 @@ func TestCases(t *testing.T) {
 			if testing.Short() {
 				t.Skip("long")
 			}
-			assert.GreaterOrEqual(t, c.Figure(through(t, c.Load, c.Config)[0]), c.Required)
+			for _, reports := range []bool{false, true} {
+				figure := c.Figure(simulate(t, admittest.Situation{Load: c.Load, Reports: reports}, c.Config)[0])
+				t.Logf("%.1f %s; failures reported: %v", figure, c.Unit, reports)
+				assert.GreaterOrEqual(t, figure, c.Required)
+			}
 		})
 	}
 }
@@ -177,10 +186,10 @@ func TestAdaptiveKeepsItsBounds(t *testing.T) {
 		var g *admit.Gate
 		l.Run(t, func() admittest.Limiter {
 			g = newGate(t, admit.Config{Concurrency: 64, Adaptive: true, MinConcurrency: 6, MaxConcurrency: 12})
-			return func(ctx context.Context, _ string) (func(), error) {
+			return admittest.Untold(func(ctx context.Context, _ string) (func(), error) {
 				assert.InDelta(t, 9, g.Stats().Concurrency, 3)
 				return g.Acquire(ctx)
-			}
+			})
 		})
 		if workers > 1 {
 			assert.Equal(t, 12, g.Stats().Concurrency)
@@ -194,11 +203,40 @@ func TestATimeoutForTheWaitAloneRefusesNothing(t *testing.T) {
 	l.Streams[0].Work = admittest.Uniform(200*ms, 0.1)
 	o := l.Run(t, func() admittest.Limiter {
 		g := newGate(t, admit.Config{Concurrency: 40, Adaptive: true})
-		return func(ctx context.Context, _ string) (func(), error) {
+		return admittest.Untold(func(ctx context.Context, _ string) (func(), error) {
 			ctx, cancel := context.WithTimeout(ctx, 150*ms)
 			defer cancel()
 			return g.Acquire(ctx)
-		}
+		})
 	})[0]
 	assert.Zero(t, o.Refused)
+}
+
+func TestADryRunCountsWhatWouldBeRefused(t *testing.T) {
+	for _, offered := range []float64{0.7, 2} {
+		l := steady{slots: 10, service: 10 * ms, requests: 4000}.load(time.Second, offered)
+		enforced := through(t, l, admit.Config{Concurrency: 10})[0]
+		var g *admit.Gate
+		dry := l.Run(t, func() admittest.Limiter {
+			g = newGate(t, admit.Config{Concurrency: 10, DryRun: true})
+			return g.AcquireReporting
+		})[0]
+		assert.Equal(t, dry.Offered, dry.InTime)
+		assert.Zero(t, dry.Wait(1))
+		s := g.Stats()
+		assert.InDelta(t, enforced.Refused, s.Shed+s.Overflow, 0.02*float64(enforced.Refused))
+		assert.Zero(t, s.Running+s.Waiting)
+		requireBalanced(t, s)
+	}
+}
+
+// Each of many looping clients is a tenant. Their line is long, but does not grow.
+func TestFairRefusesNoneOfAPoolOfTenants(t *testing.T) {
+	for _, clients := range []int{150, 200, 900} {
+		for _, work := range []admittest.Work{admittest.Uniform(20*ms, 0), admittest.Exponential(20 * ms)} {
+			l := admittest.Load{Patience: time.Minute, Detached: true, Duration: 30 * time.Second}
+			l.Streams = []admittest.Stream{{Clients: clients, Tenants: clients, Think: ms, Work: work}}
+			assert.Zero(t, quickly(t, l, admit.Config{Concurrency: 4, Fair: true})[0].Refused, clients)
+		}
+	}
 }

@@ -18,6 +18,9 @@ const (
 
 	// costMemory is about how many requests a cost covers.
 	costMemory = 64
+	// meanSize is the size that a request of average cost has in a line, and
+	// sizeRange is how many times larger or smaller another's may be.
+	meanSize, sizeRange = 1000, 250
 )
 
 // A cost is how long requests hold a slot, in nanoseconds. As for TCP's round
@@ -55,32 +58,32 @@ func (c cost) late(allowance, waited time.Duration) bool {
 type pace struct {
 	all    cost
 	target time.Duration
-
-	// Under Fair only.
-	tenants tenants
 	// occupant is the mean cost of the tenant that holds a slot at a random
 	// instant. Slow tenants fill the slots, so they set the wait for the next.
 	occupant float64
 }
 
 // observe takes in how long one request ran.
-func (p *pace) observe(tenant uint32, held time.Duration, c *Config) {
-	if c.Fair {
-		t, own := p.tenants.get(tenant), p.costOf(tenant)
-		own.add(held)
-		t.cost = own
-		p.tenants.put(tenant, t)
-		if own.mean > 0 {
-			p.occupant += (own.mean - p.occupant) * own.mean / (own.mean + p.all.mean*float64(p.all.samples))
-		}
+func (p *pace) observe(t *tenant, held time.Duration, c *Config) {
+	t.cost.add(held)
+	if own := t.cost.mean; c.Fair && own > 0 {
+		p.occupant += (own - p.occupant) * own / (own + p.all.mean*float64(p.all.samples))
 	}
 	p.all.add(held)
 	p.resolve(c)
 }
 
+// unit returns how long a slot is typically held, in nanoseconds.
+func (p *pace) unit() float64 { return max(p.all.mean, p.occupant, 1) }
+
+// size returns the bytes that a law sees in a request of some cost.
+func (p *pace) size(c cost) uint32 {
+	return uint32(meanSize * min(max((c.mean+1)/(p.all.mean+1), 1.0/sizeRange), sizeRange))
+}
+
 func (p *pace) resolve(c *Config) {
 	finish := func(requests float64) time.Duration {
-		return time.Duration(min(requests*max(p.all.mean, p.occupant)/float64(c.Concurrency), float64(tick.MaxPeriod)))
+		return time.Duration(min(requests*p.unit()/float64(c.Concurrency), float64(tick.MaxPeriod)))
 	}
 	switch c.Target.Unit() {
 	case queue.InTime:

@@ -14,6 +14,8 @@ const (
 	Critical // such as payments and health checks
 )
 
+const priorities = Critical - Sheddable + 1
+
 type priorityKey struct{}
 
 // WithPriority returns a context whose requests have priority p at every Gate.

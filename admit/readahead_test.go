@@ -6,9 +6,12 @@ import (
 	"crypto/sha256"
 	"io"
 	"math/rand/v2"
+	"net"
 	"net/http"
 	"net/http/httptest"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -16,6 +19,16 @@ import (
 
 	"github.com/aqm/aqm/admit"
 )
+
+// patience bounds the waits of tests on the real clock.
+const patience = time.Minute
+
+// occupy takes a slot.
+func occupy(t *testing.T, g *admit.Gate) (release func()) {
+	release, err := g.Acquire(t.Context())
+	require.NoError(t, err)
+	return release
+}
 
 // An uploads is an HTTP/2 server with one slot, which answers with the hash of the
 // body.
@@ -99,4 +112,78 @@ func TestWaitingUploadsTakeBoundedMemory(t *testing.T) {
 	close(start)
 	assert.Equal(t, []int{200, 200}, []int{<-running, <-waiting}, "the refused body's room is free again")
 	requireBalanced(t, u.gate.Stats())
+}
+
+// zeros is an endless body that counts what is read of it.
+type zeros struct{ read atomic.Int64 }
+
+func (z *zeros) Read(p []byte) (int, error) {
+	z.read.Add(int64(len(p)))
+	return len(p), nil
+}
+
+func TestAFullBudgetCostsTheLowestPriority(t *testing.T) {
+	inBubble(t, admit.Config{}, func(t *testing.T, g *admit.Gate) {
+		h := g.Handler(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}), admit.HandlerConfig{})
+		post := func(p admit.Priority, size int64) <-chan int {
+			r := httptest.NewRequestWithContext(admit.WithPriority(t.Context(), p), http.MethodPost, "/", io.LimitReader(new(zeros), size))
+			r.ProtoMajor = 2
+			status := make(chan int, 1)
+			go func() {
+				w := httptest.NewRecorder()
+				h.ServeHTTP(w, r)
+				status <- w.Code
+			}()
+			synctest.Wait()
+			return status
+		}
+		release := occupy(t, g)
+		larger, smaller, critical := post(admit.Sheddable, 23<<20), post(admit.Sheddable, 11<<20), post(admit.Critical, 31<<20)
+		release()
+		assert.Equal(t, []int{503, 200, 200}, []int{<-larger, <-smaller, <-critical})
+	})
+}
+
+// A pipeListener accepts the ends of in-memory connections.
+type pipeListener chan net.Conn
+
+func (l pipeListener) Accept() (net.Conn, error) {
+	conn, open := <-l
+	if !open {
+		return nil, net.ErrClosed
+	}
+	return conn, nil
+}
+
+func (l pipeListener) Close() error { close(l); return nil }
+
+func (pipeListener) Addr() net.Addr { return &net.TCPAddr{} }
+
+func TestARefusedUploadIsNotToldToContinue(t *testing.T) {
+	inBubble(t, admit.Config{MaxWait: 500 * ms}, func(t *testing.T, g *admit.Gate) {
+		var protocols http.Protocols
+		protocols.SetUnencryptedHTTP2(true)
+		listener := make(pipeListener, 1)
+		server := http.Server{Handler: g.Handler(http.NotFoundHandler(), admit.HandlerConfig{}), Protocols: &protocols}
+		go server.Serve(listener) //nolint:errcheck // Close ends it
+		defer server.Close()
+		transport := http.Transport{Protocols: &protocols, ExpectContinueTimeout: time.Second}
+		transport.DialContext = func(context.Context, string, string) (net.Conn, error) {
+			near, far := net.Pipe()
+			listener <- far
+			return near, nil
+		}
+
+		defer occupy(t, g)()
+		var body zeros
+		r, err := http.NewRequestWithContext(t.Context(), http.MethodPost, "http://example.com", io.LimitReader(&body, 4<<20))
+		require.NoError(t, err)
+		r.ContentLength = 4 << 20
+		r.Header.Set("Expect", "100-continue")
+		answer, err := transport.RoundTrip(r)
+		require.NoError(t, err)
+		defer answer.Body.Close()
+		assert.Equal(t, http.StatusServiceUnavailable, answer.StatusCode)
+		assert.Zero(t, body.read.Load())
+	})
 }

@@ -9,106 +9,127 @@ const (
 	// A round samples enough requests for a relative standard error of about
 	// precision, within these bounds, and for at least shortestRound.
 	precision                  = 0.14
-	fewestSamples, mostSamples = 24, 128
-	shortestRound              = 50 * time.Millisecond
-	// Where samples come slowly, it makes do with scantSamples after longestRound bases.
-	scantSamples, longestRound = 8, 60
-	// stragglerWait is the least time that a round waits for its slowest samples.
-	stragglerWait = 2 * time.Second
-	// mostSkew is the most that a run time may be, in geometric means. A queue in the
-	// backend slows every request, and a few slow ones must not pass for that.
-	mostSkew = 2
+	fewestSamples, mostSamples = 8, 256
+	shortestRound              = 20 * time.Millisecond
+	// While requests wait, it takes no more than so many from each slot.
+	samplesPerSlot, hurriedSamplesPerSlot = 12, 3
+	// It waits at least so long for the last tenth of its samples, and for half of them.
+	tailWait, bulkWait = time.Second, 5 * time.Second
+
+	// The variance of run times, in squares of their mean, is taken to be within these.
+	// A queue in the backend hides how much the work varies.
+	leastVariance, mostVariance = 0.5, 30
+	// tie is how closely the run times agree of requests that one timeout ends.
+	tie = 0.02
 )
 
-// A round measures the requests that are admitted under one concurrency.
-//
-// It follows them from their admission, since those that finish within a given
-// time would be the quick ones and those admitted earlier. The slowest tenth count
-// only for as long as they have run by the end, because run times often have a tail
-// so heavy that their mean never settles.
+// A round measures the requests that are admitted under one concurrency. It follows
+// them from their admission, since those that finish within a given time would be
+// the quick ones and those admitted earlier.
 type round struct {
-	wanted         int           // samples
-	longest        time.Duration // after which scantSamples will do, if not zero
+	variance       float64       // that is expected
+	hurried        bool          // requests are timing out, which few samples show
 	opened, latest time.Duration // when the first and the last sample were admitted
+	closed         bool          // it has enough of them
 
-	admitted, finished int
-	waited             int     // samples that had to wait for their slot
-	cutShort           int     // samples whose context ended before they did
-	running            float64 // summed over the admissions
-	urgency            float64 // the sum of 1/allowance, in 1/ns
-	sum, squares       float64 // of the run times, in ns
-	logs               float64 // the sum of their logarithms
-	unfinished         float64 // the sum of the others' admission times, from opened
-}
-
-func (r *round) closed() bool {
-	span := r.latest - r.opened
-	return span >= shortestRound && (r.admitted >= r.wanted || r.admitted >= scantSamples && r.longest > 0 && span >= r.longest)
+	admitted, waited, finished, failed float64
+	running, runningSquares            float64 // summed over the admissions
+	runningAtFailures                  float64 // and over those that failed
+	sum, squares                       float64 // of the run times, in ns
+	longest, ties                      float64 // the longest run time, and how many had it
 }
 
 // admit takes a request as a sample, unless the round has enough.
-func (r *round) admit(now time.Duration, req *request, running int) bool {
-	if r.closed() {
+func (r *round) admit(now time.Duration, waited bool, running float64) bool {
+	if r.closed {
 		return false
 	}
-	if r.latest = now; r.admitted == 0 {
+	if r.admitted == 0 {
 		r.opened = now
 	}
+	r.latest = now
 	r.admitted++
-	r.running += float64(running)
-	r.unfinished += float64(now - r.opened)
-	if req.outcome != nil {
+	r.running += running
+	r.runningSquares += running * running
+	wanted := min(max(r.variance/(precision*precision), fewestSamples, running), mostSamples)
+	if waited {
 		r.waited++
+		wanted = min(wanted, samplesPerSlot*running)
 	}
-	if req.allowance > 0 {
-		r.urgency += 1 / float64(req.allowance)
+	if r.hurried {
+		wanted = min(fewestSamples, hurriedSamplesPerSlot*running)
 	}
+	r.closed = r.admitted >= wanted && now-r.opened >= shortestRound
 	return true
 }
 
-func (r *round) finish(now, admitted time.Duration, cutShort bool) {
-	held := float64(now - admitted)
+func (r *round) finish(held, running float64, failed bool) {
 	r.finished++
-	r.logs += math.Log(max(held, 1))
-	r.sum, r.squares, r.unfinished = r.sum+held, r.squares+held*held, r.unfinished-float64(admitted-r.opened)
-	if cutShort {
-		r.cutShort++
+	r.sum += held
+	r.squares += held * held
+	if failed {
+		r.failed++
+		r.runningAtFailures += running
+	}
+	if held > r.longest*(1+tie) {
+		r.longest, r.ties = held, 0
+	}
+	if held >= r.longest*(1-tie) {
+		r.ties++
 	}
 }
 
-// over reports whether all but the slowest samples have finished.
+// over reports whether the samples have finished, but for any that may never do so.
 func (r *round) over(now time.Duration) bool {
-	return r.closed() && (10*r.finished >= 9*r.admitted ||
-		2*r.finished >= r.admitted && float64(now-r.latest) > max(float64(stragglerWait), 4*r.sum/float64(r.finished)))
+	if !r.closed || 2*r.finished < r.admitted {
+		return false
+	}
+	wait := tailWait
+	if r.finished < 0.9*r.admitted {
+		wait = bulkWait
+	}
+	slowRunTime := 2 * (1 + max(r.variance, 1)) * r.sum / r.finished
+	return r.finished == r.admitted || float64(now-r.latest) > max(float64(wait), slowRunTime)
 }
 
 // A reading is what a round showed. Times are in nanoseconds.
 type reading struct {
 	concurrency float64
-	runTime     float64 // the mean, within mostSkew
-	noise       float64 // its relative standard error
-	allowance   float64 // the harmonic mean; infinite with no deadlines
-	waited      float64 // the share of the samples that did
-	cutShort    float64 // likewise
-	wanted      int     // the samples that such run times need
+	runTime     float64 // the mean
+	variance    float64
+	noise       float64 // the relative standard error of the mean
+	success     float64 // the share of the samples that did not fail
+	longest     float64
+	tied        float64 // the share that ran just so long
+	busy        bool    // requests wait for slots
+	failsAt     float64 // the mean concurrency that failures met, if it stands out
 }
 
-func (r *round) read(now time.Duration) reading {
-	n, rest := float64(r.admitted), float64(r.admitted-r.finished)
-	finished := max(r.sum/float64(r.finished), 1)
+func (r *round) read(now time.Duration, waiting bool) reading {
+	n, rest := r.admitted, r.admitted-r.finished
 	// Streams that never end would otherwise count for as long as the round waited.
-	age := min((rest*float64(now-r.opened)-r.unfinished)/max(rest, 1), 8*finished)
+	age := min(float64(now-r.latest), mostVariance*r.sum/r.finished)
 	mean := max((r.sum+rest*age)/n, 1)
-	variance := max((r.squares+rest*age*age)/n/(mean*mean)-1, 0)
-	return reading{
-		concurrency: r.running / n, runTime: min(mean, mostSkew*math.Exp(r.logs/float64(r.finished))), noise: math.Sqrt(variance / n), allowance: n / r.urgency,
-		waited: float64(r.waited) / n, cutShort: float64(r.cutShort) / n,
-		wanted: int(min(max(variance/(precision*precision), fewestSamples), mostSamples)),
+	variance := min(max((r.squares+rest*age*age)/n/(mean*mean)-1, leastVariance), mostVariance)
+	read := reading{
+		concurrency: r.running / n, runTime: mean, variance: variance, noise: math.Sqrt(max(variance, r.variance) / n),
+		success: 1 - r.failed/n, longest: r.longest, busy: r.waited > n/2 || waiting && r.waited > n/8,
 	}
+	if rest == 0 {
+		read.tied = r.ties / n
+	}
+	if r.failed > max(n/20, 3) && r.failed < n {
+		met := r.runningAtFailures / r.failed
+		spread := max(r.runningSquares/n-read.concurrency*read.concurrency, 1/n)
+		if met-read.concurrency > 3*math.Sqrt(spread*(1/r.failed-1/n)) {
+			read.failsAt = met
+		}
+	}
+	return read
 }
 
-// elasticity returns how the run time changed with the concurrency between two
-// readings: 0 if it did not, and 1 if in proportion, as it does in a full backend.
-func elasticity(a, b reading) float64 {
-	return math.Log(b.runTime/a.runTime) / math.Log(b.concurrency/a.concurrency)
-}
+// cost returns the slot time that one good answer takes.
+func (r reading) cost() float64 { return r.runTime / max(r.success, 0.01) }
+
+// goodput returns the good answers in a nanosecond, by Little's law.
+func (r reading) goodput() float64 { return r.concurrency / r.cost() }

@@ -80,7 +80,6 @@ func TestSoak(t *testing.T) {
 			stats := g.Stats()
 			requireBalanced(t, stats)
 			assert.LessOrEqual(t, stats.Waiting, s.Limit)
-			assert.LessOrEqual(t, g.Stored(), 50+4*(50+1), "the Limit, and as many ghosts for each priority")
 		}
 		clients.Go(func() { g.Close() })
 		g.Close()
@@ -88,7 +87,7 @@ func TestSoak(t *testing.T) {
 
 		s := g.Stats()
 		requireBalanced(t, s)
-		require.Zero(t, s.Waiting+s.Running+g.Stored())
+		require.Zero(t, s.Waiting+s.Running)
 		require.Zero(t, n.over.Load(), "more ran than there are slots")
 		require.Equal(t, n.admitted.Load(), s.Admitted)
 		require.Equal(t, n.refused.Load(), s.Shed+s.Overflow)

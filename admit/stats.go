@@ -10,7 +10,8 @@ import (
 //
 //	Arrived = Admitted + Shed + Overflow + Withdrawn + Flushed + Waiting
 //
-// A call that finds the Gate closed, or its context ended, has not arrived.
+// A call that finds the Gate closed, or its context ended, has not arrived. Under
+// Config.DryRun they tell what would have happened.
 type Stats struct {
 	Arrived   uint64 `json:"arrived"`
 	Admitted  uint64 `json:"admitted"`

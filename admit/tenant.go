@@ -7,76 +7,88 @@ import (
 
 const (
 	// rememberedTenants is how many tenants are kept at least, and half the most.
-	rememberedTenants = 2048
-	// meanSize is the size that a request of average cost has in a line, and
-	// sizeRange is how many times larger or smaller another's may be.
-	meanSize, sizeRange = 1000, 250
+	rememberedTenants = 8192
 
-	// A tenant is large if it asked for the time of largeDemand average requests while
-	// the slots could have served demandMemory of them.
+	// The rest are slot times, in units of pace.unit.
+	//
+	// A tenant may get ahead of the others by credit before its past use is forgotten.
+	credit = 16
+	// A tenant is large if it asked for largeDemand while the slots could have served
+	// demandMemory.
 	largeDemand, demandMemory = 20, 2000
-	// With no more tenants than this, each has a useful share, and none counts as small.
-	fewTenants = 32
-	// smallShares is how many shares of the slots the small tenants have together, where
-	// the large ones have one.
-	smallShares = 3
 )
 
-// A tenant is what a Gate remembers of one under Fair.
+// The groups of tenants. With nothing but equal shares, thousands who each ask once
+// in a while would leave no slot for one that asks steadily. So the small tenants
+// together have smallShares shares of the slots' time, and the large ones have one.
+const (
+	small, large = 0, 1
+	smallShares  = 3
+)
+
+// A tenant is what a Gate remembers of one. Without Fair, all requests have the same.
 type tenant struct {
 	cost   cost
-	demand float64       // in average requests, fading with time
+	demand float64       // slot time, fading
 	asked  time.Duration // when it last did
+	group  int
+	tag    float64 // slot time used, on its group's virtual clock
+	flows  [priorities]*flow
 }
 
-// tenants holds those that were seen last. They pass from recent to older, and are
-// then forgotten.
-type tenants struct{ recent, older map[uint32]tenant }
+// tenants accounts for the slots' time, as start-time fair queueing does (Goyal, Vin
+// and Cheng). The virtual clock lags by the credit, so that a tenant's use counts
+// against it even if it never has two requests waiting.
+type tenants struct {
+	pace *pace
+	// Those that were seen last. They pass from recent to older, and are then forgotten.
+	recent, older map[uint32]*tenant
+	everyone      tenant     // without Fair
+	clocks        [2]float64 // by group
+}
 
-func (ts *tenants) get(id uint32) tenant {
-	if t, known := ts.recent[id]; known {
+// find returns a tenant. One that is not known starts from everyone's cost.
+func (ts *tenants) find(id uint32) *tenant {
+	t := ts.recent[id]
+	if t != nil {
 		return t
 	}
-	return ts.older[id]
-}
-
-func (ts *tenants) put(id uint32, t tenant) {
+	t = ts.older[id]
+	if t == nil {
+		t = &tenant{cost: ts.pace.all}
+		t.cost.samples = min(t.cost.samples, 3)
+	}
 	if ts.recent == nil || len(ts.recent) >= rememberedTenants {
-		ts.recent, ts.older = map[uint32]tenant{}, ts.recent
+		ts.recent, ts.older = map[uint32]*tenant{}, ts.recent
 	}
 	ts.recent[id] = t
+	return t
 }
 
-// costOf returns a tenant's cost. One that is not known starts from everyone's.
-func (p *pace) costOf(id uint32) cost {
-	if c := p.tenants.get(id).cost; c.samples > 0 {
-		return c
+// ask notes that a tenant wants a slot, and puts it in its group.
+func (ts *tenants) ask(now time.Duration, t *tenant, concurrency int) {
+	unit := ts.pace.unit()
+	t.demand *= math.Exp(-float64(now-t.asked) * float64(concurrency) / unit / demandMemory)
+	t.demand += t.cost.mean
+	t.asked = now
+	ahead := max(t.tag-ts.clocks[t.group], 0)
+	t.group = small
+	if t.demand >= largeDemand*unit {
+		t.group = large
 	}
-	return cost{p.all.mean, p.all.deviation, min(p.all.samples, 3)}
+	t.tag = ts.clocks[t.group] + ahead
 }
 
-// size returns the size of a tenant's request in a line, so that turns share time.
-func (p *pace) size(id uint32) uint32 {
-	if p.all.mean == 0 {
-		return meanSize
-	}
-	return uint32(meanSize * min(max(p.costOf(id).mean/p.all.mean, 1.0/sizeRange), sizeRange))
+// start charges a request that gets a slot with the time that it is expected to run.
+func (ts *tenants) start(r *request) {
+	t := r.tenant
+	ts.clocks[t.group] = max(ts.clocks[t.group], t.tag-credit*ts.pace.unit())
+	r.charged = max(t.cost.mean, 1)
+	t.tag = max(t.tag, ts.clocks[t.group]) + r.charged
 }
 
-// group notes that a tenant asks for a slot, and returns the group that the request
-// waits in. Groups share the slots equally, and then their tenants do.
-//
-// With a turn for each tenant and nothing more, thousands who each ask once in a
-// while would take every slot, and leave none for one that asks steadily. So the
-// large tenants have a group of their own.
-func (p *pace) group(now time.Duration, id uint32, concurrency int) uint32 {
-	t := p.tenants.get(id)
-	if p.all.mean > 0 {
-		t.demand *= math.Exp(-float64(now-t.asked) * float64(concurrency) / p.all.mean / demandMemory)
-	}
-	t.demand, t.asked = t.demand+float64(p.size(id))/meanSize, now
-	if p.tenants.put(id, t); t.demand >= largeDemand || len(p.tenants.recent)+len(p.tenants.older) <= fewTenants {
-		return smallShares
-	}
-	return id % smallShares
+// finish corrects that charge. One very long request costs no more than twice the credit.
+func (ts *tenants) finish(r *request, held time.Duration) {
+	t := r.tenant
+	t.tag = min(t.tag+float64(held)-r.charged, ts.clocks[t.group]+2*credit*ts.pace.unit())
 }

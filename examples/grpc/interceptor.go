@@ -10,18 +10,21 @@ import (
 
 // A gate is an *admit.Gate, or the semaphore that it is compared with.
 type gate interface {
-	Acquire(context.Context) (release func(), err error)
+	AcquireReporting(ctx context.Context, tenant string) (release func(failed bool), err error)
 }
 
 // interceptor runs unary calls inside g.
 func interceptor(g gate) grpc.UnaryServerInterceptor {
 	return func(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
-		release, err := g.Acquire(ctx)
+		release, err := g.AcquireReporting(ctx, "")
 		if err != nil {
 			return nil, refusal(ctx, err)
 		}
-		defer release()
-		return handler(ctx, request)
+		failed := true // if it panics
+		defer func() { release(failed) }()
+		answer, err := handler(ctx, request)
+		failed = serverFailed(err)
+		return answer, err
 	}
 }
 
@@ -30,12 +33,25 @@ func interceptor(g gate) grpc.UnaryServerInterceptor {
 // connection's window as bytes arrive, and only the stream's as they are read.
 func streamInterceptor(g gate) grpc.StreamServerInterceptor {
 	return func(service any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
-		release, err := g.Acquire(stream.Context())
+		release, err := g.AcquireReporting(stream.Context(), "")
 		if err != nil {
 			return refusal(stream.Context(), err)
 		}
-		defer release()
-		return handler(service, stream)
+		failed := true // if it panics
+		defer func() { release(failed) }()
+		err = handler(service, stream)
+		failed = serverFailed(err)
+		return err
+	}
+}
+
+// serverFailed reports whether a call timed out or failed through no fault of the client.
+func serverFailed(err error) bool {
+	switch status.Code(err) {
+	case codes.DeadlineExceeded, codes.Unavailable, codes.ResourceExhausted, codes.Internal, codes.Unknown, codes.DataLoss:
+		return true
+	default:
+		return false
 	}
 }
 

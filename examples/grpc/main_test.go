@@ -84,3 +84,19 @@ func TestWhatAGRPCClientSees(t *testing.T) {
 	require.Equal(t, codes.OK, call(t.Context()))
 	require.Zero(t, g.Stats().Running)
 }
+
+// reports is a gate that notes what it is told.
+type reports []bool
+
+func (r *reports) AcquireReporting(context.Context, string) (func(bool), error) {
+	return func(failed bool) { *r = append(*r, failed) }, nil
+}
+
+func TestInterceptorReportsTheServersFailures(t *testing.T) {
+	var got reports
+	for _, want := range []error{nil, status.Error(codes.NotFound, ""), status.Error(codes.Internal, ""), context.DeadlineExceeded} {
+		_, err := interceptor(&got)(t.Context(), nil, nil, func(context.Context, any) (any, error) { return nil, want })
+		require.Equal(t, want, err)
+	}
+	require.Equal(t, reports{false, false, true, true}, got)
+}

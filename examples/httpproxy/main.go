@@ -25,8 +25,9 @@ var server = overload.Server{
 		return run(o, func(backend *url.URL) http.Handler {
 			proxy := reverseProxy(backend)
 			return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-				if release, err := slots.Acquire(r.Context()); err == nil {
-					defer release()
+				release, err := slots.AcquireReporting(r.Context(), "")
+				if err == nil {
+					defer release(false)
 					proxy.ServeHTTP(w, r)
 				}
 			})

@@ -62,12 +62,12 @@ func Cases() (cases []Case) {
 		Load{Backend: Backend{Workers: 10}, Duration: 30 * s}, Stream{Rate: 400, Work: usual})
 	add("8 slots on 64 workers, at half capacity", adaptive(8), served, 99,
 		Load{Backend: Backend{Workers: 64}, Duration: 20 * s}, Stream{Rate: 640, Work: usual})
-	fall := Load{Backend: Backend{Workers: 64, At: 10 * s, Then: 3}, Warmup: 20 * s, Duration: 60 * s}
+	fall := Load{Backend: Backend{Workers: 64, Changes: []Change{{At: 10 * s, Workers: 3}}}, Warmup: 20 * s, Duration: 60 * s}
 	add("64 workers fall to 3; from 10 s later", adaptive(64), goodput, 54, fall, Stream{Rate: 400, Work: usual})
 	fall.Abandon = true
 	add("The same, with work that goes on after its handler gives up", adaptive(64), goodput, 54, fall, Stream{Rate: 400, Work: usual})
 	add("Work becomes 4 times slower on a backend without limit", adaptive(16), served, 90,
-		Load{Backend: Backend{At: 10 * s, Slower: 4}, Duration: 40 * s}, Stream{Rate: 200, Work: usual})
+		Load{Backend: Backend{Changes: []Change{{At: 10 * s, Slower: 4}}}, Duration: 40 * s}, Stream{Rate: 200, Work: usual})
 	for _, shape := range []float64{1.3, 1.5} {
 		for _, load := range []float64{0.7, 0.9} {
 			add(fmt.Sprintf("Pareto work of shape %v at %v of 10 workers' capacity", shape, load), adaptive(10), served, 95,
@@ -76,5 +76,17 @@ func Cases() (cases []Case) {
 	}
 	add("Bursts of 400 on 64 workers of 100 ms; 5 s deadlines", adaptive(64), served, 100,
 		Load{Backend: Backend{Workers: 64}, Duration: 30 * s, Patience: 5 * s}, burst)
+
+	add("As many cache hits of 1 ms beside twice the capacity of 10 workers", adaptive(20), goodput, 180,
+		Load{Backend: Backend{Workers: 10}, Duration: 30 * s}, Stream{Rate: 400, Work: usual}, Stream{Rate: 400, Work: Uniform(ms, 0), Cached: true})
+	timeouts := Load{Backend: Backend{Workers: 64, Timeout: 180 * ms, Changes: []Change{{At: 10 * s, Workers: 5}}}, Warmup: 20 * s, Duration: 50 * s}
+	add("64 workers fall to 5, under the handler's own timeout of 180 ms; from 10 s later", adaptive(20), goodput, 80,
+		timeouts, Stream{Rate: 400, Work: usual})
+	add("The same, with work of exactly 50 ms", adaptive(20), goodput, 80, timeouts, Stream{Rate: 400, Work: Uniform(50*ms, 0)})
+	mix := Rarely(0.3, 300*ms, ms)
+	add("500 a second after an hour of one; 70 % of 1 ms and 30 % of 300 ms, on a backend without limit", adaptive(20), served, 100,
+		Load{Warmup: time.Hour, Duration: time.Hour + 20*s, Patience: 2 * s}, Stream{Rate: 500, From: time.Hour, Work: mix}, Stream{Rate: 1, Work: mix})
+	add("200 a second of 20 ms from 1000 tenants, beside 60 of 2 s from 1000 others; 64 slots", admit.Config{Concurrency: 64, Fair: true}, answered, 80,
+		Load{Duration: 60 * s, Hidden: true}, Stream{Rate: 200, Tenants: 1000, Work: Exponential(20 * ms)}, Stream{Rate: 60, Tenants: 1000, Work: Exponential(2 * s)})
 	return cases
 }

@@ -35,7 +35,7 @@ var limiters = []struct {
 	{"`admit`", []opener{func(t *testing.T, c admit.Config) admittest.Limiter {
 		g, err := admit.New(c)
 		require.NoError(t, err)
-		return g.AcquireFor
+		return g.AcquireReporting
 	}}},
 	{"A semaphore", []opener{func(_ *testing.T, c admit.Config) admittest.Limiter { return admittest.Semaphore(c.Concurrency) }}},
 	{"failsafe-go", []opener{failsafe(false), failsafe(true), ownStart(failsafe(false)), ownStart(failsafe(true))}},
@@ -57,18 +57,28 @@ func failsafe(queueing bool) opener {
 			b = b.WithQueueing(2, 3) // the factors of its manual
 		}
 		l := b.Build()
-		return func(ctx context.Context, _ string) (func(), error) {
+		return func(ctx context.Context, _ string) (func(bool), error) {
 			if queueing {
 				permit, err := l.AcquirePermit(ctx)
 				if err != nil {
 					return nil, err
 				}
-				return permit.Record, nil
+				return settle(permit), nil
 			}
 			if permit, ok := l.TryAcquirePermit(); ok {
-				return permit.Record, nil
+				return settle(permit), nil
 			}
 			return nil, errRefused
+		}
+	}
+}
+
+func settle(permit adaptivelimiter.Permit) func(bool) {
+	return func(failed bool) {
+		if failed {
+			permit.Drop()
+		} else {
+			permit.Record()
 		}
 	}
 }
@@ -78,13 +88,13 @@ func vegas(t *testing.T, c admit.Config) admittest.Limiter {
 	l, err := limiter.NewDefaultLimiter(law, int64(time.Second), int64(time.Second), int64(100*time.Microsecond), 100,
 		strategy.NewSimpleStrategy(c.Concurrency), limit.NoopLimitLogger{}, core.EmptyMetricRegistryInstance)
 	require.NoError(t, err)
-	return func(ctx context.Context, _ string) (func(), error) {
+	return func(ctx context.Context, _ string) (func(bool), error) {
 		listener, ok := l.Acquire(ctx)
 		if !ok {
 			return nil, errRefused
 		}
-		return func() {
-			if ctx.Err() != nil {
+		return func(failed bool) {
+			if failed || ctx.Err() != nil {
 				listener.OnDropped()
 			} else {
 				listener.OnSuccess()
@@ -126,7 +136,7 @@ func TestTable(t *testing.T) {
 // cases repeats each load that starts from a wrong concurrency, with time to settle.
 func cases() (all []admittest.Case) {
 	for _, c := range admittest.Cases() {
-		if all = append(all, c); c.Config.Adaptive && c.Workers > 0 && c.Workers != c.Config.Concurrency {
+		if all = append(all, c); c.Config.Adaptive && c.Workers > 0 && c.Workers != c.Config.Concurrency && c.Config.Concurrency != peersStart {
 			c.Name, c.Warmup, c.Duration = "The same, from 60 s on", time.Minute, time.Minute+c.Duration
 			all = append(all, c)
 		}

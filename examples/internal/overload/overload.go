@@ -47,11 +47,11 @@ type Server struct {
 // A Semaphore is the usual limit on concurrency, with a line of any length.
 type Semaphore chan struct{}
 
-// Acquire waits for a slot.
-func (s Semaphore) Acquire(ctx context.Context) (release func(), err error) {
+// AcquireReporting waits for a slot, as a Gate's does. It ignores tenants and failures.
+func (s Semaphore) AcquireReporting(ctx context.Context, _ string) (release func(failed bool), err error) {
 	select {
 	case s <- struct{}{}:
-		return func() { <-s }, nil
+		return func(bool) { <-s }, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
