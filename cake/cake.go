@@ -22,13 +22,14 @@ type Qdisc[T any] struct {
 	pacer     pacer
 	estimator *estimator // nil without AutoRate
 
-	layout       *layout
-	tins         []tin
-	round        sched.Round // of the tins
-	flows, hosts sched.Table
-	level        sched.Level // finds the fattest flow of all the tins
-	busy         int         // flows that have packets
-	lingering    int         // flows that have none, and still count for their hosts
+	layout    *layout
+	tins      []tin
+	round     sched.Round // of the tins
+	flows     sched.Table
+	hosts     hosts
+	level     sched.Level // finds the fattest flow of all the tins
+	busy      int         // flows that have packets
+	lingering int         // flows that have none, and still count for their hosts
 
 	inspector inspector[T]
 	seeds     rng.Source
@@ -45,7 +46,7 @@ func New[T any](c Config) (*Qdisc[T], error) {
 	}
 	c.RTT, c.MTU = cmp.Or(c.RTT, codel.DefaultInterval), cmp.Or(c.MTU, DefaultMTU)
 	q := &Qdisc[T]{books: books, config: c, pacer: newPacer(c.Ingress), layout: layouts[c.Tins], seeds: rng.New(c.Seed)}
-	q.flows, q.hosts = sched.NewTable(q.seeds.Uint64()), sched.NewTable(q.seeds.Uint64())
+	q.flows = sched.NewTable(q.seeds.Uint64())
 	q.inspector = newInspector[T](q.seeds.Uint64())
 	if c.AutoRate {
 		q.estimator = newEstimator(c.Bandwidth)
@@ -54,7 +55,7 @@ func New[T any](c Config) (*Qdisc[T], error) {
 	for i, plan := range q.layout.tins {
 		t := &q.tins[i]
 		t.Queue, t.due = sched.NewQueue(plan.weight, nil), longAgo
-		t.Key = uint64(i)
+		t.Owner = t
 	}
 	q.rescale(longAgo)
 	if err := sched.Footprint(footprint).Check("cake", q.books.Reserved()); err != nil {
@@ -75,7 +76,7 @@ func (q *Qdisc[T]) Ready(now time.Duration) time.Duration {
 	if q.Len() == 0 {
 		return queue.Never
 	}
-	if q.pacer.clock.Rate() == 0 {
+	if q.pacer.bucket.Rate() == 0 {
 		return now
 	}
 	return max(now, q.pacer.next())

@@ -50,7 +50,7 @@ func (q *Qdisc[T]) survivor(now time.Duration, f *flow) (T, queue.Meta) {
 		q.removed(now, f, m)
 		late := t.timing.late(now - arrived)
 		if late && q.config.Ingress { // a drop costs the link a packet, so leave each flow two
-			late = (now-arrived)/time.Duration(2*t.members) > t.timing.mtuTime
+			late = (now-arrived)/time.Duration(2*t.waiting.Len()) > t.timing.mtuTime
 		}
 		switch f.law.judge(now, m, late, f.Backlog.Packets == 0) {
 		case queue.Drop:

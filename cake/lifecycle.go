@@ -1,10 +1,6 @@
 package cake
 
-import (
-	"time"
-
-	"github.com/aqm/aqm/queue"
-)
+import "time"
 
 // mostLingering bounds the flows that have no packets and still count for their
 // hosts, and with that the table of hosts.
@@ -24,7 +20,8 @@ func (q *Qdisc[T]) wake(now time.Duration, f *flow, c *class, cost int64) {
 			q.round.Join(t.Queue)
 		}
 	}
-	if q.busy++; !t.has(f) {
+	q.busy++
+	if !f.placed() {
 		f.law.rested(f.Backlog.IdleSince, now)
 		t.join(f, cost)
 	}
@@ -35,7 +32,8 @@ func (q *Qdisc[T]) wake(now time.Duration, f *flow, c *class, cost int64) {
 func (q *Qdisc[T]) drained(now time.Duration, f *flow) {
 	q.busy--
 	if f.counted() {
-		if q.lingering++; f.sparse() || q.lingering > mostLingering {
+		q.lingering++
+		if f.sparse || q.lingering > mostLingering {
 			q.uncount(now, f)
 		}
 	}
@@ -44,14 +42,15 @@ func (q *Qdisc[T]) drained(now time.Duration, f *flow) {
 		t.yield(f)
 		return
 	}
-	for t.members > 0 {
+	for t.waiting.Len() > 0 {
 		q.retire(now, t.next())
 	}
 }
 
 // retire takes away the place of a flow that has no packets.
 func (q *Qdisc[T]) retire(now time.Duration, f *flow) {
-	if f.tin.leave(f); f.counted() {
+	f.tin.leave(f)
+	if f.counted() {
 		q.uncount(now, f)
 	}
 }
@@ -70,16 +69,9 @@ func (f *flow) counted() bool { return f.hosts != [2]*host{} }
 
 func (q *Qdisc[T]) count(now time.Duration, f *flow, c *class) {
 	for end, hash := range c.hosts {
-		if hash == 0 {
-			continue
+		if hash != 0 {
+			f.hosts[end] = q.hosts.addFlow(now, c.hostKey(end))
 		}
-		entry, fresh := open(&q.hosts, now, c.hostKey(end), busyHosts(q.Len()), newHost)
-		h := (*host)(entry)
-		if fresh {
-			h.setSparseUntil(0)
-		}
-		h.Backlog.Add(queue.Meta{})
-		f.hosts[end] = h
 	}
 }
 
@@ -87,7 +79,7 @@ func (q *Qdisc[T]) count(now time.Duration, f *flow, c *class) {
 func (q *Qdisc[T]) uncount(now time.Duration, f *flow) {
 	for _, h := range f.hosts {
 		if h != nil {
-			h.Backlog.Remove(now, queue.Meta{})
+			q.hosts.removeFlow(now, h)
 		}
 	}
 	f.hosts = [2]*host{}

@@ -49,7 +49,7 @@ func (q *Qdisc[T]) RemoveRate(now time.Duration) {
 }
 
 // ShapedRate returns the rate that the Qdisc itself holds packets to, or zero.
-func (q *Qdisc[T]) ShapedRate() queue.Rate { return q.pacer.clock.Rate() }
+func (q *Qdisc[T]) ShapedRate() queue.Rate { return q.pacer.bucket.Rate() }
 
 // rescale brings the shaper, the tins and the limits in line with the config.
 func (q *Qdisc[T]) rescale(now time.Duration) {
@@ -95,10 +95,10 @@ func (q *Qdisc[T]) memory() int64 {
 }
 
 // mostHosts bounds the table of hosts for a backlog of n packets.
-func mostHosts(n int) int { return sched.MostQueues(busyHosts(n)) }
+func mostHosts(n int) int { return busyHosts(n) + sched.Lingering + 1 }
 
 func footprint(n int) int64 {
-	return sched.PacketsOnly(n) + int64(sched.MostQueues(n)+mostHosts(n))*sched.QueueBytes
+	return sched.PacketsOnly(n) + int64(sched.MostQueues(n))*sched.QueueBytes + int64(mostHosts(n))*hostBytes
 }
 
 func (q *Qdisc[T]) reserve() {
@@ -107,8 +107,11 @@ func (q *Qdisc[T]) reserve() {
 		return
 	}
 	q.pool.Reserve(n)
+	for i := range q.tins {
+		q.tins[i].waiting.Reserve(sched.MostQueues(n))
+	}
 	q.flows.Reserve(sched.MostQueues(n), newFlow)
 	if q.config.Isolation < Flows {
-		q.hosts.Reserve(mostHosts(n), newHost)
+		q.hosts.reserve(mostHosts(n))
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/sched"
+	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/queue"
 )
@@ -17,7 +18,7 @@ const (
 
 // A tin is one class of traffic.
 type tin struct {
-	*sched.Queue // its backlog, and its place in the round of tins; Key is its rank
+	*sched.Queue // its backlog, and its place in the round of tins
 	turns        // of its flows
 	timing       timing
 
@@ -39,7 +40,7 @@ func (t *tin) scale(threshold int64, target, rtt time.Duration, mtu int) {
 // nobody else wanted, so that leaves it no more than one packet in debt.
 func (t *tin) spend(now time.Duration, size int64) {
 	takes := min(t.threshold.Time(size), longestCharge)
-	t.due = max(t.due, tick.Add(min(max(t.due, now-catchUp), now), takes))
+	t.due = max(t.due, tick.Add(min(max(t.due, now-shaper.CatchUp), now), takes))
 }
 
 // nextTin returns the tin to serve. The Qdisc must have a packet.
@@ -48,7 +49,7 @@ func (t *tin) spend(now time.Duration, size int64) {
 // will be so first. Without one the tins take turns by weight.
 func (q *Qdisc[T]) nextTin(now time.Duration) *tin {
 	if q.rate == 0 {
-		return &q.tins[q.round.Next().Key]
+		return q.round.Next().Owner.(*tin)
 	}
 	var soonest *tin
 	for i := len(q.tins) - 1; i >= 0; i-- {

@@ -3,12 +3,10 @@ package cake
 import (
 	"math"
 
-	"github.com/aqm/aqm/internal/sched"
+	"github.com/aqm/aqm/internal/agenda"
 )
 
 const (
-	// sparseKey, less its start, is a sparse flow's key in the heap. Other keys are negative.
-	sparseKey = math.MaxInt64
 	// sparseBurst is how far, in bytes, the sparse flows of one host may get ahead of
 	// that host's share.
 	sparseBurst = 64 << 10
@@ -25,9 +23,12 @@ const (
 // A flow that runs out of packets keeps its place until its turn comes. If it has
 // none then, it has sent less than its share and leaves. With its next packet it is
 // sparse, and goes first for one turn.
+//
+// Package tree does not serve here. A flow has two hosts, where a node has one parent,
+// and as in Linux every sparse flow goes first, where the tree lends new members only
+// a sixteenth of the link.
 type turns struct {
-	waiting sched.Heap // sparse flows in order of arrival, then the others by start
-	members int        // how many flows have a place
+	waiting agenda.Agenda[*flow] // sparse flows in order of arrival, then the others by start
 	quantum int64
 
 	// Virtual time counts the bytes that a host with one busy flow has been offered.
@@ -35,37 +36,34 @@ type turns struct {
 	horizon int64 // the latest virtual time that any host has had sparse turns up to
 }
 
-// has reports whether the flow has a place.
-func (t *turns) has(f *flow) bool { return t.waiting.Holds(&f.turn) }
+// placed reports whether the flow has a place.
+func (f *flow) placed() bool { return f.turn != 0 }
 
 // join gives a place to a flow that has got a packet of the given cost.
 func (t *turns) join(f *flow, cost int64) {
-	t.members++
 	t.virtual++ // so that no two flows tie, and they keep their order from round to round
 	f.start, f.Deficit = t.virtual, t.quantum
-	if t.admitSparse(f, max(cost, t.quantum)) {
-		t.waiting.Raise(&f.turn, sparseKey-f.start)
+	f.sparse = t.admitSparse(f, max(cost, t.quantum))
+	if f.sparse {
+		t.waiting.Set(&f.turn, f, math.MinInt64)
 		return
 	}
 	f.start += cost * f.load()
-	t.waiting.Raise(&f.turn, -f.start)
+	t.waiting.Set(&f.turn, f, f.start)
 }
-
-// sparse reports whether a flow with a place is in its first turn.
-func (f *flow) sparse() bool { return f.turn.Key > 0 }
 
 // admitSparse charges a sparse turn to the flow's hosts, if they can afford it.
 // Otherwise a host could take the whole link by opening a flow for each packet.
 func (t *turns) admitSparse(f *flow, cost int64) bool {
 	for _, h := range f.hosts {
-		if h != nil && h.sparseUntil()-t.virtual > sparseBurst {
+		if h != nil && h.Value.sparseUntil-t.virtual > sparseBurst {
 			return false
 		}
 	}
 	for _, h := range f.hosts {
 		if h != nil {
-			h.setSparseUntil(max(h.sparseUntil(), t.virtual) + cost)
-			t.horizon = max(t.horizon, h.sparseUntil())
+			h.Value.sparseUntil = max(h.Value.sparseUntil, t.virtual) + cost
+			t.horizon = max(t.horizon, h.Value.sparseUntil)
 		}
 	}
 	return true
@@ -73,11 +71,8 @@ func (t *turns) admitSparse(f *flow, cost int64) bool {
 
 // next returns the flow whose turn it is, which may have no packets. There must be one.
 func (t *turns) next() *flow {
-	f := flowOf(t.waiting.Top.Queue)
-	if !f.sparse() {
-		t.virtual = max(t.virtual, -f.turn.Key)
-	}
-	return f
+	t.virtual = max(t.virtual, t.waiting.FirstKey())
+	return t.waiting.First()
 }
 
 // charge takes a packet's cost from a flow's turn.
@@ -89,14 +84,15 @@ func (t *turns) charge(f *flow, cost int64) {
 // yield ends a flow's turn.
 func (t *turns) yield(f *flow) {
 	f.Deficit = t.quantum
-	t.waiting.Remove(&f.turn)
-	t.waiting.Raise(&f.turn, -f.start)
+	f.sparse = false
+	t.waiting.Set(&f.turn, f, f.start)
 }
 
 // leave takes a flow's place away. Once no flow has one, all debts are forgiven.
 func (t *turns) leave(f *flow) {
 	t.waiting.Remove(&f.turn)
-	if t.members--; t.members == 0 {
+	f.sparse = false
+	if t.waiting.Len() == 0 {
 		t.virtual = max(t.virtual, t.horizon)
 	}
 }

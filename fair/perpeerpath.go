@@ -138,36 +138,50 @@ func (q *PerPeer[T]) Ready(now time.Duration) time.Duration {
 }
 
 // Dequeue implements [queue.Qdisc.Dequeue].
-func (q *PerPeer[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
-	ok := q.DequeueBatch(now, q.one[:]) == 1
-	item := q.one[0]
-	q.one[0] = queue.Item[T]{}
-	return item.Value, item.Meta, ok
+func (q *PerPeer[T]) Dequeue(now time.Duration) (v T, _ queue.Meta, ok bool) {
+	if !q.depart(q.books.Advance(now), q.one[:]) {
+		return v, queue.Meta{}, false
+	}
+	item := &q.one[0]
+	v, item.Value = item.Value, v
+	return v, item.Meta, true
 }
 
 // DequeueBatch implements [queue.Qdisc.DequeueBatch].
 func (q *PerPeer[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int {
 	now = q.books.Advance(now)
-	q.unblock(now)
-	filled := 0
-	for filled < len(items) {
+	for i := range items {
+		if !q.depart(now, items[i:i+1]) {
+			return i
+		}
+	}
+	return len(items)
+}
+
+// depart fills in one item with the next packet, and reports whether there was one.
+func (q *PerPeer[T]) depart(now time.Duration, one []queue.Item[T]) bool {
+	if q.blocks {
+		q.unblock(now)
+	}
+	for {
 		p := q.peers.Next(now)
 		if p == nil {
-			break
+			return false
 		}
-		h, item := qdiscOf[T](p), items[filled:filled+1]
+		h := qdiscOf[T](p)
 		switch {
 		case p.Suspended:
 			q.discardAll(now, h, queue.Withdrawn)
-		case h.DequeueBatch(now, item) == 1:
-			q.release(now, h, item[0].Meta)
-			q.books.Backlog.Sent.Add(item[0].Meta)
-			q.peers.Sent(now, p, item[0].Meta, now-item[0].Arrived)
-			filled++
+		case h.DequeueBatch(now, one) == 1:
+			item := &one[0]
+			q.release(now, h, item.Meta)
+			q.books.Backlog.Sent.Add(item.Meta)
+			q.peers.Sent(now, p, item.Meta, now-item.Arrived)
+			q.follow(now, h)
+			return true
 		case p.Packets > 0 && h.Ready(now) <= now:
-			return filled // a Qdisc that breaks its word must not make this loop endless
+			return false // a Qdisc that breaks its word must not make this loop endless
 		}
 		q.follow(now, h)
 	}
-	return filled
 }

@@ -16,8 +16,6 @@ import (
 // that is closed and empty.
 var ErrClosed = errors.New("link: closed")
 
-const defaultCatchUp = 20 * time.Millisecond
-
 // Config describes a Link. With the zero Config packets leave as fast as they
 // are received, and Send never blocks.
 type Config struct {
@@ -97,7 +95,7 @@ func New[T any](q queue.Qdisc[T], c Config) (*Link[T], error) {
 	l := &Link[T]{
 		origin:       time.Now(),
 		framing:      c.Framing,
-		catchUp:      cmp.Or(c.CatchUp, defaultCatchUp),
+		catchUp:      cmp.Or(c.CatchUp, shaper.CatchUp),
 		backpressure: c.Backpressure,
 		qdisc:        q,
 		single:       single,

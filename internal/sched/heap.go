@@ -1,24 +1,21 @@
 package sched
 
-// A Heap is a pairing heap with the highest key on top (Fredman, Sedgewick,
+// A heap is a pairing heap with the highest key on top (Fredman, Sedgewick,
 // Sleator and Tarjan). Its nodes live inside their queues, so it never allocates.
 // Pushing or raising a node takes constant time, and removing one takes
-// amortised logarithmic time.
-type Heap struct{ Top *HeapNode }
+// amortised logarithmic time. An agenda.Agenda would cost each peer's Level an array.
+type heap struct{ Top *heapNode }
 
-// A HeapNode is a Queue's place in one Heap.
-type HeapNode struct {
+// A heapNode is a Queue's place in one heap.
+type heapNode struct {
 	Key            int64
 	Queue          *Queue
-	child, sibling *HeapNode
-	back           *HeapNode // the previous sibling, or the parent of a first child
+	child, sibling *heapNode
+	back           *heapNode // the previous sibling, or the parent of a first child
 }
 
-// Holds reports whether n is in the heap.
-func (h *Heap) Holds(n *HeapNode) bool { return n.back != nil || h.Top == n }
-
 // Raise gives n a key no lower than it had, and adds it if it is not yet there.
-func (h *Heap) Raise(n *HeapNode, key int64) {
+func (h *heap) Raise(n *heapNode, key int64) {
 	n.Key = key
 	if n != h.Top {
 		n.cut()
@@ -27,7 +24,7 @@ func (h *Heap) Raise(n *HeapNode, key int64) {
 }
 
 // Remove takes n out, if it is there.
-func (h *Heap) Remove(n *HeapNode) {
+func (h *heap) Remove(n *heapNode) {
 	if n == h.Top {
 		h.Top = nil
 	}
@@ -37,7 +34,7 @@ func (h *Heap) Remove(n *HeapNode) {
 }
 
 // cut parts n and its descendants from the rest.
-func (n *HeapNode) cut() {
+func (n *heapNode) cut() {
 	switch {
 	case n.back == nil:
 		return
@@ -53,7 +50,7 @@ func (n *HeapNode) cut() {
 }
 
 // meld joins two trees, either of which may be nil.
-func meld(a, b *HeapNode) *HeapNode {
+func meld(a, b *heapNode) *heapNode {
 	if a == nil || b != nil && b.Key > a.Key {
 		a, b = b, a
 	}
@@ -69,8 +66,8 @@ func meld(a, b *HeapNode) *HeapNode {
 
 // pairUp melds a list of siblings: in pairs from the left, then the pairs from
 // the right.
-func pairUp(n *HeapNode) *HeapNode {
-	var pairs, top *HeapNode
+func pairUp(n *heapNode) *heapNode {
+	var pairs, top *heapNode
 	for n != nil {
 		a, b := n, n.sibling
 		n, a.back, a.sibling = nil, nil, nil

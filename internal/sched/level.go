@@ -8,7 +8,7 @@ package sched
 // leaves the bound too high, and only an overflow corrects it.
 type Level struct {
 	Round
-	bounds Heap
+	bounds heap
 }
 
 // Grew must follow each addition to a queue's backlog.

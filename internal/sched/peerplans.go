@@ -59,6 +59,9 @@ func (s *Peers) replan(now time.Duration, p *Peer) {
 	}
 	p.node.Cap = bucket
 	p.node.SetPlan(now, p.plan)
+	if p.plan.Cap == 0 && !p.asks {
+		p.node.Cap = nil // which is quicker
+	}
 	if p.Packets > 0 {
 		s.grew(p)
 		s.replace(now, p)
@@ -93,9 +96,12 @@ func (s *Peers) defaultCap(p *Peer) queue.Rate {
 
 // ask updates the cap of a peer that has it from Terms.Rate.
 func (s *Peers) ask(now time.Duration, p *Peer) {
-	if !p.asks {
-		return
+	if p.asks {
+		s.recap(now, p)
 	}
+}
+
+func (s *Peers) recap(now time.Duration, p *Peer) {
 	if rate := s.defaultCap(p); rate != p.plan.Cap {
 		p.plan.Cap = rate
 		p.node.SetPlan(now, p.plan)

@@ -207,7 +207,7 @@ func (s *Peers) vacancy(now time.Duration) *Peer {
 	if s.reserved > 0 && len(s.spare) == 0 {
 		keep = 0
 	}
-	if entry := s.table.Expired(now, linger, keep); entry != nil {
+	if entry := s.table.Expired(now, Linger, keep); entry != nil {
 		s.evict(now, &entry.Value)
 		return &entry.Value
 	}

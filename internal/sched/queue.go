@@ -25,7 +25,9 @@ type Queue struct {
 	Rivals  *Level    // ...and its Level within that
 	Backlog queue.Backlog
 
-	bound HeapNode // keyed by an upper bound on Bulk; see Level
+	Owner any // what a scheduler keeps beside it, if anything
+
+	bound heapNode // keyed by an upper bound on Bulk; see Level
 
 	older, younger *Queue // a flow's neighbours among its peer's members
 }

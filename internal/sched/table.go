@@ -10,9 +10,9 @@ import (
 const (
 	golden = 0x9e3779b97f4a7c15 // 2⁶⁴/φ, for Fibonacci hashing
 
-	// linger is how long an idle queue is kept for its flow's return. It is well
+	// Linger is how long an idle queue is kept for its flow's return. It is well
 	// beyond the time for which a law remembers, 1.6 s for CoDel.
-	linger = 10 * time.Second
+	Linger = 10 * time.Second
 	// Lingering is how many queues a table has before it stops waiting for that.
 	Lingering = 1024
 	// probes is how many queues a table tries to reuse before it grows.
@@ -63,7 +63,7 @@ func (t *Table) Find(key uint64) *Queue {
 // table should grow. Below keep queues it lets idle ones linger. It never grows
 // past most, which must be so high that a fair share of the queues are empty.
 func (t *Table) Reuse(now time.Duration, key uint64, keep, most int) *Queue {
-	patience := linger
+	patience := Linger
 	if len(t.Queues) >= keep {
 		patience = 0
 	}

@@ -13,7 +13,8 @@ const CatchUp = 20 * time.Millisecond
 
 // A Bucket is a rate limit with a burst: a token bucket over a Clock. A sender that
 // stays under the rate saves up to the burst. One that is kept waiting also makes up
-// CatchUp, but it saves none of that from when it had nothing to send.
+// CatchUp, or at a slow rate one Ethernet frame, since it may have waited for another's.
+// It saves none of that from when it had nothing to send.
 //
 // The zero Bucket sets no limit.
 type Bucket struct {
@@ -41,9 +42,14 @@ func (b *Bucket) Wake(now time.Duration) { b.clock.Idle(tick.Sub(now, b.burst)) 
 
 // Take pays for bytes that leave at now.
 func (b *Bucket) Take(now time.Duration, bytes int64) {
-	if b.clock.rate > 0 {
-		b.clock.Take(now, b.burst+CatchUp, uint64(bytes))
+	if b.clock.rate == 0 {
+		return
 	}
+	if b.clock.next < tick.Sub(now, b.burst+CatchUp) {
+		const frame = 1514
+		b.clock.Idle(tick.Sub(now, b.burst+max(CatchUp, b.clock.rate.Time(frame))))
+	}
+	b.clock.Charge(uint64(bytes))
 }
 
 // Set changes the rate, of which zero or less lifts the limit, and the burst, in

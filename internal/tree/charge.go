@@ -59,7 +59,7 @@ func (n *Node[T]) charge(now time.Duration, bytes uint32) {
 		cost = t.stagger(cost)
 	}
 	switch {
-	case n.owed(now):
+	case n.guaranteed() && n.owed(now):
 		t.keepPromise(now, n)
 		n.guarantee.Charge(uint64(cost))
 	case n.first:
@@ -95,14 +95,15 @@ func (t *Tree[T]) keepPromise(now time.Duration, n *Node[T]) {
 // advance records an ordinary turn of so many bytes, which was paid for at the
 // given virtual time.
 func (t *Tree[T]) advance(now time.Duration, finish, bytes int64) {
-	if tick.Since(now, t.markAt) >= t.config.Absence {
-		t.floor, t.mark, t.markAt = t.mark, t.virtual, now
-	}
-	t.fund.earn(t.virtual, bytes)
-	t.virtual = later(t.virtual, finish)
-	if t.config.Absence == 0 {
+	before := t.virtual
+	t.virtual = later(before, finish)
+	switch absence := t.config.Absence; {
+	case absence == 0:
 		t.floor = t.virtual
+	case tick.Since(now, t.markAt) >= absence:
+		t.floor, t.mark, t.markAt = t.mark, before, now
 	}
+	t.fund.earn(before, bytes)
 	t.promised = t.promise(now)
 	if t.virtual-t.origin > farFromOrigin {
 		t.moveOrigin()

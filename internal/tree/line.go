@@ -45,7 +45,7 @@ func (n *Node[T]) arrive(now time.Duration, size uint32) {
 	if n.Cap != nil {
 		n.Cap.Wake(now)
 	}
-	if n.guarantee.Rate() > 0 {
+	if n.guaranteed() {
 		n.guarantee.Idle(t.met(now))
 	}
 }
@@ -88,7 +88,9 @@ func (n *Node[T]) file(now time.Duration) {
 	if n.children != nil {
 		release = max(release, n.followChild(now))
 	}
-	release = max(release, n.opens())
+	if n.Cap != nil {
+		release = max(release, n.opens())
+	}
 	if release > now {
 		t.shares.Remove(&n.inShares)
 		t.owed.Remove(&n.inOwed)
@@ -101,7 +103,7 @@ func (n *Node[T]) file(now time.Duration) {
 		n.tag = later(n.tag, t.floor-n.span(n.lead()))
 	}
 	t.shares.Set(&n.inShares, n, n.rank())
-	if n.guarantee.Rate() == 0 {
+	if !n.guaranteed() {
 		t.owed.Remove(&n.inOwed)
 		return
 	}

@@ -51,7 +51,7 @@ type generator struct {
 
 func generate(seed uint64, s shape) load {
 	g := generator{Rand: rand.New(rand.NewPCG(seed, 23))}
-	g.rate = queue.Rate(4e6 * math.Pow(10, g.Float64()))
+	g.rate = queue.Rate(4e5 * math.Pow(100, g.Float64()))
 	groups := []int{top}
 	if s.tenants {
 		groups = g.siblings(top, 1+g.IntN(4), g.rate, true)

@@ -85,7 +85,7 @@ func (n *Node[T]) SetPlan(now time.Duration, p queue.Plan) {
 		n.stride = stride
 		n.tag = t.virtual + n.span(ahead)
 	}
-	if n.guarantee.Rate() == 0 {
+	if !n.guaranteed() {
 		n.guarantee = shaper.New(p.Guarantee)
 		n.guarantee.Idle(t.met(now))
 	} else {
@@ -129,16 +129,12 @@ func (n *Node[T]) finish() int64 { return n.tag + n.span(int64(n.size)) }
 // late reports whether n missed its turn, by being absent or held when it came.
 func (n *Node[T]) late() bool { return n.finish()-n.tree.virtual < 0 }
 
-// opens returns when n's cap lets it send.
+// opens returns when n's cap lets it send. It must have a Cap.
 func (n *Node[T]) opens() time.Duration {
-	switch {
-	case n.CapRate() == 0:
-		return longAgo
-	case n.overtakes:
+	if n.overtakes && n.Cap.Rate() > 0 {
 		return tick.Sub(n.Cap.Next(), tick.Add(n.Cap.Rate().Time(n.lead()), n.tree.config.Overdraft))
-	default:
-		return n.Cap.Next()
 	}
+	return n.Cap.Next()
 }
 
 // due returns when n's guarantee is next owed, in promised time. It must have one.
@@ -150,6 +146,7 @@ func (n *Node[T]) due() time.Duration {
 }
 
 // owed reports whether n's next turn is one that its guarantee pays for.
-func (n *Node[T]) owed(now time.Duration) bool {
-	return n.guarantee.Rate() > 0 && n.due() <= n.tree.promise(now)
-}
+// It must have one.
+func (n *Node[T]) owed(now time.Duration) bool { return n.due() <= n.tree.promise(now) }
+
+func (n *Node[T]) guaranteed() bool { return n.guarantee.Rate() > 0 }

@@ -104,7 +104,7 @@ func (t *Tree[T]) Next(now time.Duration) (*Node[T], Turn) {
 	turn := Turn{First: n.first}
 	for {
 		missed := n.late()
-		if n.owed(now) {
+		if n.guaranteed() && n.owed(now) {
 			turn.Guaranteed = true
 			missed = n.due() < n.tree.promised
 		}
