@@ -14,6 +14,14 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
+func liveHeap() int {
+	var m runtime.MemStats
+	runtime.GC()
+	runtime.GC() // the first leaves what pools hold
+	runtime.ReadMemStats(&m)
+	return int(m.HeapAlloc)
+}
+
 // idleSize returns the heap that one queue keeps after it has carried the given
 // number of packets, a second apart.
 func idleSize(t *testing.T, spec aqm.Spec, packets int) int {
@@ -22,14 +30,7 @@ func idleSize(t *testing.T, spec aqm.Spec, packets int) int {
 		copies = 1000
 	}
 	all := make([]queue.Qdisc[*byte], copies)
-	heap := func() int {
-		var m runtime.MemStats
-		runtime.GC()
-		runtime.GC() // the first leaves what pools hold
-		runtime.ReadMemStats(&m)
-		return int(m.HeapAlloc)
-	}
-	before := heap()
+	before := liveHeap()
 	for i := range all {
 		q, err := aqm.New[*byte](spec)
 		require.NoError(t, err)
@@ -41,7 +42,7 @@ func idleSize(t *testing.T, spec aqm.Spec, packets int) int {
 		all[i] = q
 	}
 	defer runtime.KeepAlive(all)
-	return (heap() - before) / copies
+	return (liveHeap() - before) / copies
 }
 
 // With AQM_FULL=1 and -v this prints the sizes in docs/results/performance.md.
@@ -60,4 +61,30 @@ func TestIdleQueuesAreSmall(t *testing.T) {
 			assert.Less(t, used, 4096, d.Name)
 		}
 	}
+}
+
+// The load is 110 % of 100 Mbit/s, each packet from a peer of its own, and the limit 32 MB.
+func TestEverNewPeersTakeBoundedMemoryAndGiveItBack(t *testing.T) {
+	const gap, perPeer, idlePeers = 120 * time.Microsecond, 12 << 10, 512
+	before := liveHeap()
+	q, err := aqm.New[*byte]("peers each=cake")
+	require.NoError(t, err)
+	var now time.Duration
+	var most int
+	for i := range uint32(50_000) {
+		q.Enqueue(now, nil, queue.Meta{Size: 1500, Flow: i}.WithGroup(i))
+		most = max(most, q.Len())
+		if i%11 != 0 {
+			now += gap
+			q.Dequeue(now)
+		}
+	}
+	loaded := liveHeap() - before
+	assert.Less(t, loaded, (most+idlePeers)*perPeer)
+	q.Flush(now)
+	q.Dequeue(now + time.Hour)
+	idle := liveHeap() - before
+	assert.Less(t, idle, 1<<20)
+	t.Logf("at most %d busy peers; %d KB under load, and %d KB after an idle hour", most, loaded>>10, idle>>10)
+	runtime.KeepAlive(q)
 }

@@ -1,9 +1,11 @@
 package bandwidth_test
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"runtime"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -162,4 +164,69 @@ func TestEachOfThousandsGetsItsPlan(t *testing.T) {
 		time.Sleep(300 * ms)
 		require.InEpsilonSlice(t, want, rates(4*time.Second, meters...), 0.02)
 	})
+}
+
+func TestAnIdleClientWithAPlanIsSmall(t *testing.T) {
+	const clients = 100_000
+	var before, after runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&before)
+	l := limiter(t, bandwidth.Config{Read: queue.Gbit, Write: queue.Gbit})
+	for i := range clients {
+		name := fmt.Sprint("user", i)
+		require.NoError(t, l.SetPlan(name, queue.Plan{Cap: queue.Mbit + queue.Rate(i), Guarantee: queue.Kbit, Weight: 2, Burst: 1 << 20}))
+		if i%10 == 0 { // it has had two streams
+			a, b := l.Writer(io.Discard, name), l.Writer(io.Discard, name)
+			_, err := a.Write(block[:1])
+			require.NoError(t, errors.Join(err, a.Close(), b.Close()))
+		}
+	}
+	runtime.GC()
+	runtime.GC() // the first runs the wrappers' cleanups
+	runtime.ReadMemStats(&after)
+	size := (int64(after.HeapAlloc) - int64(before.HeapAlloc)) / clients
+	t.Logf("%d bytes", size)
+	require.Less(t, size, int64(512))
+	runtime.KeepAlive(l)
+}
+
+func TestABurstPassesTheCommonCap(t *testing.T) {
+	simulate(t, bandwidth.Config{ClientWrite: 8 * queue.Mbit}, func(r *rig) {
+		require.NoError(t, r.SetPlan("a", queue.Plan{Burst: 2e6}))
+		start := time.Now()
+		_, err := io.CopyN(r.Writer(io.Discard, "a"), endless{}, 3e6)
+		require.NoError(t, err)
+		require.InEpsilon(t, time.Second, time.Since(start), 0.01)
+		require.ErrorContains(t, r.SetPlan("a", queue.Plan{Burst: -1}), "Burst is -1")
+	})
+}
+
+// Three fetches of 12 KB are under way at any time, beside a download.
+func TestShortTransfersKeepToTheirShares(t *testing.T) {
+	var serial atomic.Int64
+	for name, c := range map[string]struct {
+		client func(fetcher int) string
+		pause  time.Duration
+		least  float64 // Mbit/s for the download: its share while all three are busy
+	}{
+		"new clients":        {func(int) string { return fmt.Sprint(serial.Add(1)) }, 0, 10 * 50.0 / 53},
+		"new clients, later": {func(int) string { return fmt.Sprint(serial.Add(1)) }, 40 * ms, 10 * 50.0 / 53},
+		"clients that pause": {func(fetcher int) string { return fmt.Sprint(fetcher) }, 250 * ms, 10 * 50.0 / 53},
+		"its own client":     {func(int) string { return "download" }, 0, 10.0 / 4},
+	} {
+		simulate(t, bandwidth.Config{Write: 10 * queue.Mbit}, func(r *rig) {
+			require.NoError(t, r.SetPlan("download", queue.Plan{Weight: 50}))
+			download, end := r.download("download", 1, 32<<10), time.Now().Add(10*time.Second)
+			for fetcher := range 3 {
+				r.running.Go(func() {
+					for ; time.Now().Before(end); time.Sleep(c.pause) {
+						w := r.Writer(io.Discard, c.client(fetcher))
+						_, _ = w.Write(block[:12_000])
+						w.Close()
+					}
+				})
+			}
+			require.Greater(t, rates(time.Until(end), download)[0], 0.97*c.least, name)
+		})
+	}
 }

@@ -105,6 +105,8 @@ func (q *Qdisc[T]) Flush(now time.Duration) {
 			q.discard(now, flowOf(f), f.Packets.First(), queue.Flushed)
 		}
 	}
+	q.flows.Flushed(now)
+	q.hosts.table.Age()
 }
 
 // Stats implements [queue.Qdisc.Stats].

@@ -138,6 +138,10 @@ func (q *FQ[T]) Flush(now time.Duration) {
 			q.discard(now, f, queue.Flushed)
 		}
 	}
+	q.flows.Flushed(now)
+	if q.peers != nil {
+		q.peers.Flushed()
+	}
 }
 
 // Reconfigure implements [queue.Qdisc.Reconfigure]. The target goes to every

@@ -36,9 +36,10 @@ type outcome struct {
 
 const bulkFlow, lightFlow = 1, 2
 
-func (c flood) run(t *testing.T) (o outcome) {
+func (c flood) run(t *testing.T) outcome { return c.runOn(newFQ(t, c.config)) }
+
+func (c flood) runOn(q *rig) (o outcome) {
 	const duration, lightGap = 6 * time.Second, 50 * ms
-	q := newFQ(t, c.config)
 	var offered, lost [3]float64 // by flow, with the flood at 0
 	kind := func(m queue.Meta) uint32 { return map[uint32]uint32{bulkFlow: bulkFlow, lightFlow: lightFlow}[m.Flow] }
 	var now time.Duration
@@ -105,6 +106,21 @@ func TestAFloodOfNewFlowsGetsHalfTheLink(t *testing.T) {
 			assert.LessOrEqual(t, o.lightWait, 4*c.step)
 			assert.Less(t, o.floodWait, 250*ms)
 		})
+	}
+}
+
+func TestAFloodOfPeersWithAQdiscEachGetsHalfTheLink(t *testing.T) {
+	for _, c := range []flood{{step: ms, load: 1.5}, {step: ms, load: 10}, {step: 100 * time.Microsecond, load: 1.5}} {
+		q, err := fair.NewPerPeer(fair.PerPeerConfig[int]{
+			NewQdisc:    func(uint64) (queue.Qdisc[int], error) { return queue.New[int](queue.Config{}) },
+			NewPeerWait: 100 * ms, Limits: limit(20_000),
+		})
+		c.burst, c.peers = 1, true
+		o := c.runOn(rigOf(t, q, err))
+		assert.InDelta(t, 0.5, o.bulkShare, 0.1, "%v", c)
+		assert.Less(t, o.lightLoss, 0.05, "%v", c)
+		assert.LessOrEqual(t, o.lightWait, 4*c.step, "%v", c)
+		assert.Less(t, o.floodWait, 250*ms, "%v", c)
 	}
 }
 

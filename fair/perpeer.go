@@ -16,7 +16,7 @@ import (
 // PerPeerConfig describes a PerPeer.
 type PerPeerConfig[T any] struct {
 	// NewQdisc makes the Qdisc of one peer. It is called with a new seed whenever
-	// another is needed; one that has gone idle may pass to another peer.
+	// another is needed; one that has gone idle may be flushed and pass to another peer.
 	// NewPerPeer returns the error of the first call. After a later one, that peer
 	// has a plain queue.
 	NewQdisc func(seed uint64) (queue.Qdisc[T], error)
@@ -168,8 +168,13 @@ func (q *PerPeer[T]) group(m queue.Meta) uint32 {
 
 // open returns the Qdisc of a packet's peer, and makes it if need be.
 func (q *PerPeer[T]) open(now time.Duration, m queue.Meta) *peerQdisc[T] {
-	p := q.peers.Open(now, q.group(m))
+	group := q.group(m)
+	if p := q.peers.Find(group); p != nil {
+		return qdiscOf[T](p)
+	}
+	p := q.peers.Open(now, group)
 	if h := qdiscOf[T](p); h != nil {
+		h.Flush(now) // it is empty, and may now forget its last peer's flows
 		return h
 	}
 	if len(q.spare) == 0 {
@@ -213,12 +218,11 @@ func (q *PerPeer[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queu
 // Flush implements [queue.Qdisc.Flush].
 func (q *PerPeer[T]) Flush(now time.Duration) {
 	now = q.books.Advance(now)
-	for h := range q.qdiscs {
-		if h.Len() > 0 {
-			h.Flush(now)
-			q.follow(now, h)
-		}
+	for _, p := range q.peers.All() {
+		qdiscOf[T](p).Flush(now)
+		q.follow(now, qdiscOf[T](p))
 	}
+	q.peers.Flushed()
 }
 
 // Reconfigure implements [queue.Qdisc.Reconfigure]. The target goes to every peer's

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -43,7 +44,7 @@ func TestAHundredThousandPeers(t *testing.T) {
 	}
 	t.Logf("the peer furthest from its plan is off by %.2f %%", 100*worstError(want, got))
 	assert.Less(t, worstError(want, got), 0.02)
-	assert.Less(t, testing.AllocsPerRun(1, func() { n.run(100 * ms) }), 5.0, "in 100,000 packets; the runtime may make a few")
+	assert.Less(t, testenv.Allocations(func() { n.run(100 * ms) }), 5.0, "in 100,000 packets; the runtime may make a few")
 }
 
 func TestAnIdlePeerWithAPlanIsSmall(t *testing.T) {
@@ -86,7 +87,7 @@ func BenchmarkPlansTable(b *testing.B) {
 		*tunnel
 		away  []queue.Meta
 		times []float64
-	}{{peers: 10, busy: 10}, {peers: 100_000, busy: 1000}, {peers: 100_000, busy: 10_000}}
+	}{{peers: 100_000, busy: 100}, {peers: 100_000, busy: 1000}, {peers: 100_000, busy: 10_000}}
 	for i := range loads {
 		l := &loads[i]
 		l.tunnel, _ = manyPeers(b, l.peers, l.peers/l.busy)
@@ -101,7 +102,7 @@ func BenchmarkPlansTable(b *testing.B) {
 			l.times = append(l.times, float64(time.Since(start))/packets)
 		}
 	}
-	fmt.Print("\n| Peers with a plan | Busy | A packet (ns) | Times that with ten |\n|--:|--:|--:|--:|\n")
+	fmt.Print("\n| Peers with a plan | Busy | A packet (ns) | Times that with 100 |\n|--:|--:|--:|--:|\n")
 	median := func(times []float64) float64 { return slices.Sorted(slices.Values(times))[len(times)/2] }
 	for _, l := range loads {
 		fmt.Printf("| %d | %d | %.0f | %.1f |\n", l.peers, l.busy, median(l.times), median(l.times)/median(loads[0].times))

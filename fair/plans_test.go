@@ -296,3 +296,40 @@ func TestSharesHoldOverTerabytes(t *testing.T) {
 	n.keepBusy(1, gigabyte/2)
 	assert.InEpsilonSlice(t, []float64{100e9, 300e9}, n.measure(2*time.Minute), 0.002)
 }
+
+func TestTheFirstPlanDisturbsNoQueuedPacket(t *testing.T) {
+	var laws []*spy
+	q := newFQ(t, fair.FQConfig{NewLaw: func(uint64) (queue.Law, error) {
+		laws = append(laws, &spy{stage: queue.Arrival})
+		return laws[len(laws)-1], nil
+	}})
+	for i := range uint32(12) {
+		q.offer(time.Duration(i)*ms, 1, flow(i%3, 1000).WithGroup(1+i%3))
+	}
+	plans, err := queue.PlansOf(q.Qdisc)
+	require.NoError(t, err)
+	require.NoError(t, plans.Set(2, queue.Plan{Weight: 2}))
+
+	sent := q.take(time.Second, 20)
+	require.Len(t, sent, 12)
+	for _, item := range sent {
+		assert.Equal(t, time.Duration(item.Value-1)*ms, item.Arrived)
+	}
+	q.offer(time.Second, 1, flow(0, 1000).WithGroup(1))
+	require.Len(t, laws, 3, "each flow keeps its law")
+	assert.Equal(t, []int{5, 4, 4}, []int{len(laws[0].seen), len(laws[1].seen), len(laws[2].seen)}, "and is judged once a packet")
+}
+
+func TestADefaultBurstIsNotRefilledByBeingForgotten(t *testing.T) {
+	eachScheduler(t, func(t *testing.T, build scheduler) {
+		const peers = 3000
+		n := newTunnel(t, build, fair.PeerConfig{Default: queue.Plan{Cap: 8 * queue.Kbit, Burst: 2500}}, 100*queue.Gbit, peers)
+		for range 2 {
+			for peer := range uint32(peers) {
+				n.offer(2, flow(1, 1000).WithGroup(peer))
+				n.run(time.Microsecond)
+			}
+		}
+		assert.EqualValues(t, 3*peers, n.Stats().Sent.Packets, "the burst, and the packet that takes the last of it")
+	})
+}

@@ -4,6 +4,7 @@ package idle
 import (
 	"iter"
 	"maps"
+	"math"
 	"time"
 
 	"github.com/aqm/aqm/internal/tick"
@@ -38,9 +39,6 @@ func (e *Entry[K, V]) Since() time.Duration { return e.since }
 
 // Len returns the number of entries.
 func (t *Table[K, V]) Len() int { return len(t.byKey) }
-
-// Resting returns the number of entries that rest.
-func (t *Table[K, V]) Resting() int { return t.resting }
 
 // Find returns the key's entry, or nil.
 func (t *Table[K, V]) Find(key K) *Entry[K, V] { return t.byKey[key] }
@@ -105,6 +103,15 @@ func (t *Table[K, V]) Expired(now, linger time.Duration, keep int) *Entry[K, V] 
 		return nil
 	}
 	return t.oldest
+}
+
+// Age makes every entry that rests count as having rested for ever.
+func (t *Table[K, V]) Age() {
+	e := t.oldest
+	for range t.resting {
+		e.since = math.MinInt64
+		e = e.younger
+	}
 }
 
 // Reserve allocates so that n keys can come and go.

@@ -268,6 +268,9 @@ func (s *Peers) Touch(now time.Duration, p *Peer) {
 	}
 }
 
+// Flushed is Table.Flushed for the Peers.
+func (s *Peers) Flushed() { s.table.Age() }
+
 // sweep gives back the memory of peers that have long been idle.
 func (s *Peers) sweep(now time.Duration) {
 	s.sweepAt = tick.Add(now, time.Second)

@@ -1,6 +1,7 @@
 package sched
 
 import (
+	"math"
 	"math/bits"
 	"time"
 
@@ -30,6 +31,8 @@ type Table struct {
 	hand   int      // the last of them that was tried for reuse
 	Spare  []*Queue // made ahead of need
 
+	flushedAt time.Duration // see Flushed
+
 	Remembers bool // it keeps what Recalls needs
 	ghosts    ghosts
 }
@@ -39,7 +42,7 @@ func MostQueues(n int) int { return max(Lingering, 2*n+2) }
 
 // NewTable returns an empty Table whose hash has the given salt.
 func NewTable(salt uint64) Table {
-	return Table{buckets: make([]*Queue, 2), shift: 63, salt: salt, ghosts: ghosts{salt: salt}}
+	return Table{buckets: make([]*Queue, 2), shift: 63, salt: salt, ghosts: ghosts{salt: salt}, flushedAt: math.MinInt64}
 }
 
 // Salt returns that salt.
@@ -73,7 +76,8 @@ func (t *Table) Reuse(now time.Duration, key uint64, keep, most int) *Queue {
 			t.hand = 0
 		}
 		q := t.Queues[t.hand]
-		if q.Backlog.Packets == 0 && (try >= probes || now >= tick.Add(q.keptFrom(), patience)) {
+		expired := q.Backlog.IdleSince <= t.flushedAt || now >= tick.Add(q.keptFrom(), patience)
+		if q.Backlog.Packets == 0 && (expired || try >= probes) {
 			if t.Remembers {
 				t.ghosts.note(now, q.Key, q.Backlog.IdleSince)
 			}
@@ -84,6 +88,10 @@ func (t *Table) Reuse(now time.Duration, key uint64, keep, most int) *Queue {
 	}
 	return nil
 }
+
+// Flushed says that the queues that are idle need not linger. A Qdisc that passes from
+// peer to peer is flushed each time, so that it does not gather all their flows.
+func (t *Table) Flushed(now time.Duration) { t.flushedAt = now }
 
 // keptFrom returns the time from which an empty queue counts as idle.
 func (q *Queue) keptFrom() time.Duration {

@@ -27,7 +27,8 @@ func (n *Node[T]) GoFirst(now time.Duration, size uint32) {
 	for ; n != nil; n = n.tree.parent {
 		wasBusy := n.busy
 		n.join(now, size)
-		n.first = n.first || n.mayGoFirst(max(int64(size), 1), wasBusy)
+		n.size = max(size, 1)
+		n.first = n.first || n.mayGoFirst(wasBusy)
 		n.file(now)
 		if parent := n.tree.parent; parent != nil && n.tree.head(now) != n {
 			parent.Wake(now, size) // its next turn is another child's
@@ -37,19 +38,18 @@ func (n *Node[T]) GoFirst(now time.Duration, size uint32) {
 }
 
 // mayGoFirst decides, and borrows from the fund if it must.
-func (n *Node[T]) mayGoFirst(size int64, wasBusy bool) bool {
-	limit := n.lead()
+func (n *Node[T]) mayGoFirst(wasBusy bool) bool {
+	size, limit := int64(n.size), n.lead()
 	if !wasBusy {
 		limit = max(size, n.tree.config.HeadStart)
 	}
-	end := n.tag + n.span(size)
-	switch ahead := end - n.tree.virtual; {
+	switch ahead := n.finish() - n.tree.virtual; {
 	case ahead > n.span(limit):
 		return false
 	case ahead <= 0, !n.newcomer && ahead <= n.span(n.lead()):
 		return true
 	default:
-		return n.tree.fund.lend(size, end)
+		return n.tree.fund.lend(size, n.finish())
 	}
 }
 

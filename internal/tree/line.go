@@ -111,10 +111,11 @@ func (n *Node[T]) file(now time.Duration) {
 	t.owed.Set(&n.inOwed, n, int64(n.due()))
 }
 
-// rank returns n's key in the line for shares.
+// rank returns n's key in the line for shares. Of those that go first, the smallest
+// leads, so that a call does not wait for bulk that is marked as voice.
 func (n *Node[T]) rank() int64 {
 	if n.first {
-		return math.MinInt64
+		return math.MinInt64 + int64(n.size)
 	}
 	return n.finish() - n.tree.origin
 }
