@@ -46,6 +46,12 @@ func (q *FQ[T]) nest(place sched.Place) {
 	q.peers.Move(place.Accounts(false))
 }
 
+func (q *FQ[T]) abandon() {
+	if q.peers != nil {
+		q.peers.Abandon()
+	}
+}
+
 func (q *FQ[T]) startPeers(c PeerConfig) {
 	terms := c.terms(q.flows.Salt())
 	terms.LimitNew, terms.NewWait = q.flows.Remembers, q.floodWait

@@ -28,7 +28,11 @@ func (p *planner) OnWake(f func()) { p.place.OnWake(f) }
 func (p *planner) Unsend(m queue.Meta, waited time.Duration) { p.place.Unsend(m, waited) }
 
 // A member is a scheduler of this package, which shares its plans with its parent.
-type member interface{ nest(sched.Place) }
+type member interface {
+	nest(sched.Place)
+	// abandon ends that, once it is empty and will not be used again.
+	abandon()
+}
 
 // A shedder can give up a packet to make room in its parent.
 type shedder interface {
@@ -68,6 +72,12 @@ func (c *child[T]) nest(place sched.Place) {
 		q.nest(place)
 	case queue.Waker:
 		q.OnWake(place.Wake)
+	}
+}
+
+func (c *child[T]) abandon() {
+	if q, ok := c.Qdisc.(member); ok {
+		q.abandon()
 	}
 }
 

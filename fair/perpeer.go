@@ -42,7 +42,7 @@ type PerPeerConfig[T any] struct {
 type PerPeer[T any] struct {
 	books queue.Ledger[T]
 	peers *sched.Peers
-	first *peerQdisc[T]   // the first that was made
+	first *peerQdisc[T]   // the first that was made, which tries out a new target
 	spare []*peerQdisc[T] // made, and not yet given to a Peer
 
 	config PerPeerConfig[T]
@@ -82,6 +82,7 @@ func NewPerPeer[T any](c PerPeerConfig[T]) (*PerPeer[T], error) {
 	salt := q.seeds // a copy
 	terms := c.Peers.terms(salt.Uint64())
 	terms.LimitNew, terms.NewWait = true, c.NewPeerWait
+	terms.Forget = func(p *sched.Peer) { qdiscOf[T](p).abandon() }
 	q.peers = sched.NewPeers(terms, q.place.Accounts(c.Site != nil))
 	q.place.Accounts(c.Site != nil).NameSites(c.Site)
 	if err := q.grow(); err != nil {
@@ -155,6 +156,13 @@ func (q *PerPeer[T]) nest(place sched.Place) {
 	for h := range q.qdiscs {
 		h.nest(place.Below(sites))
 	}
+}
+
+func (q *PerPeer[T]) abandon() {
+	for h := range q.qdiscs {
+		h.abandon()
+	}
+	q.peers.Abandon()
 }
 
 func (q *PerPeer[T]) now() time.Duration { return q.books.Advance(-queue.Never) }

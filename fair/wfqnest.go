@@ -17,6 +17,12 @@ func (q *WFQ[T]) nest(place sched.Place) {
 	}
 }
 
+func (q *WFQ[T]) abandon() {
+	for i := range q.classes {
+		q.classes[i].abandon()
+	}
+}
+
 // makeRoomFirst is makeRoom for an arrival that is counted, but not yet in k's Qdisc.
 func (q *WFQ[T]) makeRoomFirst(now time.Duration, k *class[T]) bool {
 	for q.books.Over() && q.Len() > 1 {

@@ -34,6 +34,7 @@ type Terms struct {
 	LimitNew   bool          // see newPeers
 	NewWait    time.Duration // see Peers.Flood; zero for no bound
 	Salt       uint64
+	Forget     func(*Peer) // is told of each that is dropped for good; may be nil
 }
 
 // Peers shares a link between peers by their plans: it is the adapter of package
@@ -118,6 +119,13 @@ func (s *Peers) Move(accounts *Accounts) {
 		p.account = nil
 		s.unfile(p)
 		s.spare = append(s.spare, p)
+	}
+}
+
+// Abandon parts a Peers that has no packets from the Accounts, which outlive it.
+func (s *Peers) Abandon() {
+	for _, p := range s.all {
+		s.accounts.detach(p)
 	}
 }
 
@@ -287,6 +295,9 @@ func (s *Peers) sweep(now time.Duration) {
 			break
 		}
 		s.evict(now, &entry.Value)
+		if s.terms.Forget != nil {
+			s.terms.Forget(&entry.Value)
+		}
 	}
 	if s.reserved == 0 && cap(s.all) > max(4*len(s.all), idlePeers) {
 		s.all = slices.Clone(s.all)

@@ -76,9 +76,10 @@ func (t *Table) Reuse(now time.Duration, key uint64, keep, most int) *Queue {
 			t.hand = 0
 		}
 		q := t.Queues[t.hand]
-		expired := q.Backlog.IdleSince <= t.flushedAt || now >= tick.Add(q.keptFrom(), patience)
+		flushed := q.Backlog.IdleSince <= t.flushedAt
+		expired := flushed || now >= tick.Add(q.keptFrom(), patience)
 		if q.Backlog.Packets == 0 && (expired || try >= probes) {
-			if t.Remembers {
+			if t.Remembers && !flushed {
 				t.ghosts.note(now, q.Key, q.Backlog.IdleSince)
 			}
 			q.Regular = false

@@ -1,0 +1,124 @@
+package share_test
+
+import (
+	"net"
+	"os"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm/internal/share"
+	"github.com/aqm/aqm/queue"
+)
+
+// The shares themselves are tested with package tree, against its fluid model.
+
+const ms = time.Millisecond
+
+func client(s *share.Scheduler, p queue.Plan) *share.Client {
+	c := new(share.Client)
+	s.Add(c)
+	s.SetPlan(c, p)
+	return c
+}
+
+func flow(s *share.Scheduler, c *share.Client) *share.Flow {
+	f := new(share.Flow)
+	s.Attach(f, c)
+	return f
+}
+
+// acquire asks for one grant on another goroutine, and returns once that has it or waits.
+func acquire(s *share.Scheduler, f *share.Flow, want int) <-chan error {
+	done := make(chan error, 1)
+	go func() {
+		_, err := s.Acquire(f, want)
+		done <- err
+	}()
+	synctest.Wait()
+	return done
+}
+
+func TestWhatEndsAWait(t *testing.T) {
+	for name, c := range map[string]struct {
+		end  func(*share.Scheduler, *share.Client, *share.Flow)
+		want error
+	}{
+		"a plan":     {func(s *share.Scheduler, c *share.Client, _ *share.Flow) { s.SetPlan(c, queue.Plan{}) }, nil},
+		"a move":     {func(s *share.Scheduler, _ *share.Client, f *share.Flow) { s.Attach(f, client(s, queue.Plan{})) }, nil},
+		"a deadline": {func(s *share.Scheduler, _ *share.Client, f *share.Flow) { s.SetDeadline(f, time.Now()) }, os.ErrDeadlineExceeded},
+		"a close":    {func(s *share.Scheduler, _ *share.Client, f *share.Flow) { s.Close(f) }, net.ErrClosed},
+	} {
+		for siblings := range 2 { // the second arrives while the first waits as its client's only flow
+			synctest.Test(t, func(t *testing.T) {
+				s := share.New(queue.Mbit)
+				suspended := client(s, queue.Plan{Suspended: true})
+				f := flow(s, suspended)
+				done := acquire(s, f, 100)
+				for range siblings {
+					flow(s, suspended)
+				}
+				time.Sleep(time.Hour)
+				require.Equal(t, 1, s.UsageOf(suspended).Waiting, name)
+				c.end(s, suspended, f)
+				require.Equal(t, c.want, <-done, name)
+				require.Zero(t, s.Usage().Waiting, name)
+			})
+		}
+	}
+}
+
+func TestWhatIsReturnedIsNotPaidForAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, start := share.New(800*queue.Kbit), time.Now()
+		f := flow(s, client(s, queue.Plan{}))
+		for range 100 {
+			n, err := s.Acquire(f, 1000)
+			require.NoError(t, err)
+			s.Return(f, n)
+		}
+		require.Zero(t, time.Since(start))
+		require.Zero(t, s.Usage().Bytes)
+	})
+}
+
+func TestOnlyASmallRequestPassesASpentQuota(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := share.New(0)
+		s.Pace(10*queue.Mbit, 0)
+		c := client(s, queue.Plan{})
+		bulk := acquire(s, flow(s, c), 1<<20)
+		require.Len(t, acquire(s, flow(s, c), 100), 1)
+		time.Sleep(time.Second)
+		require.Empty(t, bulk)
+		s.Pace(10*queue.Mbit, 1)
+		require.NoError(t, <-bulk)
+	})
+}
+
+// A goroutine that is slow to come back stands for a busy host.
+func TestAFlowThatIsOftenAbsentKeepsItsShare(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := share.New(10 * queue.Mbit)
+		slow, quick := client(s, queue.Plan{}), client(s, queue.Plan{})
+		flows := []*share.Flow{flow(s, slow), flow(s, quick), flow(s, quick), flow(s, quick)}
+		for i, f := range flows {
+			go func() {
+				for turn, err := 1, error(nil); err == nil; turn++ {
+					if _, err = s.Acquire(f, 1<<20); i == 0 && turn%25 == 0 && err == nil {
+						time.Sleep(60 * ms)
+					}
+				}
+			}()
+		}
+		time.Sleep(10 * time.Second)
+		require.InEpsilon(t, s.UsageOf(quick).Bytes, s.UsageOf(slow).Bytes, 0.03)
+		require.InEpsilon(t, 10e6/8*10, s.Usage().Bytes, 0.01)
+		for _, f := range flows {
+			s.Close(f)
+		}
+		time.Sleep(time.Second)
+	})
+}
