@@ -39,7 +39,7 @@ func TestSharesAreTheFluids(t *testing.T) {
 	if testenv.Full() {
 		loads = 300
 	}
-	table := "| Through | Members | Off by more than 2 % | The most beyond that, of the bound |\n|---|--:|--:|--:|\n"
+	table := "| Through | Members | Ever off by more than 2 % and two packets | The worst, as a part of the bytes allowed beyond 2 % |\n|---|--:|--:|--:|\n"
 	for _, c := range carriers {
 		var members, off int
 		var worst float64
