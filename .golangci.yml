@@ -79,7 +79,7 @@ linters:
           files:
             - ${base-path}/{red,pi,codel,packet,link,autorate}/*.go
             - ${base-path}/internal/**.go
-            - "!${base-path}/internal/{catalog,admittest}/*.go"
+            - "!${base-path}/internal/{catalog,preset,admittest}/*.go"
             - "!$test"
           list-mode: strict
           allow:
@@ -95,7 +95,7 @@ linters:
             - {pkg: github.com/aqm/aqm/internal/catalog, desc: it is a higher layer}
         on-the-laws:
           files:
-            - ${base-path}/{adaptive,statistical,priority,predictor,fair,auto,cake,admit,internal/catalog}/*.go
+            - ${base-path}/{adaptive,statistical,priority,predictor,fair,auto,cake,admit,internal/{catalog,preset}}/*.go
             - ${base-path}/*.go
             - "!$test"
           list-mode: strict

@@ -32,7 +32,7 @@ func TestOrderIsThatOfASortedList(t *testing.T) {
 		case tickets[id] == 0 || keys[id] != key:
 			a.Set(&tickets[id], id, key)
 			keys[id] = key
-			sorted = append(others, id)
+			sorted = slices.Concat(others, []int{id})
 			slices.SortStableFunc(sorted, func(a, b int) int { return int(keys[a] - keys[b]) })
 		}
 		require.Equal(t, len(sorted), a.Len())
