@@ -204,3 +204,25 @@ func (c *Controller) Report(emit func(name string, value float64)) {
 	emit("path_queue_ms", c.signal.queue*1e3)
 	emit("base_rtt_ms", c.base.rtt*1e3)
 }
+
+// Status returns the state of the path, with its rate and round trip.
+func (c *Controller) Status() Status {
+	s := Status{State: Steering, Rate: queue.Rate(8 * c.capacity), RTT: time.Duration(c.signal.rtt * 1e9)}
+	switch {
+	case c.silence.blind:
+		s.State = NoReports
+	case c.Competing():
+		s.State = StandingAside
+	case c.starting:
+		s.State = Learning
+	}
+	return s
+}
+
+// Reset forgets the path, because the traffic now takes another. Bytes in flight are
+// written off. The running totals go on as they were.
+func (c *Controller) Reset() {
+	c.law, c.signal, c.silence, c.contest = newLaw(firstCapacity, c.target), signal{}, silence{}, contest{}
+	c.newest, c.delivered = math.Inf(-1), c.sent
+	c.decide()
+}
