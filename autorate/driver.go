@@ -10,17 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/aqm/aqm/internal/steering"
 	"github.com/aqm/aqm/queue"
-)
-
-const (
-	// lookEvery is the longest that a busy Driver goes without a look at its Controller.
-	lookEvery = 10 * time.Millisecond
-	// A transport is asked for its round trip every pollEvery, until pollFor after
-	// the last packet left.
-	pollEvery, pollFor = 4 * time.Millisecond, time.Second
-	// While its figures could hide a queue of vagueFrom, a starting rate rises only once in vagueStep.
-	vagueFrom, vagueStep = 12 * time.Millisecond, 250 * time.Millisecond
 )
 
 // A Link is what a Driver steers. Every *link.Link is one.
@@ -33,27 +24,30 @@ type Link interface {
 // A Driver steers a Link with a [Controller], on the real clock. Any number of
 // goroutines may use it. While the Link is idle it sends nothing and sets no timer.
 type Driver struct {
-	link   Link
-	origin time.Time
-	conn   net.PacketConn
+	link    Link
+	origin  time.Time
+	conn    net.PacketConn // nil without a Responder
+	anyAddr bool           // conn is the caller's, so its addresses need not be UDP's
+	target  atomic.Pointer[net.Addr]
 
 	// The Link's callback shares these. It runs with the Link locked, so it must not take mu.
 	sent   atomic.Uint64 // the bytes that samples are to cover
 	light  atomic.Uint64 // the rest: without probes, nothing times acknowledgements
-	wakeAt atomic.Uint64 // the total at which it wakes the goroutine
-	waits  *waits        // only without probes
+	wakeAt atomic.Uint64 // the total of both at which it wakes the goroutine
+	waits  *waits        // nil with probes
 
+	timer   *time.Timer
 	wake    chan struct{}
 	done    chan struct{}
 	running sync.WaitGroup
 
 	mu        sync.Mutex
 	control   *Controller
+	loop      steering.Loop[Sample]
 	prober    *prober // nil without probes
 	rate      queue.Rate
-	raised    time.Duration // when the rate last was free to rise
-	vague     bool
 	allowance uint64
+	seenLight uint64 // light at the previous step
 	closed    bool
 }
 
@@ -69,38 +63,48 @@ func Drive(l Link, c DriverConfig) (*Driver, error) {
 	if err := l.SetRate(control.Rate()); err != nil {
 		return nil, fmt.Errorf("autorate: %w", err)
 	}
+	d := &Driver{
+		link: l, origin: time.Now(), conn: c.Conn, anyAddr: c.Conn != nil, control: control,
+		timer: time.NewTimer(queue.Never), wake: make(chan struct{}, 1), done: make(chan struct{}),
+	}
 	if c.Responder != nil {
 		if c.Conn == nil {
-			if c.Conn, err = net.ListenUDP("udp", nil); err != nil {
+			if d.conn, err = net.ListenUDP("udp", nil); err != nil {
 				return nil, errors.Join(fmt.Errorf("autorate: %w", err), l.SetRate(0))
 			}
 		}
-		c.Send = func(probe []byte) { _, _ = c.Conn.WriteTo(probe, c.Responder) } // one that fails is one lost
+		d.target.Store(&c.Responder)
+		c.Send = func(probe []byte) { _, _ = d.conn.WriteTo(probe, *d.target.Load()) } // one that fails is one lost
 	}
-	d := &Driver{link: l, origin: time.Now(), conn: c.Conn, control: control, wake: make(chan struct{}, 1), done: make(chan struct{})}
 	if c.Send != nil {
 		d.prober = newProber(c.Key, c.Headers)
+		d.loop = steering.New(control, d.prober.schedule)
 	} else {
 		d.waits = new(waits)
+		d.loop = steering.New(control, nil)
 	}
 	l.OnDepart(d.departed)
-	d.steer()
+	d.step(0)
+	d.plan()
 	d.running.Go(func() { d.run(c.Send, c.RTT) })
-	if c.Conn != nil {
-		d.running.Go(func() { _ = readAll(c.Conn, func(b []byte, _ net.Addr) { d.Receive(b) }) }) // reports then stop
+	if d.conn != nil {
+		d.running.Go(func() { _ = readAll(d.conn, func(b []byte, _ net.Addr) { d.Receive(b) }) }) // reports then stop
 	}
 	return d, nil
 }
+
+func (d *Driver) now() time.Duration { return time.Since(d.origin) }
 
 func (d *Driver) departed(total uint64, waited time.Duration) {
 	if d.waits != nil {
 		if size := total - d.sent.Load() - d.light.Load(); size < heavy {
 			d.light.Add(size)
 		} else {
-			d.waits.note(time.Since(d.origin), waited)
+			d.waits.note(d.now(), waited)
 		}
 	}
-	if d.sent.Store(total - d.light.Load()); total >= d.wakeAt.Load() {
+	d.sent.Store(total - d.light.Load())
+	if total >= d.wakeAt.Load() {
 		d.wakeAt.Store(math.MaxUint64)
 		d.rouse()
 	}
@@ -113,91 +117,90 @@ func (d *Driver) rouse() {
 	}
 }
 
-// run keeps the Controller's time, and sends the probes or polls the transport.
+// run takes the steps that no report brings about. It alone calls the user's
+// functions, and holds no lock while it does.
 func (d *Driver) run(send func([]byte), poll func() time.Duration) {
-	timer := time.NewTimer(lookEvery)
-	defer timer.Stop()
+	defer d.timer.Stop()
 	probe := make([]byte, ProbeSize)
-	var polled time.Duration
-	for seen := uint64(0); ; {
+	for {
 		select {
 		case <-d.wake:
-		case <-timer.C:
+		case <-d.timer.C:
 		case <-d.done:
 			return
 		}
 		if poll != nil {
-			if rtt := poll(); rtt != polled && rtt > 0 { // the same again is no news, as in an outage
-				polled = rtt
-				d.observeRTT(rtt)
-			}
-		}
-		probing, sleep := d.look(probe, &seen)
-		if probing {
+			d.stepWithRTT(poll())
+		} else if d.stepWithProbe(probe) {
 			send(probe)
 		}
-		if timer.Stop(); sleep != queue.Never {
-			timer.Reset(sleep)
-		}
 	}
 }
 
-// look steers the Link, fills in a probe if one is due, and says when to look
-// again. Seen is the bytes sent at the previous look.
-func (d *Driver) look(probe []byte, seen *uint64) (probing bool, sleep time.Duration) {
+// stepWithProbe fills in a probe if one is due.
+func (d *Driver) stepWithProbe(b []byte) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	now, sent := d.advance()
-	d.steer()
-	stalled, total := sent >= d.control.Allowance(), sent+d.light.Load()
-	sleep, wakeAt := queue.Never, total+1
-	if total != *seen || stalled {
-		sleep, wakeAt = lookEvery, math.MaxUint64
+	d.step(d.now())
+	probe, due := d.loop.Probe()
+	if due {
+		d.prober.fill(b, probe)
 	}
-	if p := d.prober; p != nil {
-		next, due := p.next(sent, stalled)
-		if probing = due && next <= now; probing {
-			p.fill(probe, now, sent)
-		} else if due {
-			sleep = min(sleep, next-now)
-		}
-		if full := p.schedule.Full(); full > sent {
-			wakeAt = min(wakeAt, full)
-		}
-	} else if stalled || now < d.waits.latest()+pollFor {
-		sleep = pollEvery
-	}
-	*seen = total
-	if d.wakeAt.Store(wakeAt); d.sent.Load()+d.light.Load() >= wakeAt {
-		d.rouse()
-	}
-	return probing, sleep
+	d.plan()
+	return due
 }
 
-func (d *Driver) advance() (now time.Duration, sent uint64) {
-	now, sent = time.Since(d.origin), d.sent.Load()
-	d.control.Advance(now, sent)
-	return now, sent
+func (d *Driver) stepWithRTT(rtt time.Duration) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	now := d.now()
+	if path := d.waits.sample(now, rtt); path > 0 {
+		d.step(now, Sample{Delay: path})
+	} else {
+		d.step(now)
+	}
+	d.plan()
 }
 
-// steer makes the Link obey the Controller.
-func (d *Driver) steer() {
+// step advances the Controller, and makes the Link obey it.
+func (d *Driver) step(now time.Duration, samples ...Sample) {
 	if d.closed {
 		return
 	}
-	rate, now := d.control.Rate(), d.control.clock
-	if !d.vague || now-d.raised >= vagueStep {
-		d.raised = now
-	} else if d.control.starting {
-		rate = min(rate, d.rate)
-	}
-	if rate != d.rate {
+	d.loop.Step(now, d.sent.Load(), samples...)
+	if rate := d.loop.Rate(); rate != d.rate {
 		d.rate = rate
 		_ = d.link.SetRate(rate) // a discipline that refuses a rate keeps the last
 	}
-	if allowance := d.control.Allowance() + d.light.Load(); allowance != d.allowance {
+	if allowance := d.withLight(d.loop.Allowance()); allowance != d.allowance {
 		d.allowance = allowance
 		d.link.Allow(allowance)
+	}
+}
+
+// withLight turns one of the Controller's totals into the Link's.
+func (d *Driver) withLight(sent uint64) uint64 {
+	return sent + min(d.light.Load(), math.MaxUint64-sent)
+}
+
+// plan arranges the next step.
+func (d *Driver) plan() {
+	interval, busy := steering.Interval, false
+	if d.waits != nil {
+		light := d.light.Load()
+		interval, busy = pollEvery, light != d.seenLight || d.waits.expects(d.loop.Now())
+		d.seenLight = light
+	}
+	at, sent := d.loop.Next(interval, busy)
+	if at == queue.Never || d.closed {
+		d.timer.Stop()
+	} else {
+		d.timer.Reset(at - d.loop.Now())
+	}
+	wakeAt := d.withLight(sent)
+	d.wakeAt.Store(wakeAt)
+	if !d.closed && d.withLight(d.sent.Load()) >= wakeAt {
+		d.rouse()
 	}
 }
 
@@ -207,44 +210,72 @@ func (d *Driver) steer() {
 func (d *Driver) Receive(datagram []byte) bool {
 	if !hasForm(datagram, reportMark) {
 		return false
-	} else if d == nil {
+	}
+	if d == nil || d.prober == nil {
 		return true
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.prober != nil {
-		if s, ok := d.prober.check(datagram, time.Since(d.origin)); ok {
-			now, _ := d.advance()
-			d.observe(now, s)
-		}
+	now := d.now()
+	if s, ok := d.prober.check(datagram, now); ok {
+		d.step(now, s)
+		d.plan()
 	}
 	return true
 }
 
-// observeRTT takes a transport's round trip.
-func (d *Driver) observeRTT(rtt time.Duration) {
+// PathChanged tells the Driver that the Link's packets now take another path, as when
+// a peer roams. It forgets what it has learned, and ignores reports and round trips of
+// what it sent before. Probes go to responder from now on, or if that is nil to where
+// they went. After an error nothing has changed.
+func (d *Driver) PathChanged(responder net.Addr) error {
+	_, udp := responder.(*net.UDPAddr)
+	switch {
+	case responder == nil:
+	case d.conn == nil:
+		return errors.New("autorate: the Driver was made without a Responder, so it cannot be given another")
+	case !udp && !d.anyAddr:
+		return notUDP(responder)
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	now, _ := d.advance()
-	if path, hidden := d.waits.beyond(now, rtt); path > 0 {
-		d.vague = hidden > vagueFrom
-		d.observe(now, Sample{Delay: path})
+	if responder != nil {
+		d.target.Store(&responder)
 	}
+	now, sent := d.now(), d.sent.Load()
+	d.loop.Step(now, sent) // so that all bytes on the old path are written off
+	d.control.Reset()
+	if d.prober != nil {
+		d.prober.schedule.Restart(sent)
+	} else {
+		d.waits.restart(now)
+	}
+	d.step(now)
+	d.plan()
+	return nil
 }
 
-func (d *Driver) observe(now time.Duration, s Sample) {
-	d.control.Observe(now, s)
-	if d.steer(); d.sent.Load() >= d.control.Allowance() {
-		d.rouse()
-	}
+// Status returns the state of the path, with its rate and round trip. While the Link
+// is idle it stays as it last was.
+func (d *Driver) Status() Status {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.control.Status()
 }
 
 // Report implements [queue.Reporter] with the Controller's values.
 func (d *Driver) Report(emit func(name string, value float64)) {
+	type value struct {
+		name  string
+		value float64
+	}
+	var values []value // emit may call the Driver
 	d.mu.Lock()
-	control := *d.control
+	d.control.Report(func(name string, v float64) { values = append(values, value{name, v}) })
 	d.mu.Unlock()
-	control.Report(emit)
+	for _, v := range values {
+		emit(v.name, v.value)
+	}
 }
 
 // Close stops the Driver and waits for its goroutines. The Link is left with no

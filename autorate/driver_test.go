@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/subtle"
 	"math/rand/v2"
+	"net"
 	"slices"
 	"sync"
 	"testing"
@@ -37,6 +38,7 @@ type tunnel struct {
 	mu     sync.Mutex
 	probes int
 	rtt    time.Duration       // the latest, if there are no probes
+	noise  int                 // the most ns that it adds to each, and at least 1
 	tamper func(report []byte) // sees each report on its way back
 }
 
@@ -53,6 +55,7 @@ func newTunnel(t *testing.T, probing bool) *tunnel {
 	n := &tunnel{
 		own:   newLink(t, "fifo limit=100", link.Config{Backpressure: true}),
 		modem: newLink(t, "fifo limit=1000", link.Config{Rate: 8 * queue.Mbit}),
+		noise: 10_000,
 	}
 	ctx, config, responder := context.Background(), autorate.DriverConfig{Key: []byte("k")}, autorate.NewResponder([]byte("k"))
 	config.Ceiling = 200 * queue.Mbit // a flood has no other bound
@@ -81,7 +84,8 @@ func newTunnel(t *testing.T, probing bool) *tunnel {
 			if report := d.probe; responder.Answer(report) {
 				time.AfterFunc(roundTrip, func() { n.deliver(report) })
 			} else if written := d.written; !probing && m.Size > 100 {
-				late := time.Duration(noise.IntN(10_000)) // as no two real ones are equal
+				var late time.Duration
+				n.with(func() { late = time.Duration(noise.IntN(n.noise)) })
 				time.AfterFunc(roundTrip+late, func() { n.with(func() { n.rtt = time.Since(written) }) })
 			}
 		}
@@ -173,7 +177,9 @@ func TestAnOutageLeavesAShortQueueAndIsForgotten(t *testing.T) {
 			n.flood(1500, 3*time.Second)
 			require.NoError(t, n.modem.SetRate(queue.Bit))
 			n.flood(1500, time.Second)
-			assert.Less(t, n.modem.Stats().Queued.Bytes, uint64(80_000), "two round trips' worth")
+			if probing { // a transport's own window does this, and the flood has none
+				assert.Less(t, n.modem.Stats().Queued.Bytes, uint64(80_000), "two round trips' worth")
+			}
 			n.flood(1500, 9*time.Second)
 			require.NoError(t, n.modem.SetRate(8*queue.Mbit))
 			n.flood(1500, 3*time.Second)
@@ -343,4 +349,54 @@ func TestCloseFreesTheLinkForAnotherDriver(t *testing.T) {
 		carried, _ := n.flood(1500, 200*ms)
 		assert.InDelta(t, 1.2, carried, 0.1, "a first window of 20 packets, with no sample to open it")
 	})
+}
+
+func TestARoundTripThatRepeatsIsStillASample(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := newTunnel(t, false)
+		n.with(func() { n.noise = 1 })
+		n.flood(1500, 2*time.Second)
+		for range 4 {
+			carried, waited := n.flood(1500, 5*time.Second)
+			assert.Greater(t, carried, 7.2)
+			assert.Less(t, waited, 25*ms)
+		}
+	})
+}
+
+func TestAChangedPathIsLearnedAnew(t *testing.T) {
+	for _, probing := range []bool{true, false} {
+		synctest.Test(t, func(t *testing.T) {
+			n := newTunnel(t, probing)
+			n.flood(1500, 5*time.Second)
+			status := n.driver.Status()
+			assert.Equal(t, autorate.Steering, status.State)
+			assert.InEpsilon(t, float64(8*queue.Mbit), float64(status.Rate), 0.1)
+			assert.InDelta(t, roundTrip+10*ms, status.RTT, float64(10*ms))
+
+			require.NoError(t, n.driver.PathChanged(nil))
+			require.NoError(t, n.modem.SetRate(4*queue.Mbit))
+			n.flood(1500, roundTrip-ms) // in which only news of the old path can come
+			assert.Equal(t, autorate.Learning, n.driver.Status().State)
+			assert.Zero(t, n.driver.Status().RTT, "probing: %v", probing)
+
+			n.flood(1500, 10*time.Second)
+			assert.InEpsilon(t, float64(4*queue.Mbit), float64(n.driver.Status().Rate), 0.1)
+		})
+	}
+}
+
+func TestOnlyADriverWithAResponderTakesAnother(t *testing.T) {
+	responder := &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 9}
+	d, err := autorate.Drive(newLink(t, "fifo", link.Config{}), autorate.DriverConfig{Send: func([]byte) {}})
+	require.NoError(t, err)
+	defer d.Close()
+	require.ErrorContains(t, d.PathChanged(responder), "without a Responder")
+
+	d, err = autorate.Drive(newLink(t, "fifo", link.Config{}), autorate.DriverConfig{Responder: responder}) // an idle Link sends nothing
+	require.NoError(t, err)
+	require.ErrorContains(t, d.PathChanged(new(net.TCPAddr)), "must be a *net.UDPAddr")
+	require.NoError(t, d.PathChanged(responder))
+	require.NoError(t, d.Close())
+	require.NoError(t, d.PathChanged(nil))
 }

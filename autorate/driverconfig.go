@@ -9,6 +9,9 @@ import (
 	"github.com/aqm/aqm/internal/check"
 )
 
+// mostHeaders is Ethernet's MTU.
+const mostHeaders = 1500
+
 // DriverConfig describes a Driver. Set one of Responder, Send and RTT, to say
 // where its samples come from.
 type DriverConfig struct {
@@ -26,7 +29,8 @@ type DriverConfig struct {
 
 	// RTT returns the latest round trip, not a smoothed one, of a bulk connection
 	// whose packets pass through the Link. The time that they spend queued there is
-	// taken off. It needs no probes, and nothing at the far end.
+	// taken off. It needs no probes, and nothing at the far end. A value that stays the
+	// same counts as measured anew for as long as the connection goes on writing.
 	RTT func() time.Duration
 
 	// Key, if the Responder has the same, makes reports safe from forgery by someone
@@ -51,7 +55,11 @@ func (c *DriverConfig) check() error {
 	case c.Conn != nil && c.Responder == nil:
 		return errors.New("autorate: Conn is set, but there is no Responder to probe")
 	case c.Conn == nil && c.Responder != nil && !udp:
-		return fmt.Errorf("autorate: Responder is a %T; without a Conn it must be a *net.UDPAddr", c.Responder)
+		return notUDP(c.Responder)
 	}
-	return check.All("autorate", check.Range("Headers", c.Headers, 0, packet))
+	return check.All("autorate", check.Range("Headers", c.Headers, 0, mostHeaders))
+}
+
+func notUDP(responder net.Addr) error {
+	return fmt.Errorf("autorate: Responder is a %T; without a Conn it must be a *net.UDPAddr", responder)
 }

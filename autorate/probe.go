@@ -9,11 +9,11 @@ import (
 	"hash"
 	"time"
 
-	"github.com/aqm/aqm/internal/probing"
+	"github.com/aqm/aqm/internal/steering"
 )
 
 // ProbeSize is the length of a probe, and of the report that answers it.
-const ProbeSize = probing.Size
+const ProbeSize = steering.ProbeSize
 
 // A probe and its report have one layout, in network byte order:
 //
@@ -28,11 +28,7 @@ const (
 	probeMark, reportMark, secondMark = 0x0a, 0x0b, 0xa5
 	slotAt, tagAt, clockAt            = 2, 4, 12
 
-	defaultHeaders = 48
-	// slots is how many probes are remembered.
-	slots = 512
-	// staleReport is the longest round trip that is believed.
-	staleReport = 30 * time.Second
+	defaultHeaders = 40 + 8 // IPv6 and UDP
 )
 
 func hasForm(b []byte, mark byte) bool {
@@ -57,63 +53,47 @@ func (s *signer) sign(report []byte) {
 // A prober makes probes, and turns true reports into samples.
 type prober struct {
 	signer
-	schedule probing.Schedule
-	losses   probing.Losses
-	sent     [slots]sentProbe
-	made     uint64 // probes so far
-	answered uint64 // the number of the latest that was, from 1
-	oneWay   int64  // its delay in µs, by the two clocks
+	schedule *steering.Probes
+	sent     [steering.Slots]sentProbe
+	oneWay   int64 // the latest delay in µs, by the two clocks
 	expected [ProbeSize]byte
 }
 
 type sentProbe struct {
-	number uint64
-	nonce  [clockAt - tagAt]byte
-	at     time.Duration
-	behind uint64 // bytes sent before it
+	steering.Probe
+	nonce [clockAt - tagAt]byte
 }
 
 func newProber(key []byte, headers int) *prober {
-	return &prober{signer: newSigner(key), schedule: probing.New(cmp.Or(headers, defaultHeaders))}
+	return &prober{signer: newSigner(key), schedule: steering.NewProbes(cmp.Or(headers, defaultHeaders), 0)}
 }
 
-// next returns when a probe is due, or false if none is.
-func (p *prober) next(sent uint64, stalled bool) (time.Duration, bool) {
-	at, due := p.schedule.Next(sent, stalled)
-	if p.made-p.answered > slots/2 { // the slots must outlast the longest round trip
-		at = max(at, p.sent[p.made%slots].at+2*staleReport/slots)
-	}
-	return at, due
-}
-
-// fill makes the next probe.
-func (p *prober) fill(probe []byte, now time.Duration, sent uint64) {
-	p.schedule.Probed(now, sent)
-	p.made++
-	s := &p.sent[p.made%slots]
-	*s = sentProbe{number: p.made, at: now, behind: sent}
+// fill writes a probe's bytes.
+func (p *prober) fill(b []byte, probe steering.Probe) {
+	slot := probe.Number % steering.Slots
+	s := &p.sent[slot]
+	s.Probe = probe
 	rand.Read(s.nonce[:])
-	clear(probe)
-	probe[0], probe[1] = probeMark, secondMark
-	binary.BigEndian.PutUint16(probe[slotAt:], uint16(p.made%slots))
-	copy(probe[tagAt:], s.nonce[:])
+	clear(b)
+	b[0], b[1] = probeMark, secondMark
+	binary.BigEndian.PutUint16(b[slotAt:], uint16(slot))
+	copy(b[tagAt:], s.nonce[:])
 }
 
 // check returns a report's sample, unless the report is false or out of date.
 func (p *prober) check(report []byte, now time.Duration) (Sample, bool) {
-	s := &p.sent[binary.BigEndian.Uint16(report[slotAt:])%slots]
-	if s.number <= p.answered || now-s.at > staleReport {
+	s := &p.sent[binary.BigEndian.Uint16(report[slotAt:])%steering.Slots]
+	if !p.schedule.Awaits(s.Probe, now) {
 		return Sample{}, false
 	}
 	copy(p.expected[:], report)
 	copy(p.expected[tagAt:], s.nonce[:])
-	if p.sign(p.expected[:]); !hmac.Equal(p.expected[:], report) {
+	p.sign(p.expected[:])
+	if !hmac.Equal(p.expected[:], report) {
 		return Sample{}, false
 	}
 	// The responder's clock wraps every 71 minutes, but the delay changes by less.
-	wrapped := binary.BigEndian.Uint32(report[clockAt:]) - uint32(s.at/time.Microsecond)
+	wrapped := binary.BigEndian.Uint32(report[clockAt:]) - uint32(s.At/time.Microsecond)
 	p.oneWay += int64(int32(wrapped - uint32(p.oneWay)))
-	lost := p.losses.Add(s.behind, s.number-p.answered-1)
-	p.answered = s.number
-	return Sample{Delay: time.Duration(p.oneWay) * time.Microsecond, RTT: max(now-s.at, 1), Delivered: s.behind, Lost: lost}, true
+	return p.schedule.Answer(s.Probe, now, time.Duration(p.oneWay)*time.Microsecond), true
 }

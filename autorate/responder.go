@@ -53,8 +53,8 @@ func (r *Responder) Serve(conn net.PacketConn) error {
 // readAll hands on each datagram. An error that concerns one datagram never ends it,
 // and any other does only after a second of them.
 func readAll(conn net.PacketConn, handle func(datagram []byte, from net.Addr)) error {
-	const tolerated, pause = 1000, time.Millisecond
-	buf := make([]byte, udp.MaxPayload) // Winsock fails a read that does not fit
+	const tolerated, pause = 1000, time.Millisecond // the shortest sleep, a second's worth
+	buf := make([]byte, udp.MaxPayload)             // Winsock fails a read that does not fit
 	var passing udp.Failures
 	for failures := 0; ; {
 		began := time.Now()

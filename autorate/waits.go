@@ -4,24 +4,36 @@ import (
 	"cmp"
 	"sync"
 	"time"
+
+	"github.com/aqm/aqm/internal/steering"
 )
 
 const (
-	waitSlot = 4 * time.Millisecond
-	// A figure may be this old when it is polled, or shortened by the time that the
-	// far end held its acknowledgement.
+	// A transport is asked for its round trip every pollEvery, a little more often than
+	// the controller can use one, until pollFor after the last packet left. That is
+	// TCP's first timeout (RFC 6298), which nearly all round trips are below.
+	pollEvery, pollFor = 4 * time.Millisecond, time.Second
+	// A figure may be a poll or two old, and shortened by the 25 ms for which the far end
+	// may hold an acknowledgement (RFC 9000, max_ack_delay).
 	waitSlack = 32 * time.Millisecond
-	// heavy is the least size of a bulk flow's packets.
+	// heavy is the least size of a bulk flow's packets: just under TCP's default segment
+	// of 536 bytes, and well over any acknowledgement.
 	heavy = 500
+	// waitSlots, of pollEvery each, cover twice pollFor.
+	waitSlots = 512
 )
 
-// waits remembers how long bulk packets were queued in the Link, by when they
-// came to it, so that the time can be taken off a transport's round trips.
+// waits turns a transport's round trips into the path's. It remembers how long bulk
+// packets were queued in the Link, by when they came to it, and takes that time off.
 type waits struct {
 	mu    sync.Mutex
-	slots [512]span
-	noted time.Duration // when a packet last left
-	path  time.Duration // the latest round trip of the path alone
+	slots [waitSlots]span
+	until time.Duration // when the last packet's round trip is no longer awaited
+	began time.Duration // when packets began to take this path
+
+	polled  time.Duration // the transport's latest figure
+	counted time.Duration // when that last made a sample
+	path    time.Duration // the sample, or zero if it made none
 }
 
 // A span is the waits of the packets that came in one slot of time.
@@ -31,14 +43,14 @@ type span struct {
 }
 
 func (w *waits) slot(arrived time.Duration) (*span, int64) {
-	number := int64(max(arrived, 0)/waitSlot) + 1
+	number := int64(max(arrived, 0)/pollEvery) + 1
 	return &w.slots[number%int64(len(w.slots))], number
 }
 
 func (w *waits) note(now, waited time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.noted = now
+	w.until = now + pollFor
 	if s, number := w.slot(now - waited); s.number == number {
 		s.least, s.most = min(s.least, waited), max(s.most, waited)
 	} else {
@@ -46,32 +58,58 @@ func (w *waits) note(now, waited time.Duration) {
 	}
 }
 
-func (w *waits) latest() time.Duration {
+// expects reports whether a round trip may still come.
+func (w *waits) expects(now time.Duration) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.noted
+	return now < w.until
 }
 
-// beyond returns the part of a round trip that was spent beyond the Link, or zero
-// while that is unknown. Any packet of a burst, or of the time since the previous
-// poll, may have been timed. It takes the one that changes the path least, and
-// returns how wrong that may be.
-func (w *waits) beyond(now, rtt time.Duration) (path, hidden time.Duration) {
+func (w *waits) restart(now time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	least, most := rtt, time.Duration(0)
-	for back := time.Duration(0); back <= pollEvery || least == rtt && back <= waitSlack; back += waitSlot {
-		if s, number := w.slot(now - rtt - back); s.number == number {
+	w.began, w.path = now, 0
+}
+
+// sample takes the figure that a poll gave. It returns the part of it that was spent
+// beyond the Link, or zero if it says nothing new.
+func (w *waits) sample(now, rtt time.Duration) time.Duration {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	repeated := rtt == w.polled
+	w.polled = rtt
+	if rtt <= 0 || now-rtt < w.began {
+		return 0
+	}
+	least, most := w.around(now-rtt, rtt)
+	timed := least < rtt // some packet can have had this round trip
+	switch {
+	case repeated:
+		// A coarse clock or a steady path gives the same figure again, but so does an
+		// outage. Only in an outage does the transport's own window stop its writes.
+		if !timed || now-w.counted < steering.Interval {
+			return 0
+		}
+	case timed:
+		// Any packet of a burst, or of the time since the previous poll, may have been
+		// timed. This takes the one that changes the path least.
+		w.path = min(max(cmp.Or(w.path, rtt), rtt-most), rtt-least)
+	case rtt >= pollFor: // it is from before an outage
+		return 0
+	default: // it was polled late, and shows only that the path delivers
+	}
+	w.counted = now
+	return w.path
+}
+
+// around returns the least and the most wait of the packets that came at about the
+// given time. The least is no more than limit, and is that if none came.
+func (w *waits) around(arrived, limit time.Duration) (least, most time.Duration) {
+	least = limit
+	for back := time.Duration(0); back <= pollEvery || least == limit && back <= waitSlack; back += pollEvery {
+		if s, number := w.slot(arrived - back); s.number == number {
 			least, most = min(least, s.least), max(most, s.most)
 		}
 	}
-	switch {
-	case least < rtt:
-	case rtt < pollFor: // it was polled late, and shows only that the path delivers
-		return w.path, rtt
-	default: // it is from before an outage
-		return 0, 0
-	}
-	w.path = min(max(cmp.Or(w.path, rtt), rtt-most), rtt-least)
-	return w.path, most - least
+	return least, most
 }

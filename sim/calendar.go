@@ -43,7 +43,7 @@ const (
 	datagram role = iota
 	segment
 	syn
-	probe // of a host: seq is the bytes sent before it, and reported is when it left
+	probe // of a host: seq is its number
 	ack
 	synAck
 	report // on a probe: echo is when that arrived, in microseconds

@@ -3,14 +3,15 @@ package sim
 import (
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/internal/check"
-	"github.com/aqm/aqm/internal/probing"
 	"github.com/aqm/aqm/internal/rng"
 	"github.com/aqm/aqm/internal/shaper"
+	"github.com/aqm/aqm/internal/steering"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -60,20 +61,16 @@ func (s *Shaper) check() error {
 // A host is a Shaper at work: a port with no wire, before the link's own.
 type host struct {
 	*port
-	config   *Shaper
-	clock    shaper.Clock
-	window   shaper.Window
-	control  RateController // nil at a fixed rate
-	schedule probing.Schedule
-	losses   probing.Losses
-	probed   time.Duration
-	pending  []time.Duration // when the probes not yet reported on left
-	probes   flow            // its class has their path
-	alarm    timer
-}
+	clock  shaper.Clock
+	window shaper.Window
 
-// reportWait is the longest that a busy host goes without a look at its controller.
-const reportWait = 10 * time.Millisecond
+	loop     steering.Loop[autorate.Sample]
+	stepAt   uint64 // the total sent at which the loop is due; never at a fixed rate
+	alarm    timer  // the time at which it is
+	schedule *steering.Probes
+	pending  []steering.Probe // not yet reported on
+	probes   flow             // its class has their path
+}
 
 // shape puts the hosts of the class's shaped links into its path.
 func (n *network) shape(c *class, links []Link, seeds *rng.Source) error {
@@ -101,31 +98,43 @@ func (n *network) shape(c *class, links []Link, seeds *rng.Source) error {
 
 func (n *network) newHost(l Link, seed uint64) (*host, error) {
 	s := l.Shaper
-	h := &host{port: n.newPort(queue.MaxRate, 0, nil), config: s, clock: shaper.New(s.Rate), schedule: probing.New(udpHeader)}
-	h.transmitter, h.alarm.fire = h.release, h.release
-	h.gate = &h.window
+	h := &host{port: n.newPort(queue.MaxRate, 0, nil), clock: shaper.New(s.Rate)}
+	h.transmitter, h.gate = h.release, &h.window
 	if err := h.install(l.Queue, seed); err != nil {
 		return nil, err
 	}
-	switch {
-	case s.Rate != 0:
+	if s.Rate != 0 {
+		h.stepAt = math.MaxUint64
 		return h, h.qdisc.Reconfigure(0, queue.Settings{Rate: s.Rate})
-	case s.Controller != nil:
-		if h.control = s.Controller(); h.control == nil {
-			return nil, errors.New("the Controller function returned nil")
-		}
-		return h, nil
 	}
-	var err error
-	h.control, err = autorate.New(s.Autorate)
-	return h, err
+	control, err := s.controller()
+	if err != nil {
+		return nil, err
+	}
+	h.schedule = steering.NewProbes(udpHeader, s.ProbeInterval)
+	h.loop = steering.New(control, h.schedule)
+	h.alarm.fire = func() {
+		h.step()
+		h.release()
+	}
+	return h, nil
+}
+
+func (s *Shaper) controller() (RateController, error) {
+	if s.Controller == nil {
+		return autorate.New(s.Autorate)
+	}
+	if control := s.Controller(); control != nil {
+		return control, nil
+	}
+	return nil, errors.New("the Controller function returned nil")
 }
 
 // release lets a packet go if the rate and the allowance permit.
 func (h *host) release() {
 	n := h.net
-	if h.control != nil {
-		h.steer()
+	if h.window.Sent() >= h.stepAt {
+		h.step()
 	}
 	switch {
 	case h.length == 0 || !h.window.Open():
@@ -143,40 +152,30 @@ func (h *host) release() {
 	h.busy = false
 }
 
-// steer obeys the controller, and sends a probe if one is due.
-func (h *host) steer() {
+// step obeys the controller, and sends a probe if one is due. It runs when a real
+// Driver's would.
+func (h *host) step(samples ...autorate.Sample) {
 	n := h.net
-	h.control.Advance(n.now, h.window.Sent())
-	if rate := min(max(h.control.Rate(), queue.Bit), queue.MaxRate); rate != h.clock.Rate() {
+	h.loop.Step(n.now, h.window.Sent(), samples...)
+	if rate := h.loop.Rate(); rate != h.clock.Rate() {
 		h.clock.SetRate(n.now, rate)
 		_ = h.qdisc.Reconfigure(n.now, queue.Settings{Rate: rate}) // as on a Link; the rate is in range
 	}
-	allowance := h.control.Allowance()
-	h.window.Allow(allowance)
-	next, due := h.schedule.Next(h.window.Sent(), h.window.Sent() >= allowance)
-	if every := h.config.ProbeInterval; every != 0 {
-		next, due = h.probed+every, true
+	h.window.Allow(h.loop.Allowance())
+	if due, ok := h.loop.Probe(); ok {
+		h.pending = append(h.pending, due)
+		p := n.take()
+		p.flow, p.role, p.meta.Size = &h.probes, probe, steering.ProbeSize+udpHeader
+		p.seq = int64(due.Number)
+		n.schedule(p, n.now)
 	}
-	if due && next <= n.now {
-		h.probe()
-		next = n.now + reportWait
-	}
-	if h.length > 0 && (!due || next > n.now+reportWait) {
-		next, due = n.now+reportWait, true
-	}
-	if due {
+	var next time.Duration
+	next, h.stepAt = h.loop.Next(steering.Interval, h.length > 0)
+	if next == queue.Never {
+		h.alarm.stop()
+	} else {
 		n.set(&h.alarm, next)
 	}
-}
-
-func (h *host) probe() {
-	n := h.net
-	h.schedule.Probed(n.now, h.window.Sent())
-	h.probed, h.pending = n.now, append(h.pending, n.now)
-	p := n.take()
-	p.flow, p.role, p.meta.Size = &h.probes, probe, probing.Size+udpHeader
-	p.seq, p.reported = int64(h.window.Sent()), int64(n.now)
-	n.schedule(p, n.now)
 }
 
 // answer turns a probe into its report, at the far end.
@@ -187,11 +186,13 @@ func (h *host) answer(p *Packet, at time.Duration) {
 
 // hear takes a report.
 func (h *host) hear(p *Packet) {
-	now, sent := h.net.now, time.Duration(p.reported)
-	oneWay := time.Duration(p.echo-uint32(sent/time.Microsecond)) * time.Microsecond
-	missed := slices.Index(h.pending, sent) // packets keep their order
+	missed := uint64(p.seq) - h.pending[0].Number // packets keep their order
+	sent := h.pending[missed]
 	h.pending = h.pending[missed+1:]
-	h.control.Advance(now, h.window.Sent())
-	h.control.Observe(now, autorate.Sample{Delay: oneWay, RTT: now - sent, Delivered: uint64(p.seq), Lost: h.losses.Add(uint64(p.seq), uint64(missed))})
+	if !h.schedule.Awaits(sent, h.net.now) {
+		return
+	}
+	oneWay := time.Duration(p.echo-uint32(sent.At/time.Microsecond)) * time.Microsecond
+	h.step(h.schedule.Answer(sent, h.net.now, oneWay))
 	h.release()
 }
