@@ -135,7 +135,7 @@ type seat struct {
 }
 
 // seatFor seats a new wrapper, whose flows are given by direction and may be nil.
-// With a nil name, its calls wait until it is moved.
+// With a nil name, it must be named or moved before it moves a byte.
 func seatFor[W any](s *seat, wrapper *W, name *string, flows [2]*share.Flow) *seat {
 	l := s.limiter
 	l.lock()
@@ -147,6 +147,31 @@ func seatFor[W any](s *seat, wrapper *W, name *string, flows [2]*share.Flow) *se
 	}
 	runtime.AddCleanup(wrapper, (*seat).giveUp, s)
 	return s
+}
+
+// unnamedClient returns the client of the connections whose names are not yet known.
+// It is in no table, and its plan keeps it out of one.
+func (l *Limiter) unnamedClient() *client {
+	if l.unnamed == nil {
+		l.unnamed = l.newClient(new(queue.Plan))
+	}
+	return l.unnamed
+}
+
+func (s *seat) unnamed() bool {
+	s.limiter.mu.Lock()
+	defer s.limiter.mu.Unlock()
+	return s.client == s.limiter.unnamed
+}
+
+// name seats the wrapper with its first client, unless it has been moved or closed.
+func (s *seat) name(name string, flows [2]*share.Flow) {
+	s.limiter.mu.Lock()
+	defer s.limiter.mu.Unlock()
+	if s.client == s.limiter.unnamed {
+		s.take(s.limiter.claim(name), flows)
+		s.vacate(s.limiter.unnamed)
+	}
 }
 
 func (s *seat) take(c *client, flows [2]*share.Flow) {

@@ -2,7 +2,6 @@ package bandwidth
 
 import (
 	"errors"
-	"io"
 	"net"
 	"sync/atomic"
 	"time"
@@ -25,31 +24,35 @@ type Conn struct {
 	out       half
 	backlog   backlog     // out's lock guards it
 	pacer     *pacer      // nil without Config.Auto
-	addressed atomic.Bool // inner's addresses are known, and so do not block
+	late      *lateName   // nil if it was named at once
+	addressed atomic.Bool // inner's addresses are known, and so is the client
 }
 
 // Conn wraps one connection, which must not be read or written directly afterwards.
-// The datagrams of a connected UDP socket stay whole. If inner's addresses block,
-// Conn returns without them, and reads and writes wait until the client is known.
-func (l *Limiter) Conn(inner net.Conn) *Conn { return l.wrap(inner, &l.namer) }
+// The datagrams of a connected UDP socket stay whole. Conn names the client at once,
+// so if inner's addresses wait for its peer, call it outside the loop that accepts.
+func (l *Limiter) Conn(inner net.Conn) *Conn {
+	name := l.Config().naming()(inner)
+	c := l.wrap(inner, &name)
+	c.addressed.Store(true)
+	return c
+}
 
-func (l *Limiter) wrap(inner net.Conn, names *namer) *Conn {
-	config := l.Config()
-	c := &Conn{inner: inner, socket: socketUnder[io.ReadWriter](inner)}
+// wrap returns a Conn of the named client, or with a nil name of none yet.
+func (l *Limiter) wrap(inner net.Conn, name *string) *Conn {
+	auto := l.Config().Auto
+	c := &Conn{inner: inner, socket: socketUnder(inner), seat: &seat{limiter: l}}
 	c.backlog = backlogOf(c.socket)
-	s := &seat{limiter: l}
 	c.in.turns, c.out.turns = l.ways[reading], l.ways[writing]
-	if c.socket.raw != nil {
-		c.in.watch = &watch{look: func(bool) error { return c.socket.readFailure(s) }}
-		c.out.watch = &watch{look: func(bool) error { return c.socket.writeFailure() }}
-	}
-	if config.Auto {
+	c.in.watchSocket(&c.socket, c.seat)
+	c.out.watchSocket(&c.socket)
+	if auto {
 		c.pacer = newPacer(&l.paths, inner, c.socket.raw)
 		if !c.pacer.paces() {
-			s.unpaced = 1
+			c.seat.unpaced = 1
 		}
 	}
-	names.seat(c, s, config.Client)
+	seatFor(c.seat, c, name, c.flows())
 	return c
 }
 
@@ -63,12 +66,14 @@ func (c *Conn) NetConn() net.Conn { return c.inner }
 
 // Read implements net.Conn.
 func (c *Conn) Read(p []byte) (int, error) {
+	c.ensureNamed()
 	n, err := c.in.read(c.inner, p, c.socket.messages)
 	return n, c.explain(reading, err)
 }
 
 // Write implements net.Conn.
 func (c *Conn) Write(p []byte) (n int, err error) {
+	c.ensureNamed()
 	if c.pacer != nil && !c.socket.messages {
 		n, err = c.out.write(c.pacer, p, false)
 	} else {
@@ -155,10 +160,14 @@ func (c *Conn) explain(way int, err error) error {
 	case err == nil:
 		return nil
 	case way == reading:
-		return c.in.explain(err, c.inner.Read, func(cause error) error { return c.opError("read", cause) })
+		err = c.in.explain(err, c.inner.Read, func(cause error) error { return c.opError("read", cause) })
 	default:
-		return c.out.explain(err, c.inner.Write, func(cause error) error { return c.opError("write", cause) })
+		err = c.out.explain(err, c.inner.Write, func(cause error) error { return c.opError("write", cause) })
 	}
+	if way == reading || !c.out.halfClosed.Load() { // after CloseWrite, a write fails on a sound socket too
+		c.in.noteError(err)
+	}
+	return err
 }
 
 // opError gives an error the socket's addresses, or else inner's if they are known.

@@ -177,6 +177,43 @@ func TestHalfClose(t *testing.T) {
 	require.ErrorIs(t, l.Conn(whole).CloseWrite(), errors.ErrUnsupported)
 }
 
+// A channel reports both of its ends with io.EOF, as one of x/crypto/ssh does.
+type channel struct {
+	net.Conn
+	ended bool
+}
+
+func (c *channel) Read(p []byte) (int, error) { return c.Write(p) }
+
+func (c *channel) Write(p []byte) (int, error) {
+	if c.ended {
+		return 0, io.EOF
+	}
+	return len(p), nil
+}
+
+func (c *channel) CloseWrite() error {
+	c.ended = true
+	return nil
+}
+
+func TestAnInnerEOFIsAWritesErrorButNeverHidesHeldBytes(t *testing.T) {
+	simulate(t, bandwidth.Config{}, func(r *rig) {
+		require.NoError(t, r.SetPlan("pipe", queue.Plan{Suspended: true}))
+		pipe, _ := net.Pipe()
+		c := r.Conn(&channel{Conn: pipe})
+		require.NoError(t, c.SetReadDeadline(time.Now().Add(time.Second)))
+		_, err := c.Read(make([]byte, 10))
+		requireTimeout(t, err)
+		require.NoError(t, c.CloseWrite())
+		_, err = c.Write(block[:10])
+		require.ErrorIs(t, err, io.EOF)
+		require.NoError(t, c.Close())
+		_, err = c.Read(make([]byte, 10))
+		require.ErrorIs(t, err, net.ErrClosed)
+	})
+}
+
 func TestReaderKeepsTheContract(t *testing.T) {
 	simulate(t, bandwidth.Config{Read: queue.Gbit}, func(r *rig) {
 		data := randomBytes(3, 20_000)

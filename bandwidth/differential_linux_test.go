@@ -2,7 +2,6 @@ package bandwidth_test
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -68,18 +67,6 @@ func (h halves) Write(p []byte) (int, error) { return h.w.Write(p) }
 func (h halves) Close() error {
 	defer h.r.Close()
 	return h.w.Close()
-}
-
-func (h halves) SetDeadline(t time.Time) error {
-	return cmp.Or(h.SetReadDeadline(t), h.SetWriteDeadline(t))
-}
-
-func (h halves) SetReadDeadline(t time.Time) error {
-	return h.r.(interface{ SetReadDeadline(time.Time) error }).SetReadDeadline(t)
-}
-
-func (h halves) SetWriteDeadline(t time.Time) error {
-	return h.w.(interface{ SetWriteDeadline(time.Time) error }).SetWriteDeadline(t)
 }
 
 func TestEveryWrapperActsAsTheBareConnection(t *testing.T) {
@@ -154,7 +141,7 @@ func runScript(t *testing.T, kind transport, seed uint64, wrap func(net.Conn) ne
 	})
 	steps := []func(){
 		r.write, r.write, r.write, r.read, r.read, r.read, r.peerWrites, r.peerWrites,
-		r.setDeadline, r.setDeadline, r.setOption,
+		r.setDeadline, r.setDeadline,
 	}
 	for i := range 40 {
 		if i == 15 {
@@ -321,19 +308,6 @@ func (r *trial) setDeadline() {
 	if taken && writes {
 		r.sendExpired = when == 0
 	}
-}
-
-func (r *trial) setOption() {
-	type option interface{ SetReadBuffer(int) error }
-	conn, ok := r.near.(option)
-	limited, found := r.conn.(*bandwidth.Conn)
-	if !ok {
-		return
-	}
-	if found {
-		conn = limited
-	}
-	r.see("SetReadBuffer", "", conn.SetReadBuffer(1<<20))
 }
 
 func (r *trial) close() {

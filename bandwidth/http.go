@@ -1,28 +1,22 @@
 package bandwidth
 
 import (
-	"bytes"
-	"errors"
+	"bufio"
 	"fmt"
 	"io"
 	"net"
 	"slices"
-	"sync"
-	"sync/atomic"
+	"time"
 )
 
 // This file sees an HTTP client leave, without linking net/http.
 
 var errClientLeft = fmt.Errorf("bandwidth: the HTTP client has left: %w", net.ErrClosed)
 
-// A response is an http.ResponseWriter whose server tells when its client leaves. HTTP/1
-// says the same of a client that has only half-closed, and still reads. So the notice
-// ends only a wait that has stalled. Other writes go on but are flushed, which soon
-// fails if the client has really gone.
+// A response is an http.ResponseWriter whose server tells when its client leaves.
 type response struct {
-	io.Writer
-	notice  <-chan bool
-	noticed atomic.Bool
+	own    any // the server's writer, under any middleware
+	notice <-chan bool
 }
 
 // responseOf returns nil unless w is such a writer, or wraps one.
@@ -32,116 +26,29 @@ func responseOf(w io.Writer) *response {
 	for _, layer := range slices.Backward(layers(w)) {
 		notifier, ok := layer.(interface{ CloseNotify() <-chan bool })
 		if ok {
-			return &response{Writer: w, notice: notifier.CloseNotify()}
+			return &response{own: layer, notice: notifier.CloseNotify()}
 		}
 	}
 	return nil
 }
 
-func (r *response) look(stalled bool) error {
-	if len(r.notice) > 0 { // the one value stays there for the handler
-		r.noticed.Store(true)
-	} else {
-		select {
-		case <-r.notice:
-			r.noticed.Store(true)
-		default:
-		}
-	}
-	if stalled && r.noticed.Load() {
+// failure ends only a wait that has stalled, since HTTP/1 gives the same notice of a client
+// that has half-closed and still reads. Other writes go on, and fail if it has really gone.
+func (r *response) failure(stalled bool) error {
+	if stalled && len(r.notice) > 0 { // the one value stays there for the handler
 		return errClientLeft
 	}
 	return nil
 }
 
-func (r *response) Write(p []byte) (int, error) {
-	n, err := r.Writer.Write(p)
-	if err == nil && r.noticed.Load() {
-		err = flushResponse(r.Writer)
+// abort makes an HTTP/1 response fail. Its server would otherwise finish it when the
+// handler returns, and a client that has only half-closed would take it for whole.
+func (r *response) abort() {
+	http1, ok := r.own.(interface {
+		Hijack() (net.Conn, *bufio.ReadWriter, error)
+		SetWriteDeadline(time.Time) error
+	})
+	if ok {
+		_ = http1.SetWriteDeadline(time.Unix(1, 0)) // it fails only if the connection is closed
 	}
-	return n, err
-}
-
-// flushResponse does as http.ResponseController, which stops at middleware that hides Flush.
-func flushResponse(w any) error {
-	for range maxLayers {
-		switch w := w.(type) {
-		case nil:
-			return nil
-		case interface{ FlushError() error }:
-			return w.FlushError()
-		case flusher:
-			w.Flush()
-			return nil
-		}
-		w = unwrap(w)
-	}
-	return nil
-}
-
-// maxReadAhead bounds what is read of a suspended client's body to see if it has failed.
-const maxReadAhead = 64 << 10
-
-// A body is one of net/http's. Only reading tells that its sender has left or that
-// its time is up, so while its client is suspended it is read ahead.
-type body struct {
-	inner io.Reader
-	seat  *seat
-
-	reading sync.Mutex // held for each Read of inner
-
-	mu    sync.Mutex // guards the rest
-	ahead bytes.Buffer
-	err   error // follows ahead
-}
-
-func (b *body) Read(p []byte) (int, error) {
-	n, err := b.take(p)
-	if n > 0 || err != nil || len(p) == 0 {
-		return n, err
-	}
-	b.reading.Lock()
-	defer b.reading.Unlock()
-	n, err = b.take(p)
-	if n > 0 || err != nil {
-		return n, err
-	}
-	return b.inner.Read(p)
-}
-
-// take returns what has been read ahead.
-func (b *body) take(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if b.ahead.Len() > 0 {
-		return b.ahead.Read(p)
-	}
-	err := b.err
-	b.err = nil
-	return 0, err
-}
-
-func (b *body) look(bool) error {
-	if !b.seat.suspended(reading) || !b.reading.TryLock() {
-		return nil
-	}
-	defer b.reading.Unlock()
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for b.err == nil && b.ahead.Len() < maxReadAhead {
-		p := make([]byte, maxReadAhead/4)
-		b.mu.Unlock()
-		n, err := b.inner.Read(p)
-		suspended := b.seat.suspended(reading)
-		b.mu.Lock()
-		b.ahead.Write(p[:n])
-		b.err = err
-		if !suspended {
-			return nil
-		}
-	}
-	if errors.Is(b.err, io.EOF) {
-		return nil
-	}
-	return b.err
 }

@@ -1,6 +1,7 @@
 package bandwidth_test
 
 import (
+	"bytes"
 	"context"
 	"io"
 	"net"
@@ -8,6 +9,7 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/fstest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -101,11 +103,8 @@ func TestAResponseEndsWhenItsClientLeaves(t *testing.T) {
 		"embeds": func(w http.ResponseWriter) io.Writer { return embedsResponse{w} },
 		"Unwrap": func(w http.ResponseWriter) io.Writer { return unwrapsResponse{io.MultiWriter(w), w} },
 	} {
-		for _, plan := range []queue.Plan{{Suspended: true}, {Cap: 8 * queue.Bit}, {Cap: queue.Kbit}} {
+		for _, plan := range []queue.Plan{{Suspended: true}, {Cap: 8 * queue.Bit}, {Cap: 80 * queue.Kbit}} {
 			for _, version := range []int{1, 2} {
-				if name == "embeds" && plan.Cap == queue.Kbit {
-					continue // it hides Flush, so the server's buffer must fill first
-				}
 				simulate(t, bandwidth.Config{}, func(r *rig) {
 					require.NoError(t, r.SetPlan("eve", plan))
 					conn, ended := r.serve(new(http.Server), func(w http.ResponseWriter, _ *http.Request) error {
@@ -167,23 +166,66 @@ func TestAWriterThatOnlyPretendsToNotifyIsWritten(t *testing.T) {
 	require.NoError(t, err)
 }
 
-func TestASuspendedUploadEndsWhenItsClientLeavesOrItsTimeIsUp(t *testing.T) {
+func TestAResponseThatIsGivenUpDoesNotLookWhole(t *testing.T) {
+	simulate(t, bandwidth.Config{}, func(r *rig) {
+		require.NoError(t, r.SetPlan("eve", queue.Plan{Suspended: true}))
+		conn, ended := r.serve(new(http.Server), func(w http.ResponseWriter, _ *http.Request) error {
+			_, err := r.Writer(embedsResponse{w}, "eve").Write(block[:10])
+			return err
+		}, func(c net.Conn) net.Conn {
+			return halfClosed{c, strings.NewReader("GET / HTTP/1.1\r\nHost: site.example\r\n\r\n")}
+		})
+		got, err := io.ReadAll(conn)
+		require.NoError(t, err)
+		require.Error(t, <-ended)
+		require.Empty(t, string(got))
+	})
+}
+
+// A handler's body may touch its headers and trailers, so nothing else may read it.
+func TestABodyIsReadOnlyByItsCaller(t *testing.T) {
+	simulate(t, bandwidth.Config{}, func(r *rig) {
+		require.NoError(t, r.SetPlan("eve", queue.Plan{Suspended: true}))
+		time.AfterFunc(time.Minute, func() { r.RemovePlan("eve") })
+		source := strings.NewReader("0123456789")
+		body := http.MaxBytesReader(nil, io.NopCloser(source), 100)
+		_, err := r.Reader(body, "eve").Read(make([]byte, 4))
+		require.NoError(t, err)
+		require.Equal(t, 6, source.Len())
+	})
+}
+
+func TestAFileIsServedWholeAfterASuspension(t *testing.T) {
+	simulate(t, bandwidth.Config{}, func(r *rig) {
+		require.NoError(t, r.SetPlan("eve", queue.Plan{Suspended: true}))
+		time.AfterFunc(time.Minute, func() { r.RemovePlan("eve") })
+		data := randomBytes(8, 200_000)
+		file, err := http.FS(fstest.MapFS{"f": {Data: data}}).Open("/f")
+		require.NoError(t, err)
+		w := httptest.NewRecorder()
+		http.ServeContent(w, new(http.Request), "f", time.Time{}, r.Reader(file, "eve").(io.ReadSeeker))
+		require.True(t, bytes.Equal(data, w.Body.Bytes()))
+	})
+}
+
+func TestASuspendedUploadEndsWithAContext(t *testing.T) {
 	for _, version := range []int{1, 2} {
-		for _, timeout := range []time.Duration{0, 5 * time.Second} {
-			simulate(t, bandwidth.Config{}, func(r *rig) {
-				require.NoError(t, r.SetPlan("eve", queue.Plan{Suspended: true}))
-				conn, ended := r.serve(&http.Server{ReadTimeout: timeout}, func(_ http.ResponseWriter, req *http.Request) error {
-					_, err := io.Copy(io.Discard, r.Reader(req.Body, "eve"))
-					return err
-				}, nil)
-				defer r.RemovePlan("eve")
-				body, source := io.Pipe()
-				defer source.Close()
-				r.running.Go(func() { _, _ = source.Write(block[:50_000]) })
-				r.request(conn, version, body, timeout == 0)
-				r.requireFailure(ended, version, timeout)
-			})
-		}
+		simulate(t, bandwidth.Config{}, func(r *rig) {
+			require.NoError(t, r.SetPlan("eve", queue.Plan{Suspended: true}))
+			conn, ended := r.serve(new(http.Server), func(_ http.ResponseWriter, req *http.Request) error {
+				ctx, cancel := context.WithTimeout(req.Context(), 6*time.Second)
+				defer cancel()
+				body := r.Reader(req.Body, "eve")
+				context.AfterFunc(ctx, func() { body.Close() })
+				_, err := io.Copy(io.Discard, body)
+				return err
+			}, nil)
+			body, source := io.Pipe()
+			defer source.Close()
+			r.running.Go(func() { _, _ = source.Write(block[:50_000]) })
+			r.request(conn, version, body, true)
+			r.requireFailure(ended, version)
+		})
 	}
 }
 

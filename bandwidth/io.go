@@ -1,89 +1,52 @@
 package bandwidth
 
 import (
+	"errors"
 	"io"
 	"net"
-	"time"
 
 	"github.com/aqm/aqm/internal/share"
 )
 
 // Reader returns a reader of r that takes from the Read budget as one of the
 // client's connections. Close ends a Read that is waiting for its turn, and closes
-// r if it is an io.Closer. Leaving it unclosed leaks nothing. It has Seek and
-// SetReadDeadline if r has them.
+// r if it is an io.Closer. Leaving it unclosed leaks nothing. It has Seek if r does.
 func (l *Limiter) Reader(r io.Reader, client string) io.ReadCloser {
-	w := &reader{inner: r, source: r, socket: socketUnder(r)}
+	w := &reader{inner: r, socket: socketUnder(r)}
 	w.seat = seatFor(&seat{limiter: l}, w, &client, [2]*share.Flow{reading: &w.flow})
 	w.turns = l.ways[reading]
-	switch {
-	case packageOf(r) == "net/http":
-		b := &body{inner: r, seat: w.seat}
-		w.source, w.watch = b, &watch{look: b.look}
-	case w.socket.raw != nil:
-		w.watch = &watch{look: func(bool) error { return w.socket.readFailure(w.seat) }}
-	}
-
+	w.watchSocket(&w.socket, w.seat)
 	_, seeks := r.(io.Seeker)
-	_, timed := r.(readDeadliner)
-	switch {
-	case seeks && timed:
-		return &struct {
-			timedReader
-			io.Seeker
-		}{timedReader{w}, seekingReader{w}}
-	case seeks:
+	if seeks {
 		return seekingReader{w}
-	case timed:
-		return timedReader{w}
 	}
 	return w
 }
 
 // Writer returns a writer to w that takes from the Write budget as one of the
 // client's connections. Close ends a Write that is waiting for its turn, and closes
-// w if it is an io.Closer. Leaving it unclosed leaks nothing. It has Flush and
-// SetWriteDeadline if w has them. If w is an http.ResponseWriter, a Write that is
-// waiting also ends when the client leaves.
+// w if it is an io.Closer. Leaving it unclosed leaks nothing. It has Flush if w does.
+// If w is an http.ResponseWriter whose client has left, a Write that has waited for
+// a second fails, and the response is broken off.
 func (l *Limiter) Writer(w io.Writer, client string) io.WriteCloser {
-	r := &writer{inner: w, sink: w, socket: socketUnder(w)}
+	r := &writer{inner: w, socket: socketUnder(w), response: responseOf(w)}
 	r.seat = seatFor(&seat{limiter: l}, r, &client, [2]*share.Flow{writing: &r.flow})
 	r.turns = l.ways[writing]
-	response := responseOf(w)
-	switch {
-	case response != nil:
-		r.sink, r.watch = response, &watch{look: response.look}
-	case r.socket.raw != nil:
-		r.watch = &watch{look: func(bool) error { return r.socket.writeFailure() }}
+	r.watchSocket(&r.socket)
+	if r.response != nil {
+		r.watch.look = r.response.failure
 	}
-
-	_, timed := w.(writeDeadliner)
 	switch w := w.(type) {
 	case flusher:
-		if timed {
-			return &struct {
-				timedWriter
-				flusher
-			}{timedWriter{r}, w}
-		}
 		return &struct {
 			*writer
 			flusher
 		}{r, w}
 	case fallibleFlusher:
-		if timed {
-			return &struct {
-				timedWriter
-				fallibleFlusher
-			}{timedWriter{r}, w}
-		}
 		return &struct {
 			*writer
 			fallibleFlusher
 		}{r, w}
-	}
-	if timed {
-		return timedWriter{r}
 	}
 	return r
 }
@@ -91,30 +54,23 @@ func (l *Limiter) Writer(w io.Writer, client string) io.WriteCloser {
 type (
 	flusher         interface{ Flush() }
 	fallibleFlusher interface{ Flush() error }
-	readDeadliner   interface{ SetReadDeadline(time.Time) error }
-	writeDeadliner  interface{ SetWriteDeadline(time.Time) error }
 )
 
 type reader struct {
 	readHalf
 	inner  io.Reader
-	source io.Reader // inner, or a body over it
 	socket socket
 	seat   *seat
 }
 
 func (r *reader) Read(p []byte) (int, error) {
-	n, err := r.read(r.source, p, r.socket.messages)
-	return n, r.explain(err, r.inner.Read, func(cause error) error { return r.socket.ioError(r.inner, "read", cause) })
+	n, err := r.read(r.inner, p, r.socket.messages)
+	err = r.explain(err, r.inner.Read, func(cause error) error { return r.socket.ioError(r.inner, "read", cause) })
+	r.noteError(err)
+	return n, err
 }
 
 func (r *reader) Close() error { return r.close(r.seat, r.inner) }
-
-type timedReader struct{ *reader }
-
-func (r timedReader) SetReadDeadline(t time.Time) error {
-	return setDeadline(r.inner.(readDeadliner).SetReadDeadline, t, &r.half)
-}
 
 type seekingReader struct{ *reader }
 
@@ -134,24 +90,22 @@ func (r seekingReader) Seek(offset int64, whence int) (int64, error) {
 
 type writer struct {
 	half
-	inner  io.Writer
-	sink   io.Writer // inner, or a response over it
-	socket socket
-	seat   *seat
+	inner    io.Writer
+	response *response // nil unless inner is one
+	socket   socket
+	seat     *seat
 }
 
 func (w *writer) Write(p []byte) (int, error) {
-	n, err := w.write(w.sink, p, w.socket.messages)
-	return n, w.explain(err, w.inner.Write, func(cause error) error { return w.socket.ioError(w.inner, "write", cause) })
+	n, err := w.write(w.inner, p, w.socket.messages)
+	err = w.explain(err, w.inner.Write, func(cause error) error { return w.socket.ioError(w.inner, "write", cause) })
+	if w.response != nil && errors.Is(err, errClientLeft) {
+		w.response.abort()
+	}
+	return n, err
 }
 
 func (w *writer) Close() error { return w.close(w.seat, w.inner) }
-
-type timedWriter struct{ *writer }
-
-func (w timedWriter) SetWriteDeadline(t time.Time) error {
-	return setDeadline(w.inner.(writeDeadliner).SetWriteDeadline, t, &w.half)
-}
 
 // close ends a reader or a writer.
 func (h *half) close(s *seat, inner any) error {

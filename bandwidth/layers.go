@@ -1,69 +1,50 @@
 package bandwidth
 
 import (
-	"io"
 	"net"
 	"os"
 	"reflect"
-	"slices"
 	"strings"
 	"syscall"
 )
 
-// These bound a search under wrappers, which may form a cycle: the wrappers in all, and
-// the depth of unexported structs within one.
-const maxLayers, maxEmbedding = 64, 8
+// maxLayers bounds a search under wrappers, which may form a cycle.
+const maxLayers = 64
 
 // Find returns the Conn that conn is, or that lies under it. It looks through every
-// wrapper that embeds a connection, or returns one from a method called NetConn
+// wrapper that embeds a net.Conn, or returns one from a method called NetConn
 // (as *tls.Conn does), Raw or Unwrap.
 func Find(conn net.Conn) (*Conn, bool) {
-	for _, layer := range layers[io.ReadWriter](conn) {
-		found, ok := layer.(*Conn)
+	defer ignorePanic()
+	for _, layer := range layers(conn) {
+		found, ok := layer.(interface{ self() *Conn })
 		if ok {
-			return found, true
+			return found.self(), found.self() != nil
 		}
 	}
 	return nil, false
 }
 
-// layers returns v and all that it wraps, outermost first. None of them is nil. Of
-// what a struct embeds it takes each T, so that a writer's search skips a reader.
+// self is promoted to whatever embeds a *Conn, whose promoted NetConn leads past it.
+func (c *Conn) self() *Conn { return c }
+
+// layers returns v and each T under it, outermost first.
 func layers[T any](v T) []any {
 	var all []any
-	add := func(layer any) {
-		seen := reflect.ValueOf(layer).Comparable() && slices.Contains(all, layer)
-		if !isNil(layer) && !seen && len(all) < maxLayers {
-			all = append(all, layer)
+	for layer := any(v); len(all) < maxLayers; layer = unwrap(layer) {
+		_, ok := layer.(T)
+		if !ok {
+			break
 		}
-	}
-	add(v)
-	for next := 0; next < len(all); {
-		layer := all[next]
-		next++
-		if packageOf(layer) == "net" {
-			continue
-		}
-		// Embedded values come first, since a method promoted from one leads past it.
-		for _, inner := range embedded(reflect.ValueOf(layer), reflect.TypeFor[T](), maxEmbedding) {
-			add(inner)
-		}
-		add(unwrap(layer))
+		all = append(all, layer)
 	}
 	return all
 }
 
-func isNil(v any) bool {
-	value := reflect.ValueOf(v)
-	return v == nil || value.Kind() == reflect.Pointer && value.IsNil()
-}
-
-// unwrap returns what v says that it wraps, or nil.
-func unwrap(v any) (inner any) {
+// unwrap returns what v wraps, or nil.
+func unwrap(v any) any {
 	defer ignorePanic()
 	switch v := v.(type) {
-	case nil:
-		return nil
 	case interface{ NetConn() net.Conn }:
 		return v.NetConn()
 	case interface{ Raw() net.Conn }:
@@ -71,40 +52,31 @@ func unwrap(v any) (inner any) {
 	}
 	// An http.ResponseWriter's Unwrap has a type that only net/http can name.
 	method := reflect.ValueOf(v).MethodByName("Unwrap")
-	if !method.IsValid() || method.Type().NumIn() != 0 || method.Type().NumOut() != 1 {
+	if method.IsValid() && method.Type().NumIn() == 0 && method.Type().NumOut() == 1 {
+		return method.Call(nil)[0].Interface()
+	}
+	// Many wrappers, such as netutil.LimitListener's, have no method for it.
+	value := reflect.Indirect(reflect.ValueOf(v))
+	if value.Kind() != reflect.Struct {
 		return nil
 	}
-	return method.Call(nil)[0].Interface()
+	for _, name := range []string{"Conn", "ResponseWriter"} {
+		field, ok := value.Type().FieldByName(name)
+		if ok && field.Anonymous {
+			return value.FieldByIndex(field.Index).Interface()
+		}
+	}
+	return nil
 }
 
 // ignorePanic is deferred around a call that the program itself might never make. A
 // wrapper can have a method only by embedding something that is nil.
 func ignorePanic() { _ = recover() }
 
-// embedded returns what a struct embeds that implements an interface, also by way of
-// structs that are not exported, down to the given depth.
-func embedded(v reflect.Value, stream reflect.Type, depth int) (inner []any) {
-	v = reflect.Indirect(v)
-	if v.Kind() != reflect.Struct || depth == 0 {
-		return nil
-	}
-	for i := range v.NumField() {
-		field := v.Type().Field(i)
-		isStream := field.Type.Implements(stream)
-		switch {
-		case !field.Anonymous:
-		case field.IsExported() && isStream:
-			inner = append(inner, v.Field(i).Interface())
-		case isStream || field.Type.Kind() == reflect.Struct:
-			inner = append(inner, embedded(v.Field(i), stream, depth-1)...)
-		}
-	}
-	return inner
-}
-
 // isPlain reports whether v is a socket or a file under no wrapper but TLS. Its
 // addresses then never block, and its deadlines are those of its descriptor.
 func isPlain(v any) bool {
+	defer ignorePanic()
 	switch v := v.(type) {
 	case *net.TCPConn, *net.UDPConn, *net.UnixConn, *net.IPConn, *os.File:
 		return true
@@ -137,17 +109,14 @@ type socket struct {
 }
 
 func socketUnder[T any](v T) socket {
-	var s socket
-	s.plain = !isNil(v) && isPlain(v)
+	s := socket{plain: isPlain(v)}
 	for _, layer := range layers(v) {
 		if s.raw == nil {
 			s.raw = rawConn(layer)
 		}
-		switch layer.(type) {
-		case *net.TCPConn, *net.UDPConn, *net.UnixConn, *net.IPConn:
-			s.conn = layer.(net.Conn)
-		}
-		if s.conn != nil {
+		conn, ok := layer.(net.Conn)
+		if ok && s.raw != nil && packageOf(conn) == "net" {
+			s.conn = conn
 			break
 		}
 	}

@@ -24,11 +24,11 @@ func Listener(inner net.Listener, rate queue.Rate) (net.Listener, error) {
 	return l.Listener(inner), nil
 }
 
-// Listener returns a listener that passes each connection through [Limiter.Conn].
+// Listener returns a listener whose connections are each a [*Conn].
 // Put TLS on top of it, so that a server still sees a *tls.Conn. It has SetDeadline
 // if inner does, and over a TCP or Unix listener also File and SyscallConn.
 func (l *Limiter) Listener(inner net.Listener) net.Listener {
-	ln := &listener{Listener: inner, limiter: l, namer: namer{serial: new(sync.RWMutex)}}
+	ln := &listener{Listener: inner, limiter: l}
 	switch inner := inner.(type) {
 	case unixListener:
 		return &struct {
@@ -67,7 +67,7 @@ type (
 type listener struct {
 	net.Listener
 	limiter *Limiter
-	namer   namer
+	serial  sync.RWMutex // see lateName
 }
 
 func (l *listener) Accept() (net.Conn, error) {
@@ -75,5 +75,12 @@ func (l *listener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return l.limiter.wrap(conn, &l.namer), nil
+	if isPlain(conn) || packageOf(conn) == "net" { // the second is a net.Pipe
+		l.serial.RLock()
+		defer l.serial.RUnlock()
+		return l.limiter.Conn(conn), nil
+	}
+	c := l.limiter.wrap(conn, nil)
+	c.late = &lateName{l.limiter.Config().naming(), &l.serial}
+	return c, nil
 }

@@ -18,7 +18,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/net/dns/dnsmessage"
-	"golang.org/x/sys/unix"
 
 	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/queue"
@@ -42,27 +41,13 @@ func without(all map[string]string, names ...string) map[string]string {
 	return all
 }
 
-func TestAConnHasASocketsMethodsLessThoseThatPassTheLimit(t *testing.T) {
+// A program that follows NetConn until it finds a socket's method must reach the socket.
+func TestAConnHasNoSocketOptionsOfItsOwn(t *testing.T) {
 	socket, _ := tcpPair(t)
-	c := limiter(t, bandwidth.Config{}).Conn(socket)
 	require.Equal(t,
-		without(methods(socket), "SyscallConn", "File", "MultipathTCP"),
-		without(methods(c), "NetConn", "SetClient", "PathRate", "Stream"))
-
-	require.NoError(t, c.SetNoDelay(false))
-	require.Zero(t, ask(t, socket, func(fd int) (int, error) { return unix.GetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY) }))
-	require.NoError(t, c.SetKeepAlivePeriod(77*time.Second))
-	require.Equal(t, 77, ask(t, socket, func(fd int) (int, error) { return unix.GetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_KEEPIDLE) }))
-	c.Close()
-	pipe, _ := net.Pipe()
-	for conn, want := range map[*bandwidth.Conn]error{c: net.ErrClosed, limiter(t, bandwidth.Config{}).Conn(pipe): nil} {
-		for _, err := range []error{
-			conn.SetKeepAlive(true), conn.SetKeepAlivePeriod(time.Second), conn.SetKeepAliveConfig(net.KeepAliveConfig{}),
-			conn.SetLinger(0), conn.SetNoDelay(true), conn.SetReadBuffer(1), conn.SetWriteBuffer(1),
-		} {
-			require.ErrorIs(t, err, want)
-		}
-	}
+		methods(socket, "Read", "Write", "ReadFrom", "WriteTo", "Close", "CloseRead", "CloseWrite",
+			"LocalAddr", "RemoteAddr", "SetDeadline", "SetReadDeadline", "SetWriteDeadline"),
+		without(methods(limiter(t, bandwidth.Config{}).Conn(socket)), "NetConn", "SetClient", "PathRate", "Stream"))
 }
 
 func TestWrappersHaveTheOptionalMethodsOfWhatTheyWrap(t *testing.T) {
@@ -86,10 +71,10 @@ func TestWrappersHaveTheOptionalMethodsOfWhatTheyWrap(t *testing.T) {
 		readers, writers = append(readers, e.near), append(writers, e.near)
 	}
 	for _, r := range readers {
-		assert.Equal(t, methods(r, "Read", "Seek", "SetReadDeadline"), without(methods(l.Reader(r, "")), "Close"), "%T", r)
+		assert.Equal(t, methods(r, "Read", "Seek"), without(methods(l.Reader(r, "")), "Close"), "%T", r)
 	}
 	for _, w := range writers {
-		assert.Equal(t, methods(w, "Write", "Flush", "SetWriteDeadline"), without(methods(l.Writer(w, "")), "Close"), "%T", w)
+		assert.Equal(t, methods(w, "Write", "Flush"), without(methods(l.Writer(w, "")), "Close"), "%T", w)
 	}
 }
 

@@ -1,16 +1,15 @@
 package bandwidth_test
 
 import (
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
-	"os"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/pires/go-proxyproto"
-	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm/bandwidth"
@@ -34,6 +33,7 @@ func (c *late) RemoteAddr() net.Addr {
 func (c *late) LocalAddr() net.Addr            { return c.RemoteAddr() }
 func (*late) Close() error                     { return nil }
 func (*late) SetDeadline(time.Time) error      { return nil }
+func (*late) SetReadDeadline(time.Time) error  { return nil }
 func (*late) SetWriteDeadline(time.Time) error { return nil }
 
 func accept(t *testing.T, ln net.Listener) *bandwidth.Conn {
@@ -49,76 +49,80 @@ func names(l *bandwidth.Limiter) (all []string) {
 	return all
 }
 
-func TestSlowPeersCostAcceptLittle(t *testing.T) {
-	for _, delay := range []time.Duration{300 * time.Microsecond, 40 * ms, 10 * time.Second} {
-		calls := 0 // unguarded, as a program with one Accept loop may have it
-		byAddress := func(c net.Conn) string {
-			calls++
-			return c.RemoteAddr().String()
-		}
-		simulate(t, bandwidth.Config{Client: byAddress}, func(r *rig) {
-			start, ready := time.Now(), offering()
-			ln := r.Listener(ready)
-			for range 1000 {
-				c := newLate()
-				time.AfterFunc(delay, func() { close(c.known) })
-				ready.conns = append(ready.conns, c)
-				r.open = append(r.open, accept(t, ln))
-			}
-			require.LessOrEqual(t, time.Since(start), 50*ms+1000*50*time.Microsecond+ms, delay)
-			require.Equal(t, 1000, r.Stats().Conns)
-			time.Sleep(delay)
-			synctest.Wait()
-			require.Equal(t, []string{"192.0.2.1:0:1000"}, names(r.Limiter))
-			require.Equal(t, 1000, calls)
-		})
-	}
+// acceptOne returns what a new listener makes of conn.
+func (r *rig) acceptOne(conn net.Conn) *bandwidth.Conn {
+	c := accept(r.t, r.Listener(offering(conn)))
+	r.open = append(r.open, c)
+	return c
 }
 
-func TestAClientIsKnownOnceAcceptReturns(t *testing.T) {
-	simulate(t, bandwidth.Config{}, func(r *rig) {
-		for i := range 3000 {
-			c := newLate()
-			close(c.known)
-			r.open = append(r.open, accept(t, r.Listener(offering(c))), r.Conn(c))
-			require.Equal(t, []string{fmt.Sprint("192.0.2.1:", 2*i+2)}, names(r.Limiter))
+func TestSlowPeersCostAcceptNothing(t *testing.T) {
+	calls := 0 // unguarded, as a program with one Accept loop may have it
+	byAddress := func(c net.Conn) string {
+		calls++
+		return c.RemoteAddr().String()
+	}
+	simulate(t, bandwidth.Config{Client: byAddress}, func(r *rig) {
+		start, ready := time.Now(), offering()
+		ln := r.Listener(ready)
+		for i := range 1000 {
+			inner := newLate()
+			time.AfterFunc(time.Duration(i%3)*time.Second, func() { close(inner.known) })
+			pipe, _ := net.Pipe()
+			ready.conns = append(ready.conns, inner, pipe)
+			c := accept(t, ln)
+			r.running.Go(func() { _, _ = c.Read(make([]byte, 1)) })
+			r.running.Go(func() { _, _ = c.Write(block[:1]) })
+			r.open = append(r.open, c, accept(t, ln))
 		}
+		require.Zero(t, time.Since(start))
+		require.Equal(t, 2000, r.Stats().Conns)
+		r.running.Wait()
+		require.Equal(t, []string{"192.0.2.1:0:1000", "pipe:1000"}, names(r.Limiter))
+		require.Equal(t, 2000, calls)
 	})
+}
+
+func TestAClientIsKnownAtOnceUnlessAcceptCouldBlock(t *testing.T) {
+	l := limiter(t, bandwidth.Config{})
+	socket, _ := tcpPair(t)
+	for i, c := range []net.Conn{socket, tls.Server(socket, nil)} {
+		defer accept(t, l.Listener(offering(c))).Close()
+		require.Equal(t, []string{fmt.Sprint("127.0.0.1:", i+1)}, names(l))
+	}
+	defer l.Conn(embedsConn{socket}).Close()
+	defer dialled(t, l, embedsConn{socket}).Close()
+	require.Equal(t, []string{"127.0.0.1:4"}, names(l))
 }
 
 func TestALateNameLosesToSetClientAndClose(t *testing.T) {
-	simulate(t, bandwidth.Config{}, func(r *rig) {
+	name := func(net.Conn) string {
+		t.Error("Config.Client ran")
+		return "late"
+	}
+	simulate(t, bandwidth.Config{Client: name}, func(r *rig) {
 		inner := newLate()
-		moved, anonymous, closed := r.Conn(inner), r.Conn(inner), r.Conn(inner)
+		moved, anonymous, closed := r.acceptOne(inner), r.acceptOne(inner), r.acceptOne(inner)
+		for _, c := range []net.Conn{moved, anonymous, closed} {
+			r.running.Go(func() { _, _ = c.Write(block[:1]) })
+		}
+		synctest.Wait()
 		moved.SetClient("ann")
 		anonymous.SetClient("")
+		require.ErrorContains(t, closed.CloseWrite(), "unsupported")
 		require.NoError(t, closed.Close())
 		close(inner.known)
-		synctest.Wait()
+		r.running.Wait()
 		require.Equal(t, []string{":1", "ann:1"}, names(r.Limiter))
-		r.open = append(r.open, moved, anonymous)
 	})
 }
 
-func TestAnUnnamedConnectionWaitsAndCanBeStopped(t *testing.T) {
+func TestNoByteEscapesThePlanOfALateName(t *testing.T) {
 	simulate(t, bandwidth.Config{}, func(r *rig) {
 		require.NoError(t, r.SetPlan("192.0.2.1", queue.Plan{Cap: 80 * queue.Kbit}))
-		inner := newLate()
-		c := r.Conn(inner)
-		require.NoError(t, c.SetDeadline(time.Now().Add(time.Second)))
-		n, err := c.Write(block[:10])
-		require.Zero(t, n)
-		requireTimeout(t, err)
-		require.ErrorContains(t, c.CloseWrite(), "unsupported")
-		other := r.Conn(inner)
-		time.AfterFunc(time.Second, func() { other.Close() })
-		_, err = other.Read(make([]byte, 10))
-		require.ErrorIs(t, err, net.ErrClosed)
-
-		require.NoError(t, c.SetDeadline(time.Time{}))
-		start := time.Now()
+		start, inner := time.Now(), newLate()
 		time.AfterFunc(time.Second, func() { close(inner.known) })
-		_, err = c.Write(block[:10_000])
+		_, err := r.acceptOne(inner).Write(block[:10_000])
 		require.NoError(t, err)
 		require.InEpsilon(t, 2*time.Second, time.Since(start), 0.02, "a second for the name, and one under its cap")
 	})
@@ -150,9 +154,40 @@ func TestASilentClientBehindProxyProtocolHoldsUpNobody(t *testing.T) {
 	require.Equal(t, "hello", string(got))
 	require.Equal(t, []string{"192.0.2.7:1"}, names(l))
 
-	require.NoError(t, silent.SetWriteDeadline(time.Unix(1, 0)))
-	_, err = silent.Write(got)
-	assert.ErrorIs(t, err, os.ErrDeadlineExceeded)
 	require.NoError(t, silent.Close())
 	require.Equal(t, 1, l.Stats().Conns)
+}
+
+func TestADeadlineAndTheHeadersTimeoutBothHold(t *testing.T) {
+	const never, headerTimeout = 24 * time.Hour, 10 * time.Second
+	for _, set := range []func(net.Conn, time.Time) error{net.Conn.SetDeadline, net.Conn.SetReadDeadline} {
+		for _, c := range []struct{ header, deadline, want time.Duration }{
+			{never, 0, headerTimeout},
+			{never, time.Hour, headerTimeout},
+			{never, time.Second, time.Second},
+			{time.Second, time.Hour, time.Hour},
+			{time.Second, 2 * time.Second, 2 * time.Second},
+		} {
+			simulate(t, bandwidth.Config{}, func(r *rig) {
+				near, far := net.Pipe()
+				inner := proxyproto.NewConn(near, proxyproto.WithPolicy(proxyproto.REQUIRE), proxyproto.SetReadHeaderTimeout(headerTimeout))
+				time.AfterFunc(c.header, func() {
+					_, _ = io.WriteString(far, proxyHeader("192.0.2.7"))
+				})
+				time.AfterFunc(never/2, func() { far.Close() })
+				start := time.Now()
+				conn := r.acceptOne(inner)
+				synctest.Wait()
+				require.NoError(t, set(conn, start.Add(500*ms)), "which the next replaces")
+				var deadline time.Time
+				if c.deadline != 0 {
+					deadline = start.Add(c.deadline)
+				}
+				require.NoError(t, set(conn, deadline))
+				_, err := conn.Read(make([]byte, 1))
+				require.Error(t, err)
+				require.Equal(t, c.want, time.Since(start), c)
+			})
+		}
+	}
 }

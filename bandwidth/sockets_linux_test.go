@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
 	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/queue"
@@ -90,12 +91,27 @@ func TestAStalledReaderTakesLittleOfTheRate(t *testing.T) {
 	} {
 		s := newSite(t, 40*queue.Mbit)
 		_, server := s.connect(2)
-		require.NoError(t, server.SetWriteDeadline(time.Now().Add(300*ms)))
+		go func() {
+			eventually(t, func() bool { return isFull(server.(*bandwidth.Conn).NetConn()) })
+			time.Sleep(50 * ms) // for whatever more it will take
+			_ = server.SetWriteDeadline(time.Unix(1, 0))
+		}()
 		n, err := io.Copy(server, source())
 		requireTimeout(t, err)
-		require.Less(t, n, int64(500_000), "%s: the rate would carry 1.5 MB, and a plain socket take it", name)
+		require.Less(t, n, int64(500_000), "%s: a plain socket takes megabytes", name)
 		s.close()
 	}
+}
+
+// isFull reports whether a socket would make its writer wait.
+func isFull(socket net.Conn) bool {
+	polled := []unix.PollFd{{Events: unix.POLLOUT}}
+	raw, _ := socket.(*net.TCPConn).SyscallConn()
+	_ = raw.Control(func(fd uintptr) {
+		polled[0].Fd = int32(fd)
+		_, _ = unix.Poll(polled, 0)
+	})
+	return polled[0].Revents == 0
 }
 
 func BenchmarkSharesTable(b *testing.B) {

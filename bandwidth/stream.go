@@ -18,7 +18,7 @@ type half struct {
 	mu    sync.Mutex // held for a whole call, so that two Writes never interleave
 	turns *share.Scheduler
 	flow  share.Flow
-	watch *watch // nil if nothing could tell that a wait is in vain
+	watch watch
 
 	closed, halfClosed atomic.Bool // the inner Close has returned; the inner CloseWrite has
 }
@@ -57,7 +57,7 @@ func (h *half) explain(err error, call func([]byte) (int, error), word func(erro
 		return word(refused.error)
 	}
 	_, own := call(nil)
-	if own == nil || errors.Is(own, io.EOF) { // bytes are held, so this is not the end
+	if own == nil {
 		return word(net.ErrClosed)
 	}
 	return own
@@ -85,16 +85,14 @@ func closeWrite(inner writeCloser, halves ...*half) error {
 	return nil
 }
 
-// setDeadline gives t to what is wrapped, and to the halves if that takes it. A
-// net.Pipe refuses it once the peer has gone, and a wait must still end then.
+// setDeadline gives t to what is wrapped and to the halves, which may be nil. A net.Pipe
+// fails it once the peer has gone, which is no refusal of deadlines.
 func setDeadline(inner func(time.Time) error, t time.Time, halves ...*half) error {
 	err := inner(t)
-	if err != nil && !errors.Is(err, io.ErrClosedPipe) {
-		return err
-	}
+	refused := err != nil && !errors.Is(err, io.ErrClosedPipe)
 	for _, h := range halves {
 		if h != nil {
-			h.setDeadline(t)
+			h.setDeadline(t, refused)
 		}
 	}
 	return err
@@ -169,7 +167,8 @@ func (h *half) writeMessage(send func([]byte) (int, error), p []byte) (int, erro
 // will come. What it has read and may not yet deliver, it holds.
 type readHalf struct {
 	half
-	held *heldRead
+	held     *heldRead
+	reported atomic.Bool // see noteError
 }
 
 // A heldRead is the rest of what one Read of the source returned.
@@ -177,6 +176,15 @@ type heldRead struct {
 	data []byte
 	from net.Addr
 	err  error
+}
+
+// explain never gives io.EOF for a refusal: bytes are held, so that is not the end.
+func (h *readHalf) explain(err error, call func([]byte) (int, error), word func(error) error) error {
+	explained := h.half.explain(err, call, word)
+	if errors.Is(explained, io.EOF) && !errors.Is(err, io.EOF) {
+		return word(net.ErrClosed)
+	}
+	return explained
 }
 
 // read delivers at most a grant of src, or one message whole.

@@ -17,29 +17,31 @@ const watchInterval, stallLooks = 250 * time.Millisecond, 4
 // bare call learns that from the kernel, but one that waits is in no system call. Its
 // timer runs only while its half is in use, and is not touched for each turn.
 type watch struct {
-	// look returns the error that ends the wait, or nil. It runs beside the waiting call.
+	// look returns the error that ends the wait, or nil. It runs beside the waiting
+	// call. It is nil if nothing could tell that a wait is in vain.
 	look func(stalled bool) error
 
 	mu       sync.Mutex // taken before the Scheduler's lock
 	armed    bool
 	waiting  bool
+	refused  bool   // what is wrapped would not take the deadline
+	looks    uint8  // in this wait, until it has stalled
 	waits    uint32 // counts them, to tell one from the next
-	looks    int    // in this wait
 	failure  error
 	deadline time.Time // the caller's own
 }
 
 func (h *half) beginWait() {
-	w := h.watch
-	if w == nil {
-		return
-	}
+	w := &h.watch
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.waiting = true
 	w.waits++
 	w.looks = 0
-	if !w.armed {
+	if w.refused {
+		h.applyDeadline()
+	}
+	if w.look != nil && !w.armed {
 		w.armed = true
 		time.AfterFunc(watchInterval, h.inspect)
 	}
@@ -47,43 +49,47 @@ func (h *half) beginWait() {
 
 // endWait returns the error with which the watch ended the wait, if it did.
 func (h *half) endWait() error {
-	w := h.watch
-	if w == nil {
-		return nil
-	}
+	w := &h.watch
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	failure := w.failure
 	w.waiting, w.failure = false, nil
 	if failure != nil {
-		h.turns.SetDeadline(&h.flow, w.deadline)
+		h.applyDeadline()
 	}
 	return failure
 }
 
-func (h *half) setDeadline(t time.Time) {
-	w := h.watch
-	if w != nil {
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		w.deadline = t
-		if w.failure != nil { // endWait will set it
-			return
-		}
+func (h *half) setDeadline(t time.Time, refused bool) {
+	w := &h.watch
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.deadline, w.refused = t, refused
+	if w.failure == nil { // or else endWait will apply it
+		h.applyDeadline()
+	}
+}
+
+// applyDeadline gives the caller's deadline to the Scheduler. The bare call ignores one
+// that was refused, so that spares each wait for watchInterval.
+func (h *half) applyDeadline() {
+	t := h.watch.deadline
+	if h.watch.refused && !t.IsZero() && time.Until(t) < watchInterval {
+		t = time.Now().Add(watchInterval)
 	}
 	h.turns.SetDeadline(&h.flow, t)
 }
 
 // inspect looks once, and ends the wait by way of a deadline that has passed.
 func (h *half) inspect() {
-	w := h.watch
+	w := &h.watch
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if !w.waiting {
 		w.armed = false
 		return
 	}
-	w.looks++
+	w.looks = min(w.looks, stallLooks) + 1
 	wait, stalled := w.waits, w.looks > stallLooks
 	w.mu.Unlock()
 	failure := w.look(stalled)
@@ -103,6 +109,20 @@ func (h *half) inspect() {
 // take it from the socket, or a reset could pass for the end of the stream.
 var errBroken = errors.New("the connection is broken")
 
+// watchSocket makes a write's wait end when s fails, if a socket was found.
+func (h *half) watchSocket(s *socket) {
+	if s.raw != nil {
+		h.watch.look = func(bool) error { return s.writeFailure() }
+	}
+}
+
+// watchSocket does the same for a read's wait.
+func (h *readHalf) watchSocket(s *socket, of *seat) {
+	if s.raw != nil {
+		h.watch.look = func(bool) error { return h.failure(s, of) }
+	}
+}
+
 // writeFailure returns an error if a write would fail.
 func (s *socket) writeFailure() error {
 	if s.plain {
@@ -118,9 +138,12 @@ func (s *socket) writeFailure() error {
 	return nil
 }
 
-// readFailure returns an error if a read should not go on waiting. What came before a
-// reset can still be read, so a reset ends only the wait of a suspended client.
-func (s *socket) readFailure(of *seat) error {
+// failure returns an error if a read of s should not go on waiting. It waits for bytes
+// that have come already, so it gives them up only while its client is suspended.
+func (h *readHalf) failure(s *socket, of *seat) error {
+	if !of.suspended(reading) {
+		return nil
+	}
 	if s.plain {
 		err := s.raw.Read(func(uintptr) bool { return true })
 		if err != nil {
@@ -128,10 +151,22 @@ func (s *socket) readFailure(of *seat) error {
 		}
 	}
 	hungUp, failed := tcpinfo.State(s.raw)
-	if hungUp && failed && of.suspended(reading) {
+	if hungUp && (failed || h.reported.Load()) {
 		return errBroken
 	}
 	return nil
+}
+
+// noteError remembers that a call has reported the socket's error. The kernel then
+// forgets it, and the socket looks like one that was closed in good order.
+func (h *readHalf) noteError(err error) {
+	if err == nil {
+		return
+	}
+	_, fromKernel := errors.AsType[*os.SyscallError](err)
+	if fromKernel {
+		h.reported.Store(true)
+	}
 }
 
 // causeOf tells apart the two ways in which a raw call that does nothing can fail.

@@ -133,3 +133,84 @@ func TestAWaitOutlastsADeadlineThatAWrapperRenews(t *testing.T) {
 	l.RemovePlan("eve")
 	require.NoError(t, write())
 }
+
+func TestAReadEndsAfterAnotherCallHasReportedTheReset(t *testing.T) {
+	t.Parallel()
+	var results []func() error
+	for _, writes := range []queue.Plan{{Suspended: true}, {}} {
+		l := suspending(t, false)
+		require.NoError(t, l.SetPlans("eve", queue.Plan{Suspended: true}, writes))
+		socket, peer := tcpPair(t)
+		c := l.Conn(socket)
+		_, err := peer.Write(block[:10])
+		require.NoError(t, err)
+		require.NoError(t, peer.SetLinger(0))
+		peer.Close()
+		for err == nil {
+			_, err = c.Write(block[:1])
+		}
+		require.ErrorIs(t, err, syscall.ECONNRESET)
+		results = append(results, waiting(t, l, c.Read))
+	}
+	for _, result := range results {
+		require.Error(t, result())
+	}
+}
+
+func TestAReadOutlastsAnOrderlyCloseOfBothHalves(t *testing.T) {
+	t.Parallel()
+	l := suspending(t, false)
+	socket, peer := tcpPair(t)
+	c := l.Conn(socket)
+	_, err := peer.Write(block[:10])
+	require.NoError(t, err)
+	peer.Close()
+	require.NoError(t, c.CloseWrite())
+	_, err = c.Write(block[:1])
+	require.ErrorIs(t, err, syscall.EPIPE)
+	read := waiting(t, l, c.Read)
+	time.Sleep(600 * ms)
+	l.RemovePlan("eve")
+	require.NoError(t, read())
+}
+
+func TestAThrottledReadDeliversWhatCameBeforeTheInnerDeadline(t *testing.T) {
+	t.Parallel()
+	l := limiter(t, bandwidth.Config{Read: queue.Bit})
+	socket, peer := tcpPair(t)
+	_, err := peer.Write(block[:5000])
+	require.NoError(t, err)
+	r := l.Reader(socket, "")
+	read := waiting(t, l, func([]byte) (int, error) {
+		for {
+			n, err := r.Read(make([]byte, 100))
+			if err != nil || l.Config().Read == 0 {
+				return n, err
+			}
+		}
+	})
+	require.NoError(t, socket.SetReadDeadline(time.Now()))
+	time.Sleep(600 * ms)
+	require.NoError(t, l.SetConfig(bandwidth.Config{}))
+	require.NoError(t, read())
+}
+
+func TestADeadlineThatIsRefusedEndsOnlyALongWait(t *testing.T) {
+	simulate(t, bandwidth.Config{Write: 80 * queue.Kbit}, func(r *rig) {
+		near, far := net.Pipe()
+		r.running.Go(func() { _, _ = io.Copy(io.Discard, far) })
+		c := r.Conn(timeless{near})
+		defer c.Close()
+		require.Error(t, c.SetDeadline(time.Now().Add(time.Second)))
+		_, err := c.Write(block[:50_000])
+		require.NoError(t, err, "as on the bare connection")
+
+		require.NoError(t, r.SetPlan("pipe", queue.Plan{Suspended: true}))
+		time.AfterFunc(time.Hour, func() { c.Close() })
+		start := time.Now()
+		require.Error(t, c.SetDeadline(start.Add(time.Minute)))
+		_, err = c.Write(block[:10])
+		requireTimeout(t, err)
+		require.Equal(t, time.Minute, time.Since(start))
+	})
+}

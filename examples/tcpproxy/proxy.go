@@ -34,20 +34,23 @@ func proxy(listener net.Listener, upstream string, limiter *bandwidth.Limiter) {
 	}
 }
 
-// tcpConn is a *net.TCPConn, or the limiter's wrapper of one.
-type tcpConn interface {
-	CloseWrite() error
-	SetLinger(seconds int) error
-}
-
 // relay copies one direction and passes on its end, or a reset if it broke off.
 func relay(dst, src net.Conn) {
 	_, err := io.Copy(dst, src)
 	if err == nil {
-		err = dst.(tcpConn).CloseWrite()
+		err = socket(dst).CloseWrite()
 	}
 	if err != nil {
-		_ = dst.(tcpConn).SetLinger(0)
+		_ = socket(dst).SetLinger(0)
 		dst.Close()
 	}
+}
+
+// socket returns the TCP connection that conn is, or that the limiter has wrapped.
+func socket(conn net.Conn) *net.TCPConn {
+	limited, ok := conn.(*bandwidth.Conn)
+	if ok {
+		conn = limited.NetConn()
+	}
+	return conn.(*net.TCPConn)
 }
