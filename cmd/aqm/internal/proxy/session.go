@@ -147,8 +147,12 @@ func (s *session) endedWhole(src *side) bool {
 	return !s.cut
 }
 
-// check notes a socket's failure, if no read or write has met it.
+// check notes a socket's failure, if no read or write has met it. The error of one
+// that is still connected is an ICMP message, which TCP may outlast.
 func (s *session) check(socket *net.TCPConn) {
+	if ask(socket, isConnected) {
+		return
+	}
 	s.mu.Lock() // first, since taking the error hides it from the reader
 	defer s.mu.Unlock()
 	err := ask(socket, takeError)
