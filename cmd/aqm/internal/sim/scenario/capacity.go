@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -85,6 +86,7 @@ type traceReader struct {
 	line     int
 	text     string // of that line, without its padding
 	err      error  // of that line
+	columns  string // the last comment that names columns, as numpy and gnuplot write them
 	finished bool
 	hasRates bool
 
@@ -111,7 +113,10 @@ func (t *traceReader) next() bool {
 			return false
 		}
 		// A spreadsheet saves a column with quotes, and with empty cells beside it.
-		text, _, _ := strings.Cut(t.lines.Text(), "# ")
+		text, comment, _ := strings.Cut(t.lines.Text(), "# ")
+		if text == "" && namesColumns(comment) {
+			t.columns = comment
+		}
 		t.text = strings.Trim(text, " \t\u00a0\x1a\",;")
 		if t.text != "" && t.text != "#" {
 			return true
@@ -141,6 +146,9 @@ func (t *traceReader) instants(yield func(time.Duration) bool) {
 		return t.err == nil && yield(at)
 	}
 	t.hasRates = len(cells(t.text)) > 1
+	if t.hasRates {
+		heading = cmp.Or(heading, t.columns)
+	}
 	t.err = checkUnits(heading, t.hasRates)
 	switch {
 	case t.err != nil:

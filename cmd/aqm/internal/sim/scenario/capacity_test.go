@@ -44,6 +44,7 @@ func TestATraceOfRatesIsReadHoweverItWasSaved(t *testing.T) {
 	for _, text := range []string{
 		"0.0\t99\n0.5\t12\n2.0\t2.4\n", "0,0\r\n0.5,12\r\n2,2.4", "0, 0\n.5, 12\n2, 2.4", "0;0\n0,5;12\n2;2,4\n",
 		"time (s),rate (Mbit/s)\n\"0\",\"0\"\n\"0,5\",\"12\"\n\"2\",\"2,4\"\n", "#sec Mb/s\n1700000000 0\n1700000000.5 12\n1700000002 2.4",
+		"# mbps,time\n0,0\n12,0.5\n2.4,2", "# the first 30 min\n# time mbps\n0 0\n0.5 12\n2 2.4",
 		"mbps,time\n0,0\n12,0.5\n2.4,2", gzipped("0 0\n0.5 12\n2 2.4\n"),
 	} {
 		c, err := scenario.ReadCapacity(strings.NewReader(text))
@@ -77,6 +78,8 @@ func TestABadTraceNamesItsLine(t *testing.T) {
 		"Mbps\n1\n":                  `line 2: the heading above it says "Mbps"`,
 		"time_ms,rate\n0,1\n9,1\n":   `line 2: the heading above it says "ms"`,
 		"s,kbit/s\n0,1\n9,1\n":       `line 2: the heading above it says "kbit"`,
+		"# time_ms,kbps\n0,1\n9,1\n": `line 2: the heading above it says "ms"`,
+		"0 9e6\n1 9e6\n":             `check that "1 9e6" is seconds and Mbit/s`,
 		"s,MB/s\n0,1\n9,1\n":         `line 2: the heading above it says "MB"`,
 		"0 1\n1 -1\n":                `line 2: "1 -1" is not a time and a rate`,
 		"0 1\n1 inf\n":               `line 2: "1 inf" is not a time and a rate`,

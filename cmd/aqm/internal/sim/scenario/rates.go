@@ -53,7 +53,7 @@ func (t *traceReader) readRates(swapped bool, yield func(time.Duration) bool) {
 		perSecond := s.mbps * packetsPerMbit
 		total := carried + perSecond*(s.seconds-previous.seconds)
 		if total > maxTraceLines {
-			t.err = errLongTrace
+			t.err = fmt.Errorf("%w; check that %.40q is seconds and Mbit/s", errLongTrace, t.text)
 			return
 		}
 		for ; begun < total-rounding; begun++ {
@@ -135,6 +135,14 @@ var (
 
 // rateFirst matches a heading that names the rate and then the time.
 var rateFirst = regexp.MustCompile(`(?i)^(mbps|mbit|rate|bandwidth|bw|throughput|capacity).*[\s,;"](time|sec|[st]\b)`)
+
+// timeFirst matches one that starts with the time.
+var timeFirst = regexp.MustCompile(`(?i)^(time|timestamp|ts?|ms)(?:$|[^\pL])`)
+
+// namesColumns tells a comment that is a heading from one that is prose.
+func namesColumns(comment string) bool {
+	return timeFirst.MatchString(comment) || rateFirst.MatchString(comment)
+}
 
 // checkUnits refuses a heading that names a unit which the trace is not read in.
 func checkUnits(heading string, hasRates bool) error {
