@@ -27,6 +27,11 @@ func (p *planner) OnWake(f func()) { p.place.OnWake(f) }
 // of sent. A link.Link calls it. Stats is the host's to correct.
 func (p *planner) Unsend(m queue.Meta, waited time.Duration) { p.place.Unsend(m, waited) }
 
+// An unsender may have counters for each peer, which it can correct.
+type unsender interface {
+	Unsend(m queue.Meta, waited time.Duration)
+}
+
 // A member is a scheduler of this package, which shares its plans with its parent.
 type member interface {
 	nest(sched.Place)

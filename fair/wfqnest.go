@@ -23,6 +23,14 @@ func (q *WFQ[T]) abandon() {
 	}
 }
 
+// Unsend corrects the counters of a packet's peer and sites, if its class keeps any,
+// when the host could not deliver it. A link.Link calls it.
+func (q *WFQ[T]) Unsend(m queue.Meta, waited time.Duration) {
+	if class, ok := q.classOf(m).Qdisc.(unsender); ok {
+		class.Unsend(m, waited)
+	}
+}
+
 // makeRoomFirst is makeRoom for an arrival that is counted, but not yet in k's Qdisc.
 func (q *WFQ[T]) makeRoomFirst(now time.Duration, k *class[T]) bool {
 	for q.books.Over() && q.Len() > 1 {

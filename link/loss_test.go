@@ -62,6 +62,29 @@ func TestPeerIsNotBilledForAClosedSocketsDatagrams(t *testing.T) {
 	}
 }
 
+// One class counts its peers, and the other does not.
+func TestAPeerIsNotCreditedForAnotherClassesLoss(t *testing.T) {
+	for _, other := range []aqm.Spec{"", "qdisc=(fq_codel)"} {
+		synctest.Test(t, func(t *testing.T) {
+			const ef = 46
+			out := namedLink(t, "wfq class=(dscp=ef "+other+") class=(qdisc=(auto peers))", eachMillisecond)
+			plans := out.Plans()
+			counted, far := wrapPipe(t, link.ConnConfig{Out: out, Classify: inGroup(7)})
+			uncounted, _ := wrapPipe(t, link.ConnConfig{Out: out, Classify: func(_ []byte, _ netip.AddrPort, m queue.Meta) queue.Meta {
+				return m.WithGroup(7).WithDSCP(ef)
+			}})
+			arrivals(far)
+			writeSome(t, counted, 3)
+			writeTo(t, counted, nil, name("nowhere"))
+			writeTo(t, uncounted, nil, name("nowhere"))
+			time.Sleep(time.Second)
+			peer, _ := plans.Stats(7)
+			assert.Equal(t, []uint64{3, 1}, []uint64{peer.Sent.Packets, peer.Dropped.Packets}, other)
+			assert.EqualValues(t, 2, out.Stats().Withdrawn.Packets)
+		})
+	}
+}
+
 func TestPausedReadersLossesAreCounted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const arrived, read = 2500, 600
