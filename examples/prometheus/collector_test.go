@@ -105,6 +105,37 @@ aqm_peer_delay_seconds_count{link="up",peer="office"} 2
 	})
 }
 
+// Of three packets that were sent, two are then lost, as they are by a socket that closes.
+func TestAPeersCountersFallOnlyAtARestart(t *testing.T) {
+	q, err := aqm.New[int]("auto peers")
+	require.NoError(t, err)
+	plans, err := queue.PlansOf(q)
+	require.NoError(t, err)
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(newPeerCollector("up", plans, func(uint32) string { return "office" }))
+	m := queue.Meta{Size: 100}.WithGroup(7)
+	sentAfter := func(more int) float64 {
+		for range more {
+			q.Enqueue(0, 0, m)
+			q.Dequeue(0)
+		}
+		families, err := registry.Gather()
+		require.NoError(t, err)
+		require.Equal(t, "aqm_peer_bytes_total", families[0].GetName())
+		return families[0].GetMetric()[1].GetCounter().GetValue() // after "dropped"
+	}
+	require.Equal(t, 300.0, sentAfter(3))
+	for range 2 {
+		q.(interface {
+			Unsend(queue.Meta, time.Duration)
+		}).Unsend(m, 0)
+	}
+	require.Equal(t, 300.0, sentAfter(0))
+	require.Equal(t, 400.0, sentAfter(3))
+	plans.Remove(7)
+	require.Equal(t, 100.0, sentAfter(1))
+}
+
 func TestEveryDisciplineGivesSoundMetrics(t *testing.T) {
 	for _, d := range aqm.List() {
 		l, err := harness.NewLink[int](harness.Options{Spec: aqm.Spec(d.Name)})

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"sync"
+
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aqm/aqm/queue"
@@ -21,10 +23,11 @@ func newPeerCollector(name string, plans queue.Plans, peerName func(group uint32
 		delay   = describe("delay_seconds", "Time that the peer's sent packets spent in the queue.")
 		capped  = describe("cap_bytes_per_second", "The cap of the peer's plan, or zero.")
 	)
+	var exported highWater
 	return collector{
 		[]*prometheus.Desc{packets, bytes, marked, queued, delay, capped},
 		func(metrics chan<- prometheus.Metric) {
-			for s := range plans.All() {
+			for _, s := range exported.read(plans) {
 				peer := peerName(s.Group)
 				for fate, count := range map[string]queue.Count{"sent": s.Sent, "dropped": s.Dropped} {
 					metrics <- prometheus.MustNewConstMetric(packets, prometheus.CounterValue, float64(count.Packets), peer, fate)
@@ -37,6 +40,31 @@ func newPeerCollector(name string, plans queue.Plans, peerName func(group uint32
 			}
 		},
 	}
+}
+
+// A highWater keeps the peers' counters from falling, which Prometheus would read as a
+// restart. A Link takes a datagram back from Sent if its socket goes on to lose it.
+type highWater struct {
+	mu    sync.Mutex
+	peers map[uint32]queue.PeerStats
+}
+
+func (h *highWater) read(plans queue.Plans) map[uint32]queue.PeerStats {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	peers := map[uint32]queue.PeerStats{}
+	for s := range plans.All() {
+		last := h.peers[s.Group]
+		if s.Arrived.Packets >= last.Arrived.Packets { // or else its counters did restart
+			s.Sent.Packets = max(s.Sent.Packets, last.Sent.Packets)
+			s.Sent.Bytes = max(s.Sent.Bytes, last.Sent.Bytes)
+			s.Marked.Packets = max(s.Marked.Packets, last.Marked.Packets)
+			s.Waited = max(s.Waited, last.Waited)
+		}
+		peers[s.Group] = s
+	}
+	h.peers = peers
+	return peers
 }
 
 // A collector states its metrics ahead, since it has none to show until a peer comes.
