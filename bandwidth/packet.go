@@ -15,8 +15,9 @@ import (
 // With a rate of zero only writes are queued, and only while the socket is full.
 //
 // It takes inner over, and closing the result closes inner. For a *net.UDPConn the
-// result is a [*link.Conn], on which quic-go keeps ECN and segmentation offload. Do
-// not read or write that through ipv4.NewPacketConn, which goes past the queues.
+// result is a [*link.Conn], on which quic-go keeps ECN and segmentation offload. It
+// keeps ECN on a wrapper that embeds one, too. Do not read or write the result through
+// ipv4.NewPacketConn, which goes past the queues.
 //
 // For counters, a rate that changes or one rate for many sockets, use
 // [link.NewPacketConn].

@@ -47,7 +47,7 @@ func (b *bundle) add(from *udp.Datagram, data []byte, peer net.Addr, m queue.Met
 	}
 	d := last.Value
 	d.origin, d.wire.Data, d.tap = from, data, b.tap
-	d.peer, d.connected = peer, false
+	d.peer, d.call = peer, writeCall{}
 	last.Meta = m
 }
 

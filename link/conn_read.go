@@ -89,7 +89,7 @@ func (c *Conn) ReadMsgUDPAddrPort(b, oob []byte) (n, oobn, flags int, addr netip
 
 func (c *Conn) readQueued(call string, b, oob []byte) (n, oobn, flags int, addr netip.AddrPort, err error) {
 	_, err = c.port.read(1, func(_ int, d *Datagram) {
-		n, oobn, flags = c.copyOut(&d.wire, [][]byte{b}, oob)
+		n, oobn, flags = copyOut(c.socket, &d.wire, [][]byte{b}, oob)
 		addr = d.wire.Addr
 	})
 	if err != nil {
@@ -98,9 +98,9 @@ func (c *Conn) readQueued(call string, b, oob []byte) (n, oobn, flags int, addr 
 	return n, oobn, flags, addr, err
 }
 
-func (c *Conn) copyOut(d *udp.Datagram, buffers [][]byte, oob []byte) (n, oobn, flags int) {
+func copyOut(socket *udp.Socket, d *udp.Datagram, buffers [][]byte, oob []byte) (n, oobn, flags int) {
 	d.StoreClass()
-	oobn, flags = c.socket.Deliver(oob, d.Control)
+	oobn, flags = socket.Deliver(oob, d.Control)
 	for _, b := range buffers {
 		n += copy(b, d.Data[n:])
 	}
@@ -124,7 +124,7 @@ func (c *Conn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
 	}
 	n, err := c.port.read(len(messages), func(i int, d *Datagram) {
 		m := &messages[i]
-		m.N, m.NN, m.Flags = c.copyOut(&d.wire, m.Buffers, m.OOB)
+		m.N, m.NN, m.Flags = copyOut(c.socket, &d.wire, m.Buffers, m.OOB)
 		m.Addr = net.UDPAddrFromAddrPort(d.wire.Addr)
 	})
 	if err != nil {

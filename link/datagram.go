@@ -17,10 +17,9 @@ const batchSize = 32
 // discipline that looks into packets, such as CAKE.
 type Datagram struct {
 	wire udp.Datagram
-	tap  *tap     // whose it is
-	peer net.Addr // in place of wire.Addr, if it is not a UDP address
-	// connected says that it goes by the Write of a socket that is no *net.UDPConn.
-	connected bool
+	tap  *tap      // whose it is
+	peer net.Addr  // in place of wire.Addr, if it is not a UDP address
+	call writeCall // by which it goes, on a socket that is no *net.UDPConn
 
 	// origin is set while the Datagram is borrowed. Its Data is then part of what
 	// the caller holds, and the rest of wire is to be found here.

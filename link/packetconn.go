@@ -14,10 +14,13 @@ import (
 )
 
 // NewPacketConn is [NewConn] for any net.PacketConn. If conn is a *net.UDPConn the
-// result is a *Conn. Any other has no ECN, so its queues drop instead of marking;
-// and Classify is given a peer only if its address is a *net.UDPAddr. The result has
-// Shutdown, and those of these that conn has: the methods of a net.Conn, SyscallConn,
-// and SetReadBuffer with SetWriteBuffer.
+// result is a *Conn. Otherwise Classify is given a peer only if its address is a
+// *net.UDPAddr. The result has Shutdown, and those of these that conn has: the methods
+// of a net.Conn, SyscallConn, and SetReadBuffer with SetWriteBuffer.
+//
+// If conn has them all and also ReadMsgUDP and WriteMsgUDP, as a wrapper does that
+// embeds a *net.UDPConn, the result has those two and ReadBatch. They carry ECN and other
+// control messages. Any other call has no ECN, so the queues drop instead of marking.
 func NewPacketConn(conn net.PacketConn, c ConnConfig) (net.PacketConn, error) {
 	switch conn := conn.(type) {
 	case nil:
@@ -36,7 +39,10 @@ func NewPacketConn(conn net.PacketConn, c ConnConfig) (net.PacketConn, error) {
 		return nil, fmt.Errorf("link: %w", err)
 	}
 	w := &packetConn{conn: conn}
-	w.port.open(anySocket{w}, c)
+	if socket, ok := conn.(msgSocket); ok {
+		return openMsgConn(w, socket, c), nil
+	}
+	w.port.open(anySocket{w, w.readSocketFrom}, c)
 	return udp.WithMethodsOf(conn, w), nil
 }
 

@@ -60,9 +60,9 @@ func (d *Datagram) ParseControl(control []byte) error {
 	return nil
 }
 
-// parseReceived reads the control messages of a read. If Control has a capacity it
+// ParseReceived reads the control messages of a read. If Control has a capacity it
 // appends them there, but for the segment size.
-func (d *Datagram) parseReceived(control []byte) {
+func (d *Datagram) ParseReceived(control []byte) {
 	keep := cap(d.Control) > 0
 	for len(control) >= unix.SizeofCmsghdr {
 		k, body, rest, err := next(control)

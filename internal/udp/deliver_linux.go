@@ -10,9 +10,13 @@ import (
 // owner, and returns their length and any flag.
 //
 // What the owner asked for comes first, and is cut short as the kernel would cut
-// it. What only the Socket asked for follows if there is room.
+// it. What only the Socket asked for follows if there is room. A nil Socket has asked
+// for nothing.
 func (s *Socket) Deliver(oob, control []byte) (n, flags int) {
-	unasked := s.options.Load().unasked
+	var unasked reports
+	if s != nil {
+		unasked = s.options.Load().unasked
+	}
 	var class, local4, local6 []byte
 	for len(control) >= unix.SizeofCmsghdr {
 		k, body, rest, err := next(control)

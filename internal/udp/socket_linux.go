@@ -61,7 +61,7 @@ func (s *Socket) read(batch []Datagram) (int, error) {
 		if from, ok := m.Addr.(*net.UDPAddr); ok {
 			d.Addr = Unmap(from.AddrPort())
 		}
-		d.parseReceived(m.OOB[:m.NN])
+		d.ParseReceived(m.OOB[:m.NN])
 	}
 	return n, err
 }

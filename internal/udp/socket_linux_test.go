@@ -71,7 +71,7 @@ func FuzzControl(f *testing.F) {
 	f.Fuzz(func(t *testing.T, control []byte) {
 		d := Datagram{Addr: peer}
 		received := Datagram{Control: make([]byte, 0, 1)}
-		received.parseReceived(control)
+		received.ParseReceived(control)
 		received.StoreClass()
 		for _, unasked := range []reports{0, reportClass4 | reportLocal4 | reportLocal6} {
 			var s Socket

@@ -3,7 +3,6 @@
 package udp
 
 import (
-	"bytes"
 	"errors"
 	"net/netip"
 
@@ -28,20 +27,9 @@ func (s *Socket) ReadMessages(messages []ipv4.Message, flags int) (int, error) {
 	if flags != 0 {
 		return 0, ErrFlags
 	}
-	m := &messages[0]
-	var whole []byte
-	if len(m.Buffers) == 1 {
-		whole = m.Buffers[0]
-	} else {
-		whole = bytes.Join(m.Buffers, nil)
-	}
-	n, controlN, flags, from, err := s.conn.ReadMsgUDP(whole, m.OOB)
+	err := ReadMessage(s.conn, &messages[0])
 	if err != nil {
 		return 0, err
-	}
-	m.N, m.NN, m.Flags, m.Addr = 0, controlN, flags, from
-	for _, b := range m.Buffers {
-		m.N += copy(b, whole[m.N:n])
 	}
 	return 1, nil
 }
@@ -79,6 +67,9 @@ func (d *Datagram) ParseControl(control []byte) error {
 	d.Control = append(d.Control, control...)
 	return nil
 }
+
+// ParseReceived appends the control messages of a read to Control, unread.
+func (d *Datagram) ParseReceived(control []byte) { d.Control = append(d.Control, control...) }
 
 func (d *Datagram) checkSize() error {
 	if len(d.Data) > MaxPayloadTo(d.Addr.Addr()) {
