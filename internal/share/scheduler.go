@@ -15,7 +15,7 @@ const (
 	// absence is how long a silent flow, client or rate keeps what it is owed. It
 	// outlasts the time for which a busy machine leaves a goroutine waiting.
 	absence = 100 * time.Millisecond
-	// timerTick is the mostShort sleep. At a high rate each wake then serves many grants.
+	// timerTick is the shortest sleep. At a high rate each wake then serves many grants.
 	timerTick = time.Millisecond
 	longAgo   = -time.Hour
 

@@ -65,7 +65,7 @@ func (n *Node[T]) charge(now time.Duration, bytes uint32) {
 	case n.first:
 		n.tag += n.span(cost)
 	default:
-		t.advance(now, n.finish(), int64(turn))
+		t.advance(now, n.turn(), int64(turn))
 		n.tag += n.span(cost)
 	}
 	if !n.first && !n.overtakes {
@@ -93,14 +93,15 @@ func (t *Tree[T]) keepPromise(now time.Duration, n *Node[T]) {
 }
 
 // advance records an ordinary turn of so many bytes, which was paid for at the
-// given virtual time.
+// given virtual time. The floor stays where it is while members collect what they are
+// owed, which after one turn of a very light member may take longer than Config.Absence.
 func (t *Tree[T]) advance(now time.Duration, finish, bytes int64) {
 	before := t.virtual
 	t.virtual = later(before, finish)
 	switch absence := t.config.Absence; {
 	case absence == 0:
 		t.floor = t.virtual
-	case tick.Since(now, t.markAt) >= absence:
+	case t.virtual != before && tick.Since(now, t.markAt) >= absence:
 		t.floor, t.mark, t.markAt = t.mark, before, now
 	}
 	t.fund.earn(before, bytes)
@@ -110,8 +111,13 @@ func (t *Tree[T]) advance(now time.Duration, finish, bytes int64) {
 	}
 }
 
+// moveOrigin also brings along the members that are held, whose tags would otherwise
+// fall so far behind as to seem ahead.
 func (t *Tree[T]) moveOrigin() {
 	t.origin = t.virtual
+	for n := range t.held.All() {
+		n.forfeitShare()
+	}
 	for n := range t.shares.All() {
 		t.shares.Set(&n.inShares, n, n.rank())
 	}

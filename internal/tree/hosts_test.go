@@ -83,6 +83,9 @@ func (b *bare) setBytes(leaf int, bytes int64) {
 func (b *bare) runUntil(t time.Duration) {
 	b.run(t, b.tree.Ready, func() {
 		n, _ := b.tree.Next(b.now)
+		if n == nil {
+			return
+		}
 		size := b.nextSize(n.Value)
 		b.carry(n.Value, size)
 		b.left[n.Value] -= int64(size)

@@ -78,3 +78,30 @@ func TestNextIsABusyLeafWheneverOneMaySend(t *testing.T) {
 		}
 	}
 }
+
+// Virtual time wraps round after a terabyte, which a fast link carries in minutes.
+func TestAMemberThatWasHeldForTerabytesHasItsShareAtOnce(t *testing.T) {
+	const turn = 1 << 30
+	for turns := 100; turns < 2200; turns += 100 {
+		top := tree.New[int](tree.Config{})
+		var held, busy tree.Node[int]
+		for _, n := range []*tree.Node[int]{&held, &busy} {
+			top.Add(n)
+			n.Wake(0, turn)
+		}
+		held.Hold(0, queue.Never)
+		serve := func(turns int) (toHeld int) {
+			for range turns {
+				n, _ := top.Next(0)
+				n.Charge(0, turn)
+				if n == &held {
+					toHeld++
+				}
+			}
+			return toHeld
+		}
+		serve(turns)
+		held.Hold(0, 0)
+		require.InDelta(t, 10, serve(20), 1, "after %d GB", turns)
+	}
+}

@@ -35,6 +35,7 @@ func (n *Node[T]) arrive(now time.Duration, size uint32) {
 	absence := tick.Since(now, n.seen)
 	if absence < t.config.Absence {
 		n.tag = later(n.tag, t.floor)
+		n.guarantee.Idle(tick.Sub(t.promised, t.config.patience()))
 		return
 	}
 	if absence > Memory {
@@ -98,18 +99,21 @@ func (n *Node[T]) file(now time.Duration) {
 		return
 	}
 	if n.inHeld != 0 {
-		// It has done its waiting, and may be first in line. It is owed no more than that.
 		t.held.Remove(&n.inHeld)
-		n.tag = later(n.tag, t.floor-n.span(n.lead()))
+		n.forfeitShare()
+		n.guarantee.Idle(tick.Sub(t.met(now), t.config.patience()))
 	}
 	t.shares.Set(&n.inShares, n, n.rank())
 	if !n.guaranteed() {
 		t.owed.Remove(&n.inOwed)
 		return
 	}
-	n.guarantee.Idle(tick.Sub(t.met(now), t.config.patience()))
 	t.owed.Set(&n.inOwed, n, int64(n.due()))
 }
+
+// forfeitShare takes from a member what its share gave while it was held. It has done
+// its waiting, though, and so keeps enough to be first in line.
+func (n *Node[T]) forfeitShare() { n.tag = later(n.tag, n.tree.floor-n.span(n.lead())) }
 
 // rank returns n's key in the line for shares. Of those that go first, the smallest
 // leads, so that a call does not wait for bulk that is marked as voice.
@@ -117,7 +121,7 @@ func (n *Node[T]) rank() int64 {
 	if n.first {
 		return math.MinInt64 + int64(n.size)
 	}
-	return n.finish() - n.tree.origin
+	return n.turn() - n.tree.origin
 }
 
 // followChild gives n the next turn of its children, and returns when that may be.

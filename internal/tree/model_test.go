@@ -3,6 +3,7 @@ package tree_test
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -45,7 +46,7 @@ func TestSharesAreTheFluids(t *testing.T) {
 		var worst float64
 		for seed := first; seed < first+loads; seed++ {
 			l := generate(seed, shape{tenants: c.tenants, flowPlans: c.name == "tree with tenants"})
-			bound := slackBytes + float64(l.rate)/8*c.slack.Seconds()
+			bound := c.bound(l)
 			for id, beyond := range c.errors(t, l) {
 				assert.Less(t, beyond, bound, "%s, seed %d, member %d", c.name, seed, id)
 				members++
@@ -61,6 +62,18 @@ func TestSharesAreTheFluids(t *testing.T) {
 		fmt.Print(table)
 	}
 }
+
+// In these loads, streams with small writes are absent when their turns come: beside a
+// sibling with large writes, under oversold guarantees, and among very unequal weights.
+func TestStreamsWithSmallWritesKeepTheirShares(t *testing.T) {
+	streams := carriers[2]
+	for _, seed := range []uint64{1037, 1227, 1284} {
+		l := generate(seed, shape{})
+		assert.Less(t, slices.Max(streams.errors(t, l)), streams.bound(l), "seed %d", seed)
+	}
+}
+
+func (c carrier) bound(l load) float64 { return slackBytes + float64(l.rate)/8*c.slack.Seconds() }
 
 // errors returns the most bytes by which each member is ever off the fluid's figure,
 // beyond 2 % of that.

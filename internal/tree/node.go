@@ -126,6 +126,16 @@ func (n *Node[T]) ahead() int64 { return (n.tag - n.tree.virtual) / int64(n.stri
 // finish returns the virtual time at which n's next turn is paid for.
 func (n *Node[T]) finish() int64 { return n.tag + n.span(int64(n.size)) }
 
+// turn returns the virtual time at which n's share lets it send. As with its cap and
+// its guarantee, that is sooner for a child that is owed a turn. Otherwise n would be
+// next again only when that child is absent, and its siblings would take its part.
+func (n *Node[T]) turn() int64 {
+	if n.overtakes && n.children != nil {
+		return n.finish() - n.span(n.lead())
+	}
+	return n.finish()
+}
+
 // late reports whether n missed its turn, by being absent or held when it came.
 func (n *Node[T]) late() bool { return n.finish()-n.tree.virtual < 0 }
 

@@ -68,8 +68,8 @@ func (t *Tree[T]) Held() int { return t.held.Len() }
 // HeldAt returns one of those, which are in no order.
 func (t *Tree[T]) HeldAt(i int) *Node[T] { return t.held.At(i) }
 
-// Ready returns when Next will have a leaf, if nothing changes: now, a later time,
-// or queue.Never.
+// Ready returns when to call Next, if nothing changes: now, a later time, or
+// queue.Never. A member that is due then may turn out to be held for longer.
 func (t *Tree[T]) Ready(now time.Duration) time.Duration {
 	if t.shares.Len() > 0 {
 		return now
