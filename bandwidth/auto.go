@@ -5,7 +5,6 @@ import (
 	"io"
 	"net"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/aqm/aqm/internal/share"
@@ -13,13 +12,15 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// frameOverhead is the most that a multiplexer is taken to add to a payload.
+// frameOverhead is the most that a multiplexer is taken to add to a payload. It has room
+// for a frame's header, such as yamux's 12 bytes, and the TLS records around both.
 const frameOverhead = 128
 
 // A pacer writes one TCP connection under Config.Auto. On its path it is one client,
 // whose flows are its own and those of the streams that it carries.
 type pacer struct {
 	inner net.Conn
+	seat  *seat
 	backlog
 	path   *path // nil where the kernel does not tell enough
 	client share.Client
@@ -27,33 +28,62 @@ type pacer struct {
 
 	congested atomic.Bool  // the kernel had unsent bytes at the last look
 	carrier   atomic.Bool  // Stream has been called
+	multipath atomic.Bool  // it has had a second MPTCP subflow, and has left the path for good
 	prepaid   atomic.Int64 // granted to streams, and not yet written
 
 	// The path's lock guards these.
 	info          tcpinfo.Info
 	progressed    time.Duration // when it last had bytes delivered, or none in flight
 	watched, left bool
-	writes        int // in progress
+	mptcp         bool // it has not fallen back to plain TCP
+	writes        int  // in progress
 }
 
-// newPacer returns nil if inner is not TCP, or the system has no means.
-func newPacer(all *paths, inner net.Conn, socket syscall.RawConn) *pacer {
+// startAuto gives c its route, and a pacer unless it is not TCP or the system has no means.
+func (c *Conn) startAuto(all *paths) {
+	route, socket := &route{host: hostOf(c.socket)}, c.socket.raw
+	c.seat.route = route
 	if socket == nil || tcpinfo.LimitUnsent(socket, leastBacklog) != nil {
-		return nil
+		return
 	}
-	p := &pacer{inner: inner, backlog: backlog{socket, leastBacklog}}
-	if info, err := tcpinfo.Read(socket); err == nil {
-		p.info = info
-		p.info.Delivered = p.info.Sent        // what was written earlier is none of the path's business
-		p.path = all.to(tcpinfo.Peer(socket)) // a wrapper may give another address than the path's
-		p.path.turns.Add(&p.client)
-		p.out.turns = p.path.turns
-		p.path.turns.Attach(&p.out.flow, &p.client)
+	p := &pacer{inner: c.inner, seat: c.seat, backlog: backlog{socket, leastBacklog}}
+	c.pacer = p
+	info, err := tcpinfo.Read(socket)
+	if err != nil {
+		return
 	}
-	return p
+	var joined int
+	joined, p.mptcp = tcpinfo.JoinedSubflows(socket)
+	if joined > 0 {
+		p.multipath.Store(true)
+		return
+	}
+	p.info = info
+	p.info.Delivered = p.info.Sent // what was written earlier is none of the path's business
+	p.path = all.to(route.host)
+	p.path.turns.Add(&p.client)
+	p.out.turns = p.path.turns
+	p.path.turns.Attach(&p.out.flow, &p.client)
+	route.path = p.path
 }
 
+// paces reports whether p was given a path. See also multipath.
 func (p *pacer) paces() bool { return p != nil && p.path != nil }
+
+// checkSubflows takes the connection off its path once it has a second subflow. The
+// kernel's figures describe only the first, and no one rate would suit them all.
+func (p *pacer) checkSubflows() {
+	if !p.mptcp {
+		return
+	}
+	var joined int
+	joined, p.mptcp = tcpinfo.JoinedSubflows(p.socket)
+	if joined > 0 {
+		p.left = true
+		p.multipath.Store(true)
+		p.seat.unpace()
+	}
+}
 
 func (p *pacer) leave() {
 	if p.paces() {
@@ -61,16 +91,24 @@ func (p *pacer) leave() {
 	}
 }
 
-func (p *pacer) Write(b []byte) (sent int, err error) {
+// An autoWriter passes each grant of a Conn under Config.Auto to its pacer.
+type autoWriter struct{ *Conn }
+
+func (w autoWriter) Write(b []byte) (sent int, err error) {
+	p := w.pacer
 	if len(b) == 0 {
 		return p.inner.Write(b)
 	}
 	for sent < len(b) && err == nil {
 		var n int
-		if p.path == nil {
+		switch {
+		case p.multipath.Load():
+			p.lift()
+			n, err = grantWriter(w).Write(b[sent:])
+		case p.path == nil:
 			tcpinfo.AwaitRoom(p.socket)
 			n, err = p.inner.Write(b[sent:min(len(b), sent+leastBacklog)])
-		} else {
+		default:
 			n, err = p.writeTurn(b[sent:])
 		}
 		if sent += n; n == 0 {
@@ -81,8 +119,9 @@ func (p *pacer) Write(b []byte) (sent int, err error) {
 }
 
 func (p *pacer) writeTurn(b []byte) (int, error) {
-	p.keepNear(2 * p.out.flow.Chunk())
-	if p.congested.Load() {
+	reserve := int(min(p.path.reserve.Load(), mostBacklog))
+	p.keepNear(2*p.out.flow.Chunk() + reserve)
+	if reserve == 0 && p.congested.Load() { // to wait for room leaves a third of the send buffer empty
 		tcpinfo.AwaitRoom(p.socket)
 	}
 	p.path.begin(p)
@@ -109,7 +148,7 @@ func (p *pacer) covered(want int) int {
 // PathRate returns the rate at which Config.Auto paces the path that c is on, or
 // zero if it does not pace c.
 func (c *Conn) PathRate() queue.Rate {
-	if !c.pacer.paces() {
+	if !c.pacer.paces() || c.pacer.multipath.Load() {
 		return 0
 	}
 	return c.pacer.path.rate()

@@ -2,6 +2,7 @@ package bandwidth_test
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"net"
 	"testing"
@@ -118,4 +119,33 @@ func TestAutoLeavesOtherConnectionsAlone(t *testing.T) {
 	c := limiter(t, bandwidth.Config{Auto: true}).Conn(pipe)
 	require.Zero(t, c.PathRate())
 	require.Same(t, stream, c.Stream(stream))
+}
+
+func TestPathsAreThoseOfTheOpenConnections(t *testing.T) {
+	l := limiter(t, bandwidth.Config{Auto: true})
+	pipe, _ := net.Pipe()
+	first, _ := tcpPair(t)
+	second, _ := tcpPair(t)
+	untimed, idle, busy := l.Conn(pipe), l.Conn(first), l.Conn(second)
+	busy.SetClient("ann")
+	require.Equal(t, []string{" not supported", "127.0.0.1 learning"}, statesOf(l.Paths()))
+	_, err := busy.Write(block[:10_000])
+	require.NoError(t, err)
+	eventually(t, func() bool { return l.Paths()[1].RTT > 0 })
+
+	require.NoError(t, errors.Join(untimed.Close(), busy.Close()))
+	require.Len(t, l.Paths(), 1)
+	require.NoError(t, idle.Close())
+	require.Empty(t, l.Paths())
+
+	plain := limiter(t, bandwidth.Config{})
+	defer plain.Conn(pipe).Close()
+	require.Empty(t, plain.Paths())
+}
+
+func statesOf(paths []bandwidth.Path) (lines []string) {
+	for _, p := range paths {
+		lines = append(lines, p.Remote+" "+p.State.String())
+	}
+	return lines
 }

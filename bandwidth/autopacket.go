@@ -18,12 +18,15 @@ import (
 )
 
 const (
-	// An address gets a queue once it has been sent firstBytes, and there may be
-	// mostPaced such queues. Writes to the others go straight to the socket.
+	// An address gets a queue once it has been sent firstBytes, which is more than a
+	// handshake or a DNS answer. There may be mostPaced such queues, and mostRemotes
+	// addresses that are counted, so that memory is bounded. Writes to the others go
+	// straight to the socket.
 	firstBytes, mostPaced, mostRemotes = 8 << 10, 1 << 14, 1 << 17
-	// It is forgotten after one to two forgetAfter without a write.
+	// It is forgotten after one to two forgetAfter without a write. By then the controller
+	// would have to learn the path anew.
 	forgetAfter = 15 * time.Second
-	// queueBytes bounds each queue.
+	// queueBytes bounds each queue, as Linux's default send buffer does for TCP.
 	queueBytes = 4 << 20
 )
 
@@ -60,6 +63,25 @@ func AutoPacketConn(inner net.PacketConn) (net.PacketConn, error) {
 	return udp.WithMethodsOf(inner, autoPacketConn{conn, s}), nil
 }
 
+// PacketPaths returns the path to each address that has a queue in conn, by address. It
+// returns nil unless conn is what [AutoPacketConn] returned.
+func PacketPaths(conn net.PacketConn) []Path {
+	auto, ok := udp.WrapperOf(conn).(autoPacketConn)
+	if !ok {
+		return nil
+	}
+	s := auto.socket
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var all []Path
+	for key, r := range s.remotes {
+		if r.driver != nil {
+			all = append(all, Path{key.String(), r.driver.Status()})
+		}
+	}
+	return sortPaths(all)
+}
+
 // An autoPacketConn is a probedSocket behind its queue on the way in.
 type autoPacketConn struct {
 	net.PacketConn
@@ -92,6 +114,13 @@ type probedSocket struct {
 type remoteKey struct {
 	udp   netip.AddrPort
 	other string
+}
+
+func (k remoteKey) String() string {
+	if k.udp.IsValid() {
+		return k.udp.String()
+	}
+	return k.other
 }
 
 func keyOf(addr net.Addr) remoteKey {

@@ -122,6 +122,13 @@ func TestAutoPacketConnFindsEachPathsRate(t *testing.T) {
 			assert.Greater(t, 1000*float64(received[i].Load()), 0.9*float64(rates[i]))
 			assert.Less(t, waits.Quantile(0.5), 25*time.Millisecond)
 		}
+		found := map[string]queue.Rate{}
+		for _, path := range bandwidth.PacketPaths(server) {
+			found[path.Remote] = path.Rate
+		}
+		assert.InEpsilon(t, float64(rates[0]), float64(found[clients[0].String()]), 0.1)
+		assert.InEpsilon(t, float64(rates[1]), float64(found[clients[1].String()]), 0.1)
+		assert.Nil(t, bandwidth.PacketPaths(clients[0]))
 	})
 }
 

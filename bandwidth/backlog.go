@@ -7,8 +7,13 @@ import (
 	"github.com/aqm/aqm/internal/tcpinfo"
 )
 
-// Under a rate, the kernel may hold backlogChunks grants unsent, or leastBacklog bytes.
-const backlogChunks, leastBacklog = 8, 16 << 10
+const (
+	// Under a rate, the kernel may hold backlogChunks grants unsent, which last about as
+	// long as a busy host keeps a goroutine waiting, or leastBacklog bytes: a TLS record.
+	backlogChunks, leastBacklog = 8, 16 << 10
+	// mostBacklog is the bound under no rate. It is above Linux's default send buffer.
+	mostBacklog = backlogChunks * share.MaxChunk
+)
 
 // A backlog bounds the bytes that a TCP socket holds unsent. Without it, a reader that
 // has stalled would be given megabytes of the rate before its writer felt anything.
@@ -18,7 +23,7 @@ type backlog struct {
 }
 
 func backlogOf(s socket) backlog {
-	return backlog{socket: s.raw, bytes: backlogChunks * share.MaxChunk} // so a socket under no rate is left alone
+	return backlog{socket: s.raw, bytes: mostBacklog} // so a socket under no rate is left alone
 }
 
 // keepNear sets the bound, unless it is within a factor of two.
@@ -28,6 +33,9 @@ func (b *backlog) keepNear(bytes int) {
 		_ = tcpinfo.LimitUnsent(b.socket, bytes) // where it fails, as it does unless this is TCP, the kernel's own bound holds
 	}
 }
+
+// lift leaves the socket with the system's own bound.
+func (b *backlog) lift() { b.keepNear(0) }
 
 // boundBacklog is called with each grant for writing.
 func (c *Conn) boundBacklog() {

@@ -1,8 +1,10 @@
 package bandwidth
 
 import (
+	"errors"
 	"io"
 	"net"
+	"sync"
 	"time"
 )
 
@@ -12,7 +14,7 @@ import (
 // one goes first. If c is not paced, Stream returns the stream as it is. The result
 // has CloseWrite and CloseRead only if the stream has them.
 func (c *Conn) Stream(stream net.Conn) net.Conn {
-	if !c.pacer.paces() {
+	if !c.pacer.paces() || c.pacer.multipath.Load() {
 		return stream
 	}
 	s := &carried{Conn: stream, carrier: c, messages: socketUnder[io.ReadWriter](stream).messages}
@@ -43,12 +45,22 @@ func (c *Conn) Stream(stream net.Conn) net.Conn {
 type carried struct {
 	net.Conn
 	carrier  *Conn
+	writing  sync.Mutex // held for a whole Write, which may stop taking turns midway
 	out      half
 	messages bool
 }
 
 func (s *carried) Write(p []byte) (int, error) {
-	n, err := s.out.write(prepayer{s}, p, s.messages)
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	n, err := 0, errMultipath
+	if !s.carrier.pacer.multipath.Load() {
+		n, err = s.out.write(prepayer{s}, p, s.messages)
+	}
+	if errors.Is(err, errMultipath) {
+		rest, err := s.Conn.Write(p[n:])
+		return n + rest, err
+	}
 	return n, s.out.explain(err, s.Conn.Write, s.opError)
 }
 
@@ -59,11 +71,17 @@ func (s *carried) opError(cause error) error {
 	return opError(s.Conn, "write", cause)
 }
 
+// errMultipath ends a Write's turns once its carrier has left the path. No caller sees it.
+var errMultipath = errors.New("the connection has several subflows")
+
 // A prepayer passes a stream's grant on to the connection that will carry the bytes.
 type prepayer struct{ *carried }
 
 func (s prepayer) Write(p []byte) (int, error) {
 	pacer := s.carrier.pacer
+	if pacer.multipath.Load() {
+		return 0, errMultipath
+	}
 	pacer.path.begin(pacer) // so that the quota is renewed even if these bytes stall
 	defer pacer.path.end(pacer)
 	pacer.prepaid.Add(int64(len(p)))

@@ -131,7 +131,7 @@ func (l *Limiter) sweep() {
 type seat struct {
 	limiter *Limiter
 	client  *client // nil once given up
-	unpaced int     // one if Config.Auto cannot pace the wrapper
+	route   *route  // nil without Config.Auto
 }
 
 // seatFor seats a new wrapper, whose flows are given by direction and may be nil.
@@ -178,9 +178,8 @@ func (s *seat) take(c *client, flows [2]*share.Flow) {
 	l := s.limiter
 	s.client = c
 	c.Value.conns++
-	c.Value.unpaced += int32(s.unpaced)
 	l.conns++
-	l.unpaced += s.unpaced
+	s.countRoute(c, 1)
 	for way, f := range flows {
 		if f != nil {
 			l.ways[way].Attach(f, &c.Value.ways[way])
@@ -210,9 +209,8 @@ func (s *seat) giveUp() {
 // vacate lets go of a client, to which none of the wrapper's flows may belong any more.
 func (s *seat) vacate(c *client) {
 	c.Value.conns--
-	c.Value.unpaced -= int32(s.unpaced)
 	s.limiter.conns--
-	s.limiter.unpaced -= s.unpaced
+	s.countRoute(c, -1)
 	s.limiter.retire(c)
 }
 

@@ -47,10 +47,7 @@ func (l *Limiter) wrap(inner net.Conn, name *string) *Conn {
 	c.in.watchSocket(&c.socket, c.seat)
 	c.out.watchSocket(&c.socket)
 	if auto {
-		c.pacer = newPacer(&l.paths, inner, c.socket.raw)
-		if !c.pacer.paces() {
-			c.seat.unpaced = 1
-		}
+		c.startAuto(&l.paths)
 	}
 	seatFor(c.seat, c, name, c.flows())
 	return c
@@ -75,7 +72,7 @@ func (c *Conn) Read(p []byte) (int, error) {
 func (c *Conn) Write(p []byte) (n int, err error) {
 	c.ensureNamed()
 	if c.pacer != nil && !c.socket.messages {
-		n, err = c.out.write(c.pacer, p, false)
+		n, err = c.out.write(autoWriter{c}, p, false)
 	} else {
 		n, err = c.out.write(grantWriter{c}, p, c.socket.messages)
 	}

@@ -2,90 +2,69 @@ package bandwidth
 
 import (
 	"runtime"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
-	"weak"
 
 	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/internal/alarm"
 	"github.com/aqm/aqm/internal/share"
-	"github.com/aqm/aqm/internal/tcpinfo"
+	"github.com/aqm/aqm/internal/steering"
 	"github.com/aqm/aqm/queue"
 )
 
 const (
-	// A busy path is looked at about once for each pair of packets, within these
-	// bounds, and less often if that would spend over a tenth of a processor on it.
-	// Many busy paths share that tenth, as far as the controller allows: slowestLook.
-	minLook, maxLook = 2 * time.Millisecond, 10 * time.Millisecond
-	slowestLook      = 20 * time.Millisecond
-	pairBytes        = 3000
-	lookCost         = 20 * time.Microsecond
-	// A path whose connections have moved nothing for stalledAfter is looked at only
-	// that often, until one is written again.
+	// A busy path is looked at once for each pair of packets, which is how often TCP
+	// acknowledges, but no more often than minLook: a timer is late by half of that.
+	pairBytes, minLook = 2 * 1500, 2 * time.Millisecond
+	// Reading one connection takes about a tenth of lookCost. Looks are spaced by that
+	// much for each connection, and as far as the controller allows for each busy path,
+	// so that they take a tenth of a processor.
+	lookCost = 20 * time.Microsecond
+	// A connection that has moved nothing for stalledAfter, a little over Linux's least
+	// timeout of 200 ms, is stuck. A path of such connections is looked at only that often.
 	stalledAfter = 250 * time.Millisecond
-	// A lone acknowledgement may have been delayed by the receiver, so its round trip
-	// counts only if there has been no better sample for sampleDrought.
-	sampleDrought = 100 * time.Millisecond
-	// A path that has carried worthKeeping bytes outlives its connections by keepFor.
+	// A path that has carried worthKeeping bytes, enough to leave TCP's first two round
+	// trips, outlives its connections for as long as the controller remembers it.
 	worthKeeping, keepFor = 64 << 10, 10 * time.Second
+	// A pause of the process is expected again for pauseMemory, the longest period that
+	// Linux allows for a quota of processor time (cpu.max).
+	pauseMemory = time.Second
+	// The kernel may hold pauseBacklogs times what the path carries in such a pause.
+	// Half is lost to backlog.keepNear, and it wakes a writer only once half the rest has gone.
+	pauseBacklogs = 4
 )
-
-// paths finds the path to a host for as long as a connection refers to it.
-type paths struct {
-	byHost sync.Map // of weak.Pointer[path]
-	busy   atomic.Int64
-}
-
-func (all *paths) to(host string) *path {
-	for {
-		known, ok := all.byHost.Load(host)
-		if ok {
-			if p := known.(weak.Pointer[path]).Value(); p != nil {
-				return p
-			}
-			all.byHost.CompareAndDelete(host, known)
-		}
-		p := newPath(all)
-		ref := weak.Make(p)
-		if _, lost := all.byHost.LoadOrStore(host, ref); !lost {
-			runtime.AddCleanup(p, func(host string) { all.byHost.CompareAndDelete(host, ref) }, host)
-			return p
-		}
-	}
-}
 
 // A path is the way to one remote host. All connections to the host feed one
 // controller, since each alone would take the others' queue for a stranger's.
 type path struct {
-	all    *paths
-	turns  *share.Scheduler
-	origin time.Time
+	all     *paths
+	turns   *share.Scheduler
+	origin  time.Time
+	reserve atomic.Int64 // the unsent bytes that keep the path busy while the process is paused
 
-	mu              sync.Mutex
-	control         *autorate.Controller
-	watched         []*pacer // those with bytes on their way
-	sent, delivered uint64
-	orphans         []orphan
-	sampled, moved  time.Duration // when it last had a good sample, and last any progress
-	timer, keeper   *time.Timer
-	due             time.Duration // of the next look; queue.Never for none
-	busy            int64         // what it adds to all.busy
-}
+	mu      sync.Mutex
+	control *autorate.Controller
+	loop    steering.Loop[autorate.Sample]
+	survey
+	alarm  alarm.Alarm
+	keeper *time.Timer
+	moved  time.Duration // when it last saw any progress
+	busy   int64         // what it adds to all.busy
 
-// An orphan is what a connection had in flight when it was closed.
-type orphan struct {
-	bytes   uint64
-	arrives time.Duration
+	pause, pausedAt time.Duration // the longest of late, and when it ended
 }
 
 func newPath(all *paths) *path {
 	control, _ := autorate.New(autorate.Config{}) // the zero Config is valid
-	p := &path{all: all, turns: share.New(0), origin: time.Now(), control: control, due: queue.Never}
-	p.turns.Pace(p.pace(), control.Window())
+	p := &path{all: all, turns: share.New(0), origin: time.Now(), control: control, loop: steering.New(control, nil)}
+	p.alarm.Ring = p.look
+	p.loop.Step(0, 0)
+	p.turns.Pace(p.pace(), control.Window(), 0)
 	return p
 }
+
+func (p *path) now() time.Duration { return time.Since(p.origin) }
 
 func (p *path) rate() queue.Rate {
 	p.mu.Lock()
@@ -93,10 +72,16 @@ func (p *path) rate() queue.Rate {
 	return p.pace()
 }
 
+func (p *path) status() autorate.Status {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.control.Status()
+}
+
 // pace is the controller's rate, up to two windows for each look. No more could be
 // sent, and on a very short path a turn would otherwise hold many windows.
 func (p *path) pace() queue.Rate {
-	return queue.Rate(min(float64(p.control.Rate()), 2*8*float64(p.control.Window())/minLook.Seconds()))
+	return queue.Rate(min(float64(p.loop.Rate()), 2*8*float64(p.control.Window())/minLook.Seconds()))
 }
 
 // begin keeps c watched until end, and then until all its bytes have arrived.
@@ -104,16 +89,14 @@ func (p *path) begin(c *pacer) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	c.writes++
-	if !c.watched && !c.left {
-		c.watched, p.watched = true, append(p.watched, c)
-	}
-	now := time.Since(p.origin)
-	if p.due == queue.Never {
-		p.control.Advance(now, p.sent) // nothing was sent in the meantime
+	p.watch(c)
+	now := p.now()
+	if p.alarm.Due() == queue.Never {
+		p.loop.Step(now, p.sent) // nothing was sent in the meantime
 	}
 	p.moved = now
 	p.setBusy(1)
-	p.lookBy(now, now+p.interval())
+	p.alarm.SetBy(now, now+p.interval())
 }
 
 func (p *path) end(c *pacer) {
@@ -140,8 +123,10 @@ func (p *path) remove(c *pacer) {
 }
 
 func (p *path) interval() time.Duration {
-	own := max(min(max(p.control.Rate().Time(pairBytes), minLook), maxLook), time.Duration(len(p.watched))*lookCost)
-	return max(own, min(time.Duration(p.all.busy.Load())*lookCost, slowestLook))
+	pair := min(max(p.loop.Rate().Time(pairBytes), minLook), steering.Interval)
+	connections := time.Duration(len(p.watched)) * lookCost
+	paths := min(time.Duration(p.all.busy.Load())*lookCost, steering.LongestInterval)
+	return max(pair, connections, paths)
 }
 
 func (p *path) setBusy(busy int64) {
@@ -151,95 +136,60 @@ func (p *path) setBusy(busy int64) {
 	}
 }
 
-func (p *path) lookBy(now, at time.Duration) {
-	if at >= p.due {
-		return
-	}
-	if p.due = at; p.timer == nil {
-		p.timer = time.AfterFunc(at-now, p.look)
-	} else {
-		p.timer.Reset(at - now)
-	}
-}
-
-// read adds what c has sent and delivered to the totals.
-func (p *path) read(c *pacer) {
-	old := c.info
-	info, err := tcpinfo.Read(c.socket)
-	if err != nil {
-		c.left = true
-		return
-	}
-	info.Sent, info.Delivered = max(info.Sent, old.Sent), max(info.Delivered, old.Delivered)
-	p.sent += info.Sent - old.Sent
-	p.delivered += info.Delivered - old.Delivered
-	c.info = info
-	c.congested.Store(info.Unsent > 0)
-}
-
 // look tells the controller what the kernel has measured, and paces by its answer.
 func (p *path) look() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	now, before := time.Since(p.origin), p.sent+p.delivered
-	rtt, stuck := p.survey(now)
-	for len(p.orphans) > 0 && p.orphans[0].arrives <= now {
-		p.delivered, p.orphans = p.delivered+p.orphans[0].bytes, p.orphans[1:]
+	began, before := p.now(), p.sent+p.delivered
+	tolerance := max(p.interval(), steering.Interval)
+	late := began - min(p.alarm.Due(), began)
+	if late <= tolerance {
+		late = 0
 	}
-	p.control.Advance(now, p.sent)
-	if rtt != queue.Never {
-		p.control.Observe(now, autorate.Sample{Delay: rtt, Delivered: p.delivered})
-	}
-	quota := p.control.Window() - int64(p.sent-p.delivered) + stuck
-	p.turns.Pace(p.pace(), quota)
+	p.alarm.Clear()
+	found := p.readAll(began, late > 0)
+	now := p.now()
 
+	sample := autorate.Sample{Delay: found.rtt, Delivered: p.delivered}
+	switch {
+	case found.rtt == queue.Never || now-began > tolerance: // a pause among the readings leaves their time unknown
+		p.loop.Step(now, p.sent)
+	case late > 0: // the kernel measured it during the pause
+		p.loop.Step(max(began-found.age, p.loop.Now()), p.sent, sample)
+		p.loop.Step(now, p.sent)
+	default:
+		p.loop.Step(now, p.sent, sample)
+	}
+	if late >= p.pause || now-p.pausedAt > pauseMemory {
+		p.pause, p.pausedAt = min(late, pauseMemory), now
+	}
+	p.obey(found.stuck)
 	if p.sent+p.delivered != before {
 		p.moved = now
 	}
-	switch p.due = queue.Never; {
-	case len(p.watched)+len(p.orphans) == 0 && p.turns.Usage().Waiting == 0:
-		p.setBusy(0)
-	case now-p.moved > stalledAfter && p.sent-p.delivered == uint64(stuck):
-		p.setBusy(0)
-		p.lookBy(now, now+stalledAfter)
-	default:
-		p.setBusy(1)
-		p.lookBy(now, now+p.interval())
-	}
+	p.plan(now, found.stuck)
 }
 
-// survey reads every watched connection. It returns the least round trip that they
-// have just seen, or queue.Never, and the bytes in flight that must not hold up the
-// path because their connection is stuck. The kernel reports no timeout for bytes that
-// a receiver has discarded and shut its window on.
-func (p *path) survey(now time.Duration) (rtt time.Duration, stuck int64) {
-	rtt, lone := queue.Never, queue.Never
-	p.watched = slices.DeleteFunc(p.watched, func(c *pacer) bool {
-		old := c.info
-		if !c.left {
-			p.read(c)
-		}
-		inFlight := c.info.Sent - c.info.Delivered
-		switch sample := c.info.RTTSince(old); {
-		case sample == 0:
-		case inFlight == 0 && c.info.PacketsDelivered-old.PacketsDelivered == 1:
-			lone = min(lone, sample)
-		default:
-			rtt, p.sampled = min(rtt, sample), now
-		}
-		if c.info.Delivered != old.Delivered || old.Sent == old.Delivered {
-			c.progressed = now
-		}
-		if c.left && inFlight > 0 {
-			p.orphans = append(p.orphans, orphan{inFlight, now + min(c.info.SRTT, time.Second)})
-		} else if c.info.TimedOut || now-c.progressed > stalledAfter+2*c.info.SRTT {
-			stuck += int64(inFlight)
-		}
-		c.watched = !c.left && (c.writes > 0 || inFlight > 0 || c.info.Unsent > 0)
-		return !c.watched
-	})
-	if now-p.sampled > sampleDrought {
-		rtt = lone
+// obey passes the controller's rate and window on. A process that is being paused may
+// also make up the time, and leaves the kernel enough to send in the next pause.
+func (p *path) obey(stuck int64) {
+	p.reserve.Store(int64(pauseBacklogs * p.pause.Seconds() * float64(p.control.Status().Rate) / 8))
+	p.turns.Pace(p.pace(), p.control.Window()-p.inFlight()+stuck, p.pause)
+}
+
+// plan sets the alarm for the next look, if one is needed.
+func (p *path) plan(now time.Duration, stuck int64) {
+	waiting := len(p.watched)+len(p.orphans) > 0 || p.turns.Usage().Waiting > 0
+	stalled := now-p.moved > stalledAfter && p.inFlight() == stuck
+	if waiting && !stalled {
+		p.setBusy(1)
+	} else {
+		p.setBusy(0)
 	}
-	return rtt, stuck
+	interval := p.interval()
+	if stalled {
+		interval = stalledAfter
+	}
+	next, _ := p.loop.Next(interval, waiting) // begin stands in for the total of bytes
+	p.alarm.SetBy(now, next)
 }

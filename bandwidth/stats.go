@@ -15,7 +15,8 @@ type Stats struct {
 	Read   Usage  `json:"read"`
 	Write  Usage  `json:"write"`
 	// Unpaced is how many of Conns were wrapped under Config.Auto and are not paced,
-	// because no TCP socket was found under them or the system tells too little.
+	// because no TCP socket was found under them, the system tells too little, or they
+	// have several MPTCP subflows.
 	Unpaced int `json:"unpaced,omitempty"`
 }
 

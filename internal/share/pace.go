@@ -18,12 +18,13 @@ const (
 )
 
 // Pace is SetRate for a host that follows a path. Once quota more bytes have been
-// granted, only small requests of quiet flows are, until the next call.
-func (s *Scheduler) Pace(rate queue.Rate, quota int64) {
+// granted, only small requests of quiet flows are, until the next call. A host
+// that is being paused may also make up that much of the rate.
+func (s *Scheduler) Pace(rate queue.Rate, quota int64, pause time.Duration) {
 	now := s.lock()
 	defer s.mu.Unlock()
 	s.paced, s.quota = true, quota
-	s.setRate(now, rate)
+	s.setRate(now, rate, int64(float64(rate)/8*pause.Seconds()))
 }
 
 // Borrow charges the rate for a few bytes that go without a grant, such as the

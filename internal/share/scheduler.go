@@ -59,15 +59,15 @@ func New(rate queue.Rate) *Scheduler {
 func (s *Scheduler) SetRate(rate queue.Rate) {
 	now := s.lock()
 	defer s.mu.Unlock()
-	s.setRate(now, rate)
+	s.setRate(now, rate, 0)
 }
 
-func (s *Scheduler) setRate(now time.Duration, rate queue.Rate) {
+func (s *Scheduler) setRate(now time.Duration, rate queue.Rate, burst int64) {
 	if sharpCut(s.link.Rate(), rate) {
 		s.cutAt = now
 		s.clients.Restart(now)
 	}
-	s.link.Set(now, rate, 0)
+	s.link.Set(now, rate, burst)
 	s.dispatch(now)
 }
 

@@ -87,13 +87,13 @@ func TestWhatIsReturnedIsNotPaidForAgain(t *testing.T) {
 func TestOnlyASmallRequestPassesASpentQuota(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := share.New(0)
-		s.Pace(10*queue.Mbit, 0)
+		s.Pace(10*queue.Mbit, 0, 0)
 		c := client(s, queue.Plan{})
 		bulk := acquire(s, flow(s, c), 1<<20)
 		require.Len(t, acquire(s, flow(s, c), 100), 1)
 		time.Sleep(time.Second)
 		require.Empty(t, bulk)
-		s.Pace(10*queue.Mbit, 1)
+		s.Pace(10*queue.Mbit, 1, 0)
 		require.NoError(t, <-bulk)
 	})
 }

@@ -15,6 +15,7 @@ type Info struct {
 	TimedOut  bool   // it is retransmitting after a timeout
 
 	SRTT, MinRTT     time.Duration // the smoothed and the least round trip
+	SinceAck         time.Duration // in the kernel's ticks, of 1 to 10 ms
 	SegmentsIn       uint32
 	PacketsDelivered uint32
 }

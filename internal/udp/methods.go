@@ -25,6 +25,19 @@ type buffered interface {
 	SetWriteBuffer(bytes int) error
 }
 
+// A holder lets WrapperOf find a Wrapper again.
+type holder struct{ Wrapper }
+
+func (h holder) held() Wrapper { return h.Wrapper }
+
+// WrapperOf returns the Wrapper from which WithMethodsOf made conn, or nil.
+func WrapperOf(conn net.PacketConn) Wrapper {
+	if h, ok := conn.(interface{ held() Wrapper }); ok {
+		return h.held()
+	}
+	return nil
+}
+
 // WithMethodsOf returns w with those methods that callers test a socket for and that
 // inner has, and with no others. The sizes of the buffers and SyscallConn go to inner.
 // The methods of a net.Conn go to w, and are left out if it lacks them.
@@ -37,45 +50,45 @@ func WithMethodsOf(inner net.PacketConn, w Wrapper) net.PacketConn {
 	switch {
 	case isConn && hasSizes && hasRaw:
 		return &struct {
-			Wrapper
+			holder
 			Connected
 			buffered
 			syscall.Conn
-		}{w, conn, sizes, raw}
+		}{holder{w}, conn, sizes, raw}
 	case isConn && hasSizes:
 		return &struct {
-			Wrapper
+			holder
 			Connected
 			buffered
-		}{w, conn, sizes}
+		}{holder{w}, conn, sizes}
 	case isConn && hasRaw:
 		return &struct {
-			Wrapper
+			holder
 			Connected
 			syscall.Conn
-		}{w, conn, raw}
+		}{holder{w}, conn, raw}
 	case isConn:
 		return &struct {
-			Wrapper
+			holder
 			Connected
-		}{w, conn}
+		}{holder{w}, conn}
 	case hasSizes && hasRaw:
 		return &struct {
-			Wrapper
+			holder
 			buffered
 			syscall.Conn
-		}{w, sizes, raw}
+		}{holder{w}, sizes, raw}
 	case hasSizes:
 		return &struct {
-			Wrapper
+			holder
 			buffered
-		}{w, sizes}
+		}{holder{w}, sizes}
 	case hasRaw:
 		return &struct {
-			Wrapper
+			holder
 			syscall.Conn
-		}{w, raw}
+		}{holder{w}, raw}
 	default:
-		return &struct{ Wrapper }{w}
+		return &holder{w}
 	}
 }
