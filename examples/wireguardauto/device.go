@@ -26,7 +26,7 @@ const wireGuardHeaders = 60
 // beside the tunnel:
 //
 //	go autorate.NewResponder(key).Serve(socket)
-func pace(device tun.Device, probes net.PacketConn, responder net.Addr, key []byte) (tun.Device, error) {
+func pace(device tun.Device, probes net.PacketConn, responder net.Addr, key []byte) (*pacedDevice, error) {
 	q, err := aqm.New[*link.Datagram]("auto")
 	if err != nil {
 		return nil, err
@@ -43,11 +43,11 @@ func pace(device tun.Device, probes net.PacketConn, responder net.Addr, key []by
 	if err != nil {
 		return nil, errors.Join(err, driver.Close())
 	}
-	return pacedDevice{device, queued, driver}, nil
+	return &pacedDevice{device, queued, driver}, nil
 }
 
-func (d pacedDevice) Read(bufs [][]byte, sizes []int, offset int) (int, error) {
+func (d *pacedDevice) Read(bufs [][]byte, sizes []int, offset int) (int, error) {
 	return d.queued.Read(bufs, sizes, offset)
 }
 
-func (d pacedDevice) Close() error { return errors.Join(d.driver.Close(), d.queued.Close()) }
+func (d *pacedDevice) Close() error { return errors.Join(d.driver.Close(), d.queued.Close()) }

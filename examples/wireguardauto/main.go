@@ -1,6 +1,6 @@
 // Wireguardauto downloads with the kernel's TCP through a wireguard-go tunnel, over
-// a link with a long queue whose rate it is not told. The glue is in device.go. It
-// needs Linux, and either root or user namespaces.
+// a link with a long queue whose rate it is not told. The glue is in device.go and
+// roam.go. It needs Linux, and either root or user namespaces.
 package main
 
 import (
@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/netip"
 
 	"golang.zx2c4.com/wireguard/conn"
@@ -23,51 +24,47 @@ import (
 
 func main() { bloat.Main(run) }
 
-const port = 51820
+const port, responderPort = 51820, 51821
 
 // An end is one end of the tunnel, in a namespace of its own.
 type end struct {
 	inside       func(func() error) error
 	outer, inner netip.Addr
 	key          *ecdh.PrivateKey
+
+	device *device.Device
+	driver *autorate.Driver // nil unless it is paced
+}
+
+func ends(n *bloat.Network) (server, client *end) {
+	server = &end{inside: n.Server, outer: bloat.ServerAddr, inner: netip.MustParseAddr("198.19.0.1")}
+	client = &end{inside: n.Client, outer: bloat.ClientAddr, inner: netip.MustParseAddr("198.19.0.2")}
+	return server, client
 }
 
 func run(n *bloat.Network, managed bool) (result harness.Result, err error) {
-	server := &end{inside: n.Server, outer: bloat.ServerAddr, inner: netip.MustParseAddr("198.19.0.1")}
-	client := &end{inside: n.Client, outer: bloat.ClientAddr, inner: netip.MustParseAddr("198.19.0.2")}
+	server, client := ends(n)
 	for _, e := range []*end{server, client} {
 		if e.key, err = ecdh.X25519().GenerateKey(rand.Reader); err != nil {
 			return result, err
 		}
 	}
-	asItIs := func(d tun.Device) (tun.Device, error) { return d, nil }
-	wrap := asItIs
-	if managed {
-		key := []byte(rand.Text())
-		far, err := n.ListenUDP(client.outer)
-		if err != nil {
-			return result, err
-		}
-		defer far.Close()
-		go func() { _ = autorate.NewResponder(key).Serve(far) }() // until it is closed
-		near, err := n.ListenUDP(server.outer)
-		if err != nil {
-			return result, err
-		}
-		defer near.Close()
-		wrap = func(d tun.Device) (tun.Device, error) { return pace(d, near, far.LocalAddr(), key) }
+	probeKey := []byte(rand.Text())
+	far, err := client.listenUDP(responderPort)
+	if err != nil {
+		return result, err
 	}
+	defer far.Close()
+	go func() { _ = autorate.NewResponder(probeKey).Serve(far) }() // until it is closed
 
-	sending, err := server.start(client, wrap)
-	if err != nil {
+	if err := server.start(client, managed, probeKey); err != nil {
 		return result, err
 	}
-	defer sending.Close()
-	receiving, err := client.start(server, asItIs)
-	if err != nil {
+	defer server.device.Close()
+	if err := client.start(server, false, nil); err != nil {
 		return result, err
 	}
-	defer receiving.Close()
+	defer client.device.Close()
 	listener, err := n.ListenAt(server.inner)
 	if err != nil {
 		return result, err
@@ -77,28 +74,50 @@ func run(n *bloat.Network, managed bool) (result harness.Result, err error) {
 	return n.Download(func(ctx context.Context, _ int) (io.ReadWriteCloser, error) { return n.Dial(ctx, listener.Addr()) })
 }
 
+// listenUDP opens a socket at all the end's addresses.
+func (e *end) listenUDP(port int) (socket *net.UDPConn, err error) {
+	err = e.inside(func() (err error) {
+		socket, err = net.ListenUDP("udp4", &net.UDPAddr{Port: port})
+		return err
+	})
+	return socket, err
+}
+
 // start runs wireguard-go on a kernel TUN device.
-func (e *end) start(peer *end, wrap func(tun.Device) (tun.Device, error)) (d *device.Device, err error) {
+func (e *end) start(peer *end, paced bool, probeKey []byte) error {
+	var tunnel tun.Device
+	err := e.inside(func() (err error) {
+		tunnel, err = tun.CreateTUN("wg0", device.DefaultMTU)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	var bind conn.Bind = bindInside{conn.NewDefaultBind(), e.inside}
+	if paced {
+		probes, err := e.listenUDP(0)
+		if err != nil {
+			return errors.Join(err, tunnel.Close())
+		}
+		responder := netip.AddrPortFrom(peer.outer, responderPort)
+		queued, err := pace(tunnel, probes, net.UDPAddrFromAddrPort(responder), probeKey)
+		if err != nil {
+			return errors.Join(err, probes.Close(), tunnel.Close())
+		}
+		tunnel, bind, e.driver = queued, follow(bind, queued.driver, responder), queued.driver
+	}
 	err = e.inside(func() error {
-		raw, err := tun.CreateTUN("wg0", device.DefaultMTU)
-		if err != nil {
-			return err
-		}
-		wrapped, err := wrap(raw)
-		if err != nil {
-			return errors.Join(err, raw.Close())
-		}
-		d = device.NewDevice(wrapped, bindInside{conn.NewDefaultBind(), e.inside}, device.NewLogger(device.LogLevelSilent, ""))
+		e.device = device.NewDevice(tunnel, bind, device.NewLogger(device.LogLevelSilent, ""))
 		return bloat.Address("wg0", e.inner, peer.inner)
 	})
 	if err == nil {
-		err = errors.Join(d.IpcSet(fmt.Sprintf("private_key=%x\nlisten_port=%d\npublic_key=%x\nallowed_ip=%v/32\nendpoint=%v:%d\n",
-			e.key.Bytes(), port, peer.key.PublicKey().Bytes(), peer.inner, peer.outer, port)), d.Up())
+		err = errors.Join(e.device.IpcSet(fmt.Sprintf("private_key=%x\nlisten_port=%d\npublic_key=%x\nallowed_ip=%v/32\nendpoint=%v:%d\n",
+			e.key.Bytes(), port, peer.key.PublicKey().Bytes(), peer.inner, peer.outer, port)), e.device.Up())
 	}
-	if err != nil && d != nil {
-		d.Close()
+	if err != nil && e.device != nil {
+		e.device.Close()
 	}
-	return d, err
+	return err
 }
 
 // A bindInside opens its sockets in a namespace, whichever goroutine asks.

@@ -25,6 +25,14 @@ import (
 var (
 	ServerAddr = netip.MustParseAddr("198.18.0.1")
 	ClientAddr = netip.MustParseAddr("198.18.0.2")
+	// SecondAddr is the client's on the link of Options.Second.
+	SecondAddr = netip.MustParseAddr("198.18.0.3")
+)
+
+// The names of the links' devices, at both ends.
+const (
+	FirstDevice  = "tun0"
+	SecondDevice = "tun1"
 )
 
 // ErrUnavailable is why this system cannot make a Network.
@@ -39,6 +47,11 @@ type Options struct {
 	Flows    int
 	Duration time.Duration
 	Until    func(bytes, pings int64) bool // as in [harness.Options]
+
+	Buffer int           // of each FIFO, in packets; by default 1000
+	Jitter time.Duration // each packet to the client is late by up to this, and keeps its order
+	Back   queue.Rate    // of the way back; by default it has no queue
+	Second queue.Rate    // of another link like the first; the client then dials with MPTCP
 }
 
 // Defaults returns the options of an example that has no flags.

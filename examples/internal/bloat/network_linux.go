@@ -1,9 +1,11 @@
 package bloat
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"net/netip"
 	"os"
@@ -13,8 +15,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/examples/internal/harness"
 	"github.com/aqm/aqm/internal/netns"
+	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -23,30 +27,66 @@ func New(o Options) (*Network, error) {
 	if len(o.Rates) == 0 || slices.Min(o.Rates) <= 0 || slices.Max(o.Rates) > queue.MaxRate {
 		return nil, fmt.Errorf("the rates are %v; there must be one, and all in range", o.Rates)
 	}
-	fifo, err := harness.NewLink[[]byte](harness.Options{Spec: harness.FIFO, Rate: o.Rates[0]})
-	if err != nil {
-		return nil, err
-	}
 	ctx, stop := context.WithCancel(context.Background())
-	server, near, err := newEnd(ctx, ServerAddr, ClientAddr)
-	if err != nil {
+	n := &Network{Options: o, close: stop}
+	if err := n.build(ctx); err != nil {
 		stop()
 		return nil, err
 	}
-	client, far, err := newEnd(ctx, ClientAddr, ServerAddr)
-	if err != nil {
-		stop()
+	return n, nil
+}
+
+// build makes what lasts until ctx ends.
+func (n *Network) build(ctx context.Context) error {
+	for _, inside := range []*func(func() error) error{&n.Server, &n.Client} {
+		space, err := netns.New()
+		if err != nil {
+			return fmt.Errorf("%w: %w", ErrUnavailable, err)
+		}
+		context.AfterFunc(ctx, func() { space.Close() })
+		*inside = space.Do
+	}
+	first, err := n.join(ctx, FirstDevice, ClientAddr, n.Rates[0])
+	n.Bottleneck = first
+	if err == nil && n.Second != 0 {
+		_, err = n.join(ctx, SecondDevice, SecondAddr, n.Second)
+	}
+	return err
+}
+
+// join makes one link, and returns its FIFO towards the client.
+func (n *Network) join(ctx context.Context, device string, client netip.Addr, rate queue.Rate) (*link.Link[[]byte], error) {
+	near, nearErr := openTUN(ctx, n.Server, device, ServerAddr, client)
+	far, farErr := openTUN(ctx, n.Client, device, client, ServerAddr)
+	if err := cmp.Or(nearErr, farErr); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
+	}
+	out, back := wire(ctx, n.RTT/2, n.Jitter, far), wire(ctx, n.RTT/2, 0, near)
+	if n.Back == 0 {
+		go read(far, back)
+	} else if _, err := n.queue(ctx, far, n.Back, back); err != nil {
 		return nil, err
 	}
-	out, back := wire(ctx, o.RTT/2, far), wire(ctx, o.RTT/2, near)
-	go read(far, back)
-	go read(near, func(packet []byte) { _, _ = fifo.Send(ctx, packet, queue.Meta{Size: uint32(len(packet))}) }) // fails only at the end
+	return n.queue(ctx, near, rate, out)
+}
+
+// queue passes a device's packets on through a FIFO.
+func (n *Network) queue(ctx context.Context, device *os.File, rate queue.Rate, next func(packet []byte)) (*link.Link[[]byte], error) {
+	spec := harness.FIFO
+	if n.Buffer != 0 {
+		spec = aqm.Spec(fmt.Sprint("fifo limit=", n.Buffer))
+	}
+	fifo, err := harness.NewLink[[]byte](harness.Options{Spec: spec, Rate: rate})
+	if err != nil {
+		return nil, err
+	}
+	go read(device, func(packet []byte) { _, _ = fifo.Send(ctx, packet, queue.Meta{Size: uint32(len(packet))}) }) // fails only at the end
 	go func() {
 		for packet, _, err := fifo.Recv(ctx); err == nil; packet, _, err = fifo.Recv(ctx) {
-			out(packet)
+			next(packet)
 		}
 	}()
-	return &Network{Options: o, Server: server.Do, Client: client.Do, Bottleneck: fifo, close: stop}, nil
+	return fifo, nil
 }
 
 func read(device *os.File, next func(packet []byte)) {
@@ -56,38 +96,28 @@ func read(device *os.File, next func(packet []byte)) {
 	}
 }
 
-func wire(ctx context.Context, delay time.Duration, device *os.File) func(packet []byte) {
-	later := harness.Line(ctx, delay)
+func wire(ctx context.Context, delay, jitter time.Duration, device *os.File) func(packet []byte) {
+	random := rand.New(rand.NewPCG(1, 1))
+	later := harness.VaryingLine(ctx, func() time.Duration { return delay + time.Duration(random.Float64()*float64(jitter)) })
 	return func(packet []byte) { later(func() { _, _ = device.Write(packet) }) } // a wire may lose
 }
 
-// newEnd makes a namespace with loopback and a TUN device, until ctx ends.
-func newEnd(ctx context.Context, own, peer netip.Addr) (space *netns.Namespace, device *os.File, err error) {
-	if space, err = netns.New(); err == nil {
-		context.AfterFunc(ctx, func() { space.Close() })
-		err = space.Do(func() error {
-			fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
-			if err != nil {
-				return err
-			}
-			err = configure(fd, own, peer)
-			device = os.NewFile(uintptr(fd), "tun")
-			context.AfterFunc(ctx, func() { device.Close() })
+// openTUN makes a point-to-point device in a namespace, until ctx ends.
+func openTUN(ctx context.Context, inside func(func() error) error, name string, own, peer netip.Addr) (device *os.File, err error) {
+	err = inside(func() error {
+		fd, err := unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
+		if err != nil {
 			return err
-		})
-	}
-	if err != nil {
-		return nil, nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
-	}
-	return space, device, nil
-}
-
-// configure makes tun a point-to-point device, and brings it and loopback up.
-func configure(tun int, own, peer netip.Addr) error {
-	if err := set(tun, "tun0", unix.TUNSETIFF, unix.IFF_TUN|unix.IFF_NO_PI, netip.Addr{}); err != nil {
-		return err
-	}
-	return Address("tun0", own, peer)
+		}
+		err = set(fd, name, unix.TUNSETIFF, unix.IFF_TUN|unix.IFF_NO_PI, netip.Addr{})
+		device = os.NewFile(uintptr(fd), "tun")
+		context.AfterFunc(ctx, func() { device.Close() })
+		if err != nil {
+			return err
+		}
+		return Address(name, own, peer)
+	})
+	return device, err
 }
 
 // Address gives a point-to-point device its two addresses, and brings it and
@@ -123,7 +153,6 @@ func (n *Network) ListenAt(at netip.Addr) (l net.Listener, err error) {
 		failed := c.Control(func(fd uintptr) { err = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, "cubic") })
 		return errors.Join(failed, err)
 	}}
-	config.SetMultipathTCP(false)
 	err = n.Server(func() (err error) {
 		l, err = config.Listen(context.Background(), "tcp4", netip.AddrPortFrom(at, 0).String())
 		return err

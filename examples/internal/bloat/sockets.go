@@ -12,7 +12,9 @@ func (n *Network) Listen() (net.Listener, error) { return n.ListenAt(ServerAddr)
 // Dial connects from the client's namespace to a TCP address.
 func (n *Network) Dial(ctx context.Context, to net.Addr) (conn net.Conn, err error) {
 	err = n.Client(func() (err error) {
-		conn, err = new(net.Dialer).DialContext(ctx, "tcp4", to.String())
+		var dialer net.Dialer
+		dialer.SetMultipathTCP(n.Second != 0)
+		conn, err = dialer.DialContext(ctx, "tcp4", to.String())
 		return err
 	})
 	return conn, err

@@ -52,6 +52,18 @@ func Shortens(t *testing.T, o bloat.Options, bare, managed harness.Result, fall 
 	require.Greater(t, managed.Goodput(), 0.85*bare.Goodput())
 }
 
+// Network returns a network that lasts as long as the test.
+func Network(t *testing.T, o bloat.Options) *bloat.Network {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("real traffic takes real time")
+	}
+	n, err := bloat.New(o)
+	skipIfUnavailable(t, err)
+	t.Cleanup(n.Close)
+	return n
+}
+
 // skipIfUnavailable fails the test on any other error, and in CI on that one too.
 func skipIfUnavailable(t *testing.T, err error) {
 	t.Helper()

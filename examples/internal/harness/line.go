@@ -12,6 +12,11 @@ import (
 // Line returns a function that runs jobs in order, each after a delay, as a long
 // wire delivers packets. Jobs that remain when ctx ends are lost.
 func Line(ctx context.Context, delay time.Duration) func(job func()) {
+	return VaryingLine(ctx, func() time.Duration { return delay })
+}
+
+// VaryingLine is Line with a delay for each job. None overtakes an earlier one.
+func VaryingLine(ctx context.Context, delay func() time.Duration) func(job func()) {
 	type timed struct {
 		due time.Time
 		job func()
@@ -30,7 +35,7 @@ func Line(ctx context.Context, delay time.Duration) func(job func()) {
 	}()
 	return func(job func()) {
 		select {
-		case wire <- timed{time.Now().Add(delay), job}:
+		case wire <- timed{time.Now().Add(delay()), job}:
 		case <-ctx.Done():
 		}
 	}
