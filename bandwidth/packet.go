@@ -16,8 +16,9 @@ import (
 //
 // It takes inner over, and closing the result closes inner. For a *net.UDPConn the
 // result is a [*link.Conn], on which quic-go keeps ECN and segmentation offload. It
-// keeps ECN on a wrapper that embeds one, too. Do not read or write the result through
-// ipv4.NewPacketConn, which goes past the queues.
+// keeps ECN on a wrapper that embeds one too, unless that would skip the wrapper's own
+// ReadFrom or WriteTo. Do not read or write the result through ipv4.NewPacketConn,
+// which goes past the queues.
 //
 // For counters, a rate that changes or one rate for many sockets, use
 // [link.NewPacketConn].

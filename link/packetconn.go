@@ -21,6 +21,7 @@ import (
 // If conn has them all and also ReadMsgUDP and WriteMsgUDP, as a wrapper does that
 // embeds a *net.UDPConn, the result has those two and ReadBatch. They carry ECN and other
 // control messages. Any other call has no ECN, so the queues drop instead of marking.
+// The three are left out if they would go past a ReadFrom or WriteTo of the wrapper's own.
 func NewPacketConn(conn net.PacketConn, c ConnConfig) (net.PacketConn, error) {
 	switch conn := conn.(type) {
 	case nil:
@@ -40,7 +41,11 @@ func NewPacketConn(conn net.PacketConn, c ConnConfig) (net.PacketConn, error) {
 	}
 	w := &packetConn{conn: conn}
 	if socket, ok := conn.(msgSocket); ok {
-		return openMsgConn(w, socket, c), nil
+		full := openMsgConn(w, socket, c)
+		if skipsWrapper(socket) {
+			return udp.WithMethodsOf(conn, full), nil
+		}
+		return full, nil
 	}
 	w.port.open(anySocket{w, w.readSocketFrom}, c)
 	return udp.WithMethodsOf(conn, w), nil
