@@ -180,7 +180,7 @@ func causeOf(err error) error {
 // cause returns err, or the socket's own error if err stands for that.
 func (s *socket) cause(op string, err error) error {
 	if errors.Is(err, errBroken) {
-		return os.NewSyscallError(op, tcpinfo.TakeError(s.raw))
+		return os.NewSyscallError(op, tcpinfo.WriteError(s.raw))
 	}
 	return err
 }

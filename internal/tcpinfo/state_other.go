@@ -10,8 +10,8 @@ import (
 // State reports nothing.
 func State(syscall.RawConn) (hungUp, failed bool) { return false, false }
 
-// TakeError returns net.ErrClosed.
-func TakeError(syscall.RawConn) error { return net.ErrClosed }
+// WriteError returns net.ErrClosed.
+func WriteError(syscall.RawConn) error { return net.ErrClosed }
 
 // Peer returns "".
 func Peer(syscall.RawConn) string { return "" }

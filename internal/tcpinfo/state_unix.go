@@ -22,17 +22,25 @@ func State(conn syscall.RawConn) (hungUp, failed bool) {
 	return hungUp, failed
 }
 
-// TakeError returns the error of a socket that has hung up, as a write does: the
+// TakeError returns the error that the socket's next call would have met, or nil. That
+// call no longer does: a read finds what looks like the end of the stream.
+func TakeError(fd uintptr) error {
+	code, _ := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR) // any open socket has the option
+	if code == 0 {
+		return nil
+	}
+	return unix.Errno(code)
+}
+
+// WriteError returns the error of a socket that has hung up, as a write does: the
 // pending one once, and EPIPE afterwards.
-func TakeError(conn syscall.RawConn) error {
-	failure := unix.EPIPE
-	_ = conn.Control(func(fd uintptr) {
-		pending, err := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR)
-		if err == nil && pending != 0 {
-			failure = syscall.Errno(pending)
-		}
-	})
-	return failure
+func WriteError(conn syscall.RawConn) error {
+	var pending error
+	_ = conn.Control(func(fd uintptr) { pending = TakeError(fd) }) // a closed socket has none
+	if pending == nil {
+		return unix.EPIPE
+	}
+	return pending
 }
 
 // Peer returns the IP address that a socket is connected to, or "" if it has none.

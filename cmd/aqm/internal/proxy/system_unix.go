@@ -6,6 +6,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/aqm/aqm/internal/tcpinfo"
 )
 
 // spareFiles are kept for the listener, the poller, the resolver and the like.
@@ -26,15 +28,7 @@ func MostConns() int {
 	return max((int(limit.Cur)-spareFiles)/2, 1)
 }
 
-// takeError returns the error that the socket's next call would have met. That call
-// no longer does: a read finds what looks like the end of the stream.
-func takeError(fd uintptr) error {
-	code, _ := unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR) // any open socket has the option
-	if code == 0 {
-		return nil
-	}
-	return unix.Errno(code)
-}
+func takeError(fd uintptr) error { return tcpinfo.TakeError(fd) }
 
 func isConnected(fd uintptr) bool {
 	_, err := unix.Getpeername(int(fd))
