@@ -32,7 +32,7 @@ type Conn struct {
 // The datagrams of a connected UDP socket stay whole. Conn names the client at once,
 // so if inner's addresses wait for its peer, call it outside the loop that accepts.
 func (l *Limiter) Conn(inner net.Conn) *Conn {
-	name := l.Config().naming()(inner)
+	name := clientOf(inner, l.Config().Client)
 	c := l.wrap(inner, &name)
 	c.addressed.Store(true)
 	return c
@@ -122,7 +122,14 @@ func (c *Conn) CloseRead() error {
 func (c *Conn) LocalAddr() net.Addr { return c.inner.LocalAddr() }
 
 // RemoteAddr implements net.Conn.
-func (c *Conn) RemoteAddr() net.Addr { return c.inner.RemoteAddr() }
+func (c *Conn) RemoteAddr() net.Addr {
+	// The caller may go on to look its client up. It may also hold a lock that a
+	// Config.Client would take, so that is not run here.
+	if c.late != nil && c.late.client == nil {
+		c.ensureNamed()
+	}
+	return c.inner.RemoteAddr()
+}
 
 // SetDeadline implements net.Conn.
 func (c *Conn) SetDeadline(t time.Time) error {

@@ -21,10 +21,9 @@ type Config struct {
 	ClientRead, ClientWrite queue.Rate
 	// Client names the client of a new connection. The default is the remote IP
 	// address. It runs inside Accept, so it should be quick; for a name that is
-	// known only after authentication, use [Conn.SetClient]. If a listener's
-	// connection is not package net's own, or TLS over that, its addresses may wait
-	// for the peer. Its first Read or Write then makes the call, and no other call
-	// for that listener runs meanwhile.
+	// known only after authentication, use [Conn.SetClient]. Behind a
+	// PROXY-protocol listener, whose addresses wait for the peer, the first Read or
+	// Write makes the call, and no other call for that listener runs meanwhile.
 	Client func(net.Conn) string
 	// Auto also paces what is written to each remote host at the rate that the path
 	// to it can carry, which it finds from the kernel's own measurements of TCP. The

@@ -75,12 +75,13 @@ func (l *listener) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	if isPlain(conn) || packageOf(conn) == "net" { // the second is a net.Pipe
-		l.serial.RLock()
-		defer l.serial.RUnlock()
-		return l.limiter.Conn(conn), nil
+	config := l.limiter.Config()
+	if config.namesLate(conn) {
+		c := l.limiter.wrap(conn, nil)
+		c.late = &lateName{config.Client, &l.serial}
+		return c, nil
 	}
-	c := l.limiter.wrap(conn, nil)
-	c.late = &lateName{l.limiter.Config().naming(), &l.serial}
-	return c, nil
+	l.serial.RLock()
+	defer l.serial.RUnlock()
+	return l.limiter.Conn(conn), nil
 }

@@ -3,6 +3,9 @@ package bandwidth
 import (
 	"net"
 	"net/netip"
+	"reflect"
+	"slices"
+	"strings"
 	"sync"
 )
 
@@ -11,10 +14,26 @@ import (
 // peers. Asking on another goroutine would start that listener's timeout, which the
 // program's own deadline would then replace. So the first Read or Write asks.
 type lateName struct {
-	nameOf func(net.Conn) string
+	client func(net.Conn) string // Config.Client, which may be nil
 	// serial is the listener's. It keeps this call of Config.Client apart from all
 	// others, since a program may count on its one Accept loop for that.
 	serial *sync.RWMutex
+}
+
+// namesLate reports whether Accept leaves conn unnamed. Any wrapper's addresses may wait
+// for its peer. But a program may count on its Client having run when Accept returns, so
+// that is put off only where they are known to wait.
+func (c Config) namesLate(conn net.Conn) bool {
+	if c.Client != nil {
+		return slices.ContainsFunc(layers(conn), readsProxyHeader)
+	}
+	return !isPlain(conn) && packageOf(conn) != "net" // the second is a net.Pipe
+}
+
+// readsProxyHeader knows the PROXY protocol's libraries by a method that most have, and
+// the rest by their names.
+func readsProxyHeader(layer any) bool {
+	return reflect.ValueOf(layer).MethodByName("ProxyHeader").IsValid() || strings.Contains(packageOf(layer), "proxyproto")
 }
 
 // ensureNamed gives c its client, unless Accept, SetClient or Close has come first.
@@ -26,17 +45,17 @@ func (c *Conn) ensureNamed() {
 	c.late.serial.Lock()
 	defer c.late.serial.Unlock()
 	if c.seat.unnamed() {
-		c.seat.name(c.late.nameOf(c.inner), c.flows())
+		c.seat.name(clientOf(c.inner, c.late.client), c.flows())
 	}
 	c.addressed.Store(true)
 }
 
-// naming returns the function that names a new connection's client.
-func (c Config) naming() func(net.Conn) string {
-	if c.Client == nil {
-		return remoteHost
+// clientOf names a new connection's client, by Config.Client unless that is nil.
+func clientOf(conn net.Conn, client func(net.Conn) string) string {
+	if client == nil {
+		return remoteHost(conn)
 	}
-	return c.Client
+	return client(conn)
 }
 
 // remoteHost returns conn's remote address without the port.

@@ -31,6 +31,7 @@ func (c *late) RemoteAddr() net.Addr {
 }
 
 func (c *late) LocalAddr() net.Addr            { return c.RemoteAddr() }
+func (*late) ProxyHeader()                     {}
 func (*late) Close() error                     { return nil }
 func (*late) SetDeadline(time.Time) error      { return nil }
 func (*late) SetReadDeadline(time.Time) error  { return nil }
@@ -93,6 +94,38 @@ func TestAClientIsKnownAtOnceUnlessAcceptCouldBlock(t *testing.T) {
 	defer l.Conn(embedsConn{socket}).Close()
 	defer dialled(t, l, embedsConn{socket}).Close()
 	require.Equal(t, []string{"127.0.0.1:4"}, names(l))
+}
+
+// A program may look up, as soon as Accept returns, what its Client has noted.
+func TestClientRunsInAcceptBehindOtherWrappers(t *testing.T) {
+	var seen net.Conn
+	l := limiter(t, bandwidth.Config{Client: func(c net.Conn) string {
+		seen = c
+		return "ann"
+	}})
+	socket, _ := tcpPair(t)
+	for i, c := range []net.Conn{embedsConn{socket}, tls.Server(embedsConn{socket}, nil)} {
+		defer accept(t, l.Listener(offering(c))).Close()
+		require.Equal(t, c, seen)
+		require.Equal(t, []string{fmt.Sprint("ann:", i+1)}, names(l))
+	}
+
+	seen = nil
+	proxied := proxyproto.NewConn(socket)
+	for _, c := range []net.Conn{proxied, embedsConn{proxied}, tls.Server(proxied, nil), struct{ *proxyproto.Conn }{proxied}} {
+		defer accept(t, l.Listener(offering(c))).Close()
+		require.Nil(t, seen, "%T", c)
+	}
+}
+
+// A program may bound each address's connections by their count in the Limiter.
+func TestAClientIsKnownOnceItsAddressIs(t *testing.T) {
+	l := limiter(t, bandwidth.Config{})
+	socket, _ := tcpPair(t)
+	c := accept(t, l.Listener(offering(embedsConn{socket})))
+	defer c.Close()
+	client, _ := l.Client(c.RemoteAddr().(*net.TCPAddr).IP.String())
+	require.Equal(t, 1, client.Conns)
 }
 
 func TestALateNameLosesToSetClientAndClose(t *testing.T) {
