@@ -122,3 +122,22 @@ func TestAFlowThatIsOftenAbsentKeepsItsShare(t *testing.T) {
 		time.Sleep(time.Second)
 	})
 }
+
+// The writer runs for 40 ms in every 100, and makes up only 4 ms of each pause unless it is told of them.
+func TestAPausedHostGetsItsWholePace(t *testing.T) {
+	for pause, want := range map[time.Duration]float64{0: 0.44, 60 * ms: 1} {
+		synctest.Test(t, func(t *testing.T) {
+			s := share.New(0)
+			s.Pace(10*queue.Mbit, 1<<40, pause)
+			f := flow(s, client(s, queue.Plan{}))
+			for start := time.Now(); time.Since(start) < 10*time.Second; {
+				if phase := time.Since(start) % (100 * ms); phase >= 40*ms {
+					time.Sleep(100*ms - phase)
+				}
+				_, err := s.Acquire(f, 1<<20)
+				require.NoError(t, err)
+			}
+			require.InDelta(t, want, float64(s.Usage().Bytes)/(10e6/8*10), 0.04)
+		})
+	}
+}
