@@ -34,7 +34,7 @@ func (l *Limiter) Writer(w io.Writer, client string) io.WriteCloser {
 	r.turns = l.ways[writing]
 	r.watchSocket(&r.socket)
 	if r.response != nil {
-		r.watch.look = r.response.failure
+		r.watch.look = lookFunc(r.response.failure)
 	}
 	switch w := w.(type) {
 	case flusher:

@@ -19,7 +19,7 @@ const watchInterval, stallLooks = 250 * time.Millisecond, 4
 type watch struct {
 	// look returns the error that ends the wait, or nil. It runs beside the waiting
 	// call. It is nil if nothing could tell that a wait is in vain.
-	look func(stalled bool) error
+	look looker
 
 	mu       sync.Mutex // taken before the Scheduler's lock
 	armed    bool
@@ -92,7 +92,7 @@ func (h *half) inspect() {
 	w.looks = min(w.looks, stallLooks) + 1
 	wait, stalled := w.waits, w.looks > stallLooks
 	w.mu.Unlock()
-	failure := w.look(stalled)
+	failure := w.look.look(stalled)
 	w.mu.Lock()
 	if failure != nil && w.waiting && w.waits == wait {
 		w.failure = failure
@@ -105,6 +105,13 @@ func (h *half) inspect() {
 	time.AfterFunc(next, h.inspect)
 }
 
+// A looker is an interface and not a func, so that Conn stays a comparable type.
+type looker interface{ look(stalled bool) error }
+
+type lookFunc func(stalled bool) error
+
+func (f lookFunc) look(stalled bool) error { return f(stalled) }
+
 // errBroken stands for a socket's pending error. Only the call that reports that may
 // take it from the socket, or a reset could pass for the end of the stream.
 var errBroken = errors.New("the connection is broken")
@@ -112,14 +119,14 @@ var errBroken = errors.New("the connection is broken")
 // watchSocket makes a write's wait end when s fails, if a socket was found.
 func (h *half) watchSocket(s *socket) {
 	if s.raw != nil {
-		h.watch.look = func(bool) error { return s.writeFailure() }
+		h.watch.look = lookFunc(func(bool) error { return s.writeFailure() })
 	}
 }
 
 // watchSocket does the same for a read's wait.
 func (h *readHalf) watchSocket(s *socket, of *seat) {
 	if s.raw != nil {
-		h.watch.look = func(bool) error { return h.failure(s, of) }
+		h.watch.look = lookFunc(func(bool) error { return h.failure(s, of) })
 	}
 }
 
