@@ -65,7 +65,7 @@ func (q *FQ[T]) startPeers(c PeerConfig) {
 }
 
 // needsPeers reports whether an FQ without peers has been given a plan.
-func (q *FQ[T]) needsPeers() bool { return q.place.Changes() != 0 && q.peers == nil }
+func (q *FQ[T]) needsPeers() bool { return q.peers == nil && q.place.Changes() != 0 }
 
 // splitPeers starts to tell peers apart. Each packet moves to its peer, with the time
 // at which it arrived, and no law sees it again.

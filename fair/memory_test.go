@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -66,7 +67,7 @@ func TestStateDoesNotFollowTheNumberOfPeersSeen(t *testing.T) {
 func TestChurnKeepsOrderAndAllocatesNothing(t *testing.T) {
 	for _, c := range []fair.FQConfig{{}, {Buckets: 4096}, {Peers: &fair.PeerConfig{}}, {Peers: capped(queue.Mbit), Buckets: 4}} {
 		c.NewLaw, c.Seed, c.Limits = newCoDel, 1, queue.Limits{Limit: queue.Packets(600), Reserve: true}
-		var qs [2]*fair.FQ[int] // AllocsPerRun makes one run to warm up
+		var qs [10]*fair.FQ[int] // a fresh one for each run that Allocations may make
 		for i := range qs {
 			var err error
 			qs[i], err = fair.NewFQ[int](c)
@@ -74,7 +75,7 @@ func TestChurnKeepsOrderAndAllocatesNothing(t *testing.T) {
 		}
 		random, run := rand.New(rand.NewPCG(3, 0)), 0
 		var last [10_000]int
-		allocations := testing.AllocsPerRun(1, func() {
+		allocations := testenv.Allocations(func() {
 			q, now := qs[run], time.Duration(0)
 			run++
 			clear(last[:])
@@ -93,7 +94,7 @@ func TestChurnKeepsOrderAndAllocatesNothing(t *testing.T) {
 				}
 			}
 		})
-		assert.Less(t, allocations, 5.0, "the runtime may make a few of its own")
+		assert.Zero(t, allocations)
 		assert.Positive(t, qs[1].Stats().Overflow.Packets)
 	}
 }

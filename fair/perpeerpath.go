@@ -29,7 +29,9 @@ func (q *PerPeer[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict
 	q.peers.Added(now, p, m)
 	verdict := h.Enqueue(now, v, m)
 	h.sawCE = h.sawCE || verdict == queue.Mark
-	q.follow(now, h)
+	if h.sawCE || q.blocks || p.Packets == 1 { // otherwise it was ready, and still is
+		q.follow(now, h)
+	}
 	return verdict
 }
 

@@ -73,9 +73,13 @@ func (a *Agenda[T]) All() iter.Seq[T] {
 
 // Set gives a member a key, and adds it if its ticket is outside.
 func (a *Agenda[T]) Set(ticket *Ticket, value T, key int64) {
-	if *ticket == 0 {
+	switch {
+	case *ticket == 0:
 		*ticket = a.add(value)
-	} else if a.entries[a.slots[*ticket-1].at].key() == key {
+	case len(a.entries) == 1:
+		a.entries[0].high = uint64(key) ^ 1<<63
+		return
+	case a.entries[a.slots[*ticket-1].at].key() == key:
 		return
 	}
 	a.serial++

@@ -59,9 +59,8 @@ func (s *Peers) Next(now time.Duration) *Peer {
 		if s.newPeers.line.Len() > 0 {
 			s.admit(now)
 		}
-		if n, turn := s.tree.Next(now); n != nil {
-			s.assured = turn.Guaranteed
-			return n.Value
+		if n := s.tree.Head(now); n != nil {
+			return n.Value.(*Peer)
 		}
 		if s.newPeers.line.Len() == 0 {
 			return nil
@@ -164,7 +163,7 @@ func (s *Peers) Dropped(group uint32, m queue.Meta) {
 // Sent charges the peer that Next gave for a packet that was Removed.
 func (s *Peers) Sent(now time.Duration, p *Peer, m queue.Meta, sojourn time.Duration) {
 	s.leaving = nil
-	if !p.isNew && !s.assured {
+	if s.newPeers.debt > 0 && !p.isNew && !p.node.Owed(now) {
 		s.newPeers.debt = max(s.newPeers.debt-Cost(m), 0)
 	}
 	p.isNew = false

@@ -36,30 +36,30 @@ func (s *Peers) refresh(now time.Duration) {
 // replan puts p on its account's plan, under the Accounts' lock.
 func (s *Peers) replan(now time.Duration, p *Peer) {
 	own, common := p.account.plan, s.terms.Default
-	p.plan = queue.Plan{
+	plan := queue.Plan{
 		Cap:       own.Cap,
 		Guarantee: cmp.Or(own.Guarantee, common.Guarantee),
 		Weight:    cmp.Or(own.Weight, common.Weight, 1),
 		Burst:     cmp.Or(own.Burst, common.Burst),
 	}
-	p.Suspended = own.Suspended
+	p.Suspended, p.guarantee = own.Suspended, plan.Guarantee
 	p.asks = own.Cap == 0 && s.terms.Rate != nil
 	p.isNew = p.isNew && !p.account.planned
-	p.cushion = int32(min(int64(p.plan.Guarantee)/8/int64(time.Second/cushion), math.MaxInt32))
-	p.fatPerByte = int32(256 * queue.MaxWeight / p.plan.Weight)
+	p.cushion = int32(min(int64(plan.Guarantee)/8/int64(time.Second/cushion), math.MaxInt32))
+	p.fatPerByte = int32(256 * queue.MaxWeight / plan.Weight)
 
 	// A plan's cap is one for all the classes that the peer has packets in.
 	bucket := &p.account.cap
 	if own.Cap == 0 {
 		bucket = &p.ownCap
-		p.plan.Cap = s.defaultCap(p)
+		plan.Cap = s.defaultCap(p)
 	}
 	if p.node.Cap != nil {
 		*bucket = *p.node.Cap
 	}
 	p.node.Cap = bucket
-	p.node.SetPlan(now, p.plan)
-	if p.plan.Cap == 0 && !p.asks {
+	p.node.SetPlan(now, plan)
+	if plan.Cap == 0 && !p.asks {
 		p.node.Cap = nil // which is quicker
 	}
 	if p.Packets > 0 {
@@ -91,7 +91,7 @@ func (s *Peers) defaultCap(p *Peer) queue.Rate {
 	if rate <= 0 {
 		return 0
 	}
-	return max(rate, p.plan.Guarantee)
+	return min(max(rate, p.guarantee), queue.MaxRate)
 }
 
 // ask updates the cap of a peer that has it from Terms.Rate.
@@ -102,9 +102,10 @@ func (s *Peers) ask(now time.Duration, p *Peer) {
 }
 
 func (s *Peers) recap(now time.Duration, p *Peer) {
-	if rate := s.defaultCap(p); rate != p.plan.Cap {
-		p.plan.Cap = rate
-		p.node.SetPlan(now, p.plan)
+	if s.defaultCap(p) != p.node.CapRate() {
+		s.accounts.mu.Lock()
+		defer s.accounts.mu.Unlock()
+		s.replan(now, p)
 	}
 }
 
@@ -117,7 +118,7 @@ func (s *Peers) askHeld(now time.Duration) {
 	}
 	for ; n > 0 && s.tree.Held() > 0; n-- {
 		s.asking = asking{at: now, next: (s.asking.next + 1) % s.tree.Held()}
-		s.ask(now, s.tree.HeldAt(s.asking.next).Value)
+		s.ask(now, s.tree.HeldAt(s.asking.next).Value.(*Peer))
 	}
 }
 

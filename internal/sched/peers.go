@@ -43,13 +43,12 @@ type Terms struct {
 //
 // This file makes and reuses the Peer of each that is active.
 type Peers struct {
-	tree      *tree.Tree[*Peer]
+	tree      *tree.Tree
 	busy      int                  // peers that have packets
 	suspended agenda.Agenda[*Peer] // those of them that must lose their packets
 	fat       agenda.Agenda[*Peer] // by the negated Peer.bound
 	newPeers  newPeers
 	leaving   *Peer // whose packet was Removed, and is not yet Sent or Dropped
-	assured   bool  // the peer that Next gave is served by its guarantee
 
 	terms    Terms
 	accounts *Accounts
@@ -83,23 +82,23 @@ type Peer struct {
 
 	inFat, inLine, inSuspended agenda.Ticket
 
-	node   tree.Node[*Peer]
+	node   tree.Node
 	ownCap shaper.Bucket // unless its plan has a cap, which its account keeps
 	peerFlows
 	tally tally
 
-	plan    queue.Plan // with the defaults filled in
-	entry   *idle.Entry[uint32, Peer]
-	index   int // in Peers.all
-	account *account
-	level   *Peers
-	sibling *Peer // the next of its account's
+	guarantee queue.Rate // below which its default cap does not go
+	entry     *idle.Entry[uint32, Peer]
+	index     int // in Peers.all
+	account   *account
+	level     *Peers
+	sibling   *Peer // the next of its account's
 }
 
 // NewPeers returns an empty Peers.
 func NewPeers(terms Terms, accounts *Accounts) *Peers {
 	return &Peers{
-		terms: terms, accounts: accounts, tree: tree.New[*Peer](tree.Config{}),
+		terms: terms, accounts: accounts, tree: tree.New(tree.Config{}),
 		ghosts: ghosts{salt: terms.Salt}, sweepAt: math.MinInt64, asking: asking{at: math.MinInt64},
 	}
 }

@@ -9,7 +9,7 @@ import (
 
 // A Client is a group of flows with one share of a Scheduler. Call Scheduler.Add first.
 type Client struct {
-	node      tree.Node[*Flow]
+	node      tree.Node
 	bytes     uint64
 	delay     float32 // in nanoseconds
 	suspended bool

@@ -18,7 +18,7 @@ const minPause = 2 * time.Millisecond
 // A Flow is one direction of one stream. Call Scheduler.Attach first. One goroutine
 // at a time may call Acquire and Return for it, and any may call the rest.
 type Flow struct {
-	node     *tree.Node[*Flow] // see leaf
+	node     *tree.Node // see leaf
 	client   *Client
 	waiter   *waiter       // while Acquire waits
 	seen     time.Duration // when it was last granted bytes
@@ -35,7 +35,8 @@ func (s *Scheduler) Attach(f *Flow, c *Client) {
 	now := s.lock()
 	defer s.mu.Unlock()
 	var moved [2]*Flow
-	for i, each := range [...]*Flow{f, c.node.Value} { // the second waits as c itself
+	lone, _ := c.node.Value.(*Flow)
+	for i, each := range [...]*Flow{f, lone} { // the second waits as c itself
 		if each != nil && s.leave(now, each) {
 			moved[i] = each
 		}
@@ -52,12 +53,12 @@ func (s *Scheduler) Attach(f *Flow, c *Client) {
 }
 
 // leaf returns the node that f waits as: its client's, unless that has other flows.
-func (f *Flow) leaf() *tree.Node[*Flow] {
+func (f *Flow) leaf() *tree.Node {
 	if !f.client.hasMany {
 		return &f.client.node
 	}
 	if f.node == nil {
-		f.node = new(tree.Node[*Flow])
+		f.node = new(tree.Node)
 		f.client.node.Children().Add(f.node)
 	}
 	return f.node

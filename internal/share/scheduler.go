@@ -33,7 +33,7 @@ type Scheduler struct {
 	waiters sync.Pool
 
 	mu      sync.Mutex
-	clients *tree.Tree[*Flow]
+	clients *tree.Tree
 	link    shaper.Bucket
 	seen    time.Duration // when the link was last drawn on
 	cutAt   time.Duration // when a rate or a cap last fell sharply
@@ -47,7 +47,7 @@ type Scheduler struct {
 func New(rate queue.Rate) *Scheduler {
 	s := &Scheduler{
 		origin: time.Now(), seen: longAgo, cutAt: longAgo, quota: noQuota,
-		clients: tree.New[*Flow](tree.Config{Absence: absence, Overdraft: missedOverdraft, HeadStart: shortTransfer}),
+		clients: tree.New(tree.Config{Absence: absence, Overdraft: missedOverdraft, HeadStart: shortTransfer}),
 	}
 	s.alarm.Ring = s.ring
 	s.waiters.New = func() any { return &waiter{woken: make(chan struct{}, 1)} }
@@ -107,7 +107,7 @@ func (s *Scheduler) dispatch(now time.Duration) {
 			next = s.opens(turn)
 			break
 		}
-		s.grant(now, n.Value)
+		s.grant(now, n.Value.(*Flow))
 	}
 	s.alarm.SetBy(now, max(min(next, s.clients.Release()), now+timerTick))
 }

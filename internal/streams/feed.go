@@ -34,7 +34,7 @@ const (
 // streams than the Qdisc has room for keeps nobody out.
 type streamGroup struct {
 	key          queue.Meta
-	turn         tree.Node[*stream]
+	turn         tree.Node
 	open, chunks int
 }
 
@@ -114,7 +114,8 @@ func (s *Streams) feed() {
 		if turn == nil {
 			break
 		}
-		w, g, m := turn.Value, turn.Value.group, turn.Value.meta
+		w := turn.Value.(*stream)
+		g, m := w.group, w.meta
 		m.Size = s.nextChunk(w)
 		for s.link.Empty() && m.Size > 1 && !s.link.Fits(m) {
 			m.Size /= 2

@@ -63,17 +63,17 @@ type Streams struct {
 	// The Link's lock guards the rest, and every stream and group.
 	open    map[*stream]struct{}
 	groups  map[queue.Meta]*streamGroup
-	order   *tree.Tree[*stream] // for room in the Qdisc
-	largest int                 // of the chunks queued since the Qdisc was last empty
-	stale   bool                // they were cut for a far higher rate
-	cut     bool                // the Link's Close has flushed it
+	order   *tree.Tree // for room in the Qdisc
+	largest int        // of the chunks queued since the Qdisc was last empty
+	stale   bool       // they were cut for a far higher rate
+	cut     bool       // the Link's Close has flushed it
 }
 
 // New starts a goroutine that Close ends. The Link's drop callback must call Dropped.
 func New(l Link, errClosed error) *Streams {
 	s := &Streams{
 		link: l, errClosed: errClosed,
-		open: map[*stream]struct{}{}, groups: map[queue.Meta]*streamGroup{}, order: tree.New[*stream](tree.Config{}),
+		open: map[*stream]struct{}{}, groups: map[queue.Meta]*streamGroup{}, order: tree.New(tree.Config{}),
 	}
 	s.pump.Go(s.run)
 	return s

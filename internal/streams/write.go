@@ -30,7 +30,7 @@ type stream struct {
 	meta    queue.Meta
 	chunk   Chunk
 	group   *streamGroup
-	turn    tree.Node[*stream]
+	turn    tree.Node
 	changed sync.Cond // wakes Write or Close
 
 	pieces                 []*piece

@@ -15,7 +15,7 @@ const (
 
 // Charge pays for bytes that the leaf from Next has sent. If it is a member of the
 // top Tree, it may have come to Rest since.
-func (n *Node[T]) Charge(now time.Duration, bytes uint32) {
+func (n *Node) Charge(now time.Duration, bytes uint32) {
 	for ; n != nil; n = n.tree.parent {
 		n.charge(now, bytes)
 		if n.busy {
@@ -25,7 +25,7 @@ func (n *Node[T]) Charge(now time.Duration, bytes uint32) {
 }
 
 // ChargeLast is Charge and Rest at once, for a leaf that has no more to send.
-func (n *Node[T]) ChargeLast(now time.Duration, bytes uint32) {
+func (n *Node) ChargeLast(now time.Duration, bytes uint32) {
 	for m := n; m != nil; m = m.tree.parent {
 		m.charge(now, bytes)
 	}
@@ -34,7 +34,7 @@ func (n *Node[T]) ChargeLast(now time.Duration, bytes uint32) {
 
 // Pass is Wake, Next and ChargeLast at once, for a leaf that need not wait. It
 // reports false, and charges nothing, if others are busy or the leaf would be held.
-func (n *Node[T]) Pass(now time.Duration, bytes uint32) bool {
+func (n *Node) Pass(now time.Duration, bytes uint32) bool {
 	for m := n; m != nil; m = m.tree.parent {
 		if m.tree.busy > 0 || m.notBefore > now || m.Cap != nil && m.Cap.Next() > now {
 			return false
@@ -48,7 +48,7 @@ func (n *Node[T]) Pass(now time.Duration, bytes uint32) bool {
 	return true
 }
 
-func (n *Node[T]) charge(now time.Duration, bytes uint32) {
+func (n *Node) charge(now time.Duration, bytes uint32) {
 	t := n.tree
 	if n.Cap != nil {
 		n.Cap.Take(now, int64(bytes))
@@ -59,7 +59,7 @@ func (n *Node[T]) charge(now time.Duration, bytes uint32) {
 		cost = t.stagger(cost)
 	}
 	switch {
-	case n.guaranteed() && n.owed(now):
+	case n.guaranteed() && n.Owed(now): // the first test spares most packets a call
 		t.keepPromise(now, n)
 		n.guarantee.Charge(uint64(cost))
 	case n.first:
@@ -78,14 +78,14 @@ func (n *Node[T]) charge(now time.Duration, bytes uint32) {
 // stagger returns what a newcomer's first turn costs: from a half to one and a half
 // times its size. Members that start together would otherwise stay in step, and each
 // round would be one long wait for whoever is due many turns in it.
-func (t *Tree[T]) stagger(size int64) int64 {
+func (t *Tree) stagger(size int64) int64 {
 	t.phase += golden
 	return size - size/2 + size*int64(t.phase>>16)>>16
 }
 
 // keepPromise records that n's guarantee is being served. The guarantees slip if they
 // are further behind than the Tree's patience and n's own time for its lead.
-func (t *Tree[T]) keepPromise(now time.Duration, n *Node[T]) {
+func (t *Tree) keepPromise(now time.Duration, n *Node) {
 	t.promised = max(t.promised, n.due())
 	if lag := tick.Since(t.promise(now), t.promised) - t.config.patience(); lag > 0 {
 		t.slip += max(lag-n.guarantee.Rate().Time(n.lead()), 0)
@@ -95,7 +95,7 @@ func (t *Tree[T]) keepPromise(now time.Duration, n *Node[T]) {
 // advance records an ordinary turn of so many bytes, which was paid for at the
 // given virtual time. The floor stays where it is while members collect what they are
 // owed, which after one turn of a very light member may take longer than Config.Absence.
-func (t *Tree[T]) advance(now time.Duration, finish, bytes int64) {
+func (t *Tree) advance(now time.Duration, finish, bytes int64) {
 	before := t.virtual
 	t.virtual = later(before, finish)
 	switch absence := t.config.Absence; {
@@ -113,7 +113,7 @@ func (t *Tree[T]) advance(now time.Duration, finish, bytes int64) {
 
 // moveOrigin also brings along the members that are held, whose tags would otherwise
 // fall so far behind as to seem ahead.
-func (t *Tree[T]) moveOrigin() {
+func (t *Tree) moveOrigin() {
 	t.origin = t.virtual
 	for n := range t.held.All() {
 		n.forfeitShare()

@@ -22,7 +22,7 @@ const (
 // A member that is too far ahead of its share is refused, and waits for its turn as
 // usual. One that was busy already, and so overtakes other bytes of its own, may also
 // run that far ahead of its cap and its guarantee.
-func (n *Node[T]) GoFirst(now time.Duration, size uint32) {
+func (n *Node) GoFirst(now time.Duration, size uint32) {
 	n.overtakes = n.busy // those above it follow their children
 	for ; n != nil; n = n.tree.parent {
 		wasBusy := n.busy
@@ -30,7 +30,7 @@ func (n *Node[T]) GoFirst(now time.Duration, size uint32) {
 		n.size = max(size, 1)
 		n.first = n.first || n.mayGoFirst(wasBusy)
 		n.file(now)
-		if parent := n.tree.parent; parent != nil && n.tree.head(now) != n {
+		if parent := n.tree.parent; parent != nil && n.tree.Head(now) != n {
 			parent.Wake(now, size) // its next turn is another child's
 			return
 		}
@@ -38,7 +38,7 @@ func (n *Node[T]) GoFirst(now time.Duration, size uint32) {
 }
 
 // mayGoFirst decides, and borrows from the fund if it must.
-func (n *Node[T]) mayGoFirst(wasBusy bool) bool {
+func (n *Node) mayGoFirst(wasBusy bool) bool {
 	size, limit := int64(n.size), n.lead()
 	if !wasBusy {
 		limit = max(size, n.tree.config.HeadStart)
@@ -55,11 +55,11 @@ func (n *Node[T]) mayGoFirst(wasBusy bool) bool {
 
 // lead returns the bytes by which a member that is known to stay may be ahead: enough
 // to undo its last ordinary turn, and then send a frame.
-func (n *Node[T]) lead() int64 { return max(int64(n.last), frame) + frame }
+func (n *Node) lead() int64 { return max(int64(n.last), frame) + frame }
 
 // Forgive makes an idle member that is ahead of its share a newcomer, which owes
 // nothing. It is for one that could as well have come back under a new name.
-func (n *Node[T]) Forgive() {
+func (n *Node) Forgive() {
 	if n.ahead() > 0 {
 		n.seen = longAgo
 	}

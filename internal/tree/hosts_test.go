@@ -52,12 +52,12 @@ func (w *wire) carry(leaf int, size uint32) {
 // bare is the tree by itself. A leaf that was idle asks to go first.
 type bare struct {
 	wire
-	tree  *tree.Tree[int]
-	nodes []tree.Node[int]
+	tree  *tree.Tree
+	nodes []tree.Node
 }
 
 func newBare(l load) *bare {
-	b := &bare{wire: newWire(l), tree: tree.New[int](tree.Config{}), nodes: make([]tree.Node[int], len(l.members))}
+	b := &bare{wire: newWire(l), tree: tree.New(tree.Config{}), nodes: make([]tree.Node, len(l.members))}
 	for id, m := range l.members {
 		siblings := b.tree
 		if m.parent != top {
@@ -86,15 +86,16 @@ func (b *bare) runUntil(t time.Duration) {
 		if n == nil {
 			return
 		}
-		size := b.nextSize(n.Value)
-		b.carry(n.Value, size)
-		b.left[n.Value] -= int64(size)
-		if b.left[n.Value] > 0 {
+		leaf := n.Value.(int)
+		size := b.nextSize(leaf)
+		b.carry(leaf, size)
+		b.left[leaf] -= int64(size)
+		if b.left[leaf] > 0 {
 			n.Charge(b.now, size)
 			return
 		}
 		n.ChargeLast(b.now, size)
-		b.onDone(n.Value)
+		b.onDone(leaf)
 	})
 }
 

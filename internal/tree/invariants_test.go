@@ -18,9 +18,9 @@ func TestNextIsABusyLeafWheneverOneMaySend(t *testing.T) {
 	const tenants, leaves = 3, 12
 	for seed, origin := range []time.Duration{0, -time.Hour, math.MinInt64 + 1, math.MaxInt64 / 2} {
 		for _, config := range []tree.Config{{}, {Absence: 100 * ms, Overdraft: 15 * ms, HeadStart: 16 << 10}} {
-			random, now, top := rand.New(rand.NewPCG(uint64(seed), 1)), origin, tree.New[int](config)
+			random, now, top := rand.New(rand.NewPCG(uint64(seed), 1)), origin, tree.New(config)
 			upTo := func(most float64) int64 { return int64(math.Pow(most, random.Float64())) }
-			var nodes [leaves + tenants]tree.Node[int]
+			var nodes [leaves + tenants]tree.Node
 			var busy, capped [len(nodes)]bool
 			var held [len(nodes)]time.Duration
 			for id := len(nodes) - 1; id >= 0; id-- {
@@ -70,7 +70,7 @@ func TestNextIsABusyLeafWheneverOneMaySend(t *testing.T) {
 					}
 					continue
 				}
-				if leaf = n.Value; ready != now || leaf >= leaves || !busy[leaf] || max(held[leaf], held[leaves+leaf%tenants]) > now {
+				if leaf = n.Value.(int); ready != now || leaf >= leaves || !busy[leaf] || max(held[leaf], held[leaves+leaf%tenants]) > now {
 					t.Fatalf("seed %d: node %d may not send", seed, leaf)
 				}
 				n.Charge(now, size)
@@ -83,9 +83,9 @@ func TestNextIsABusyLeafWheneverOneMaySend(t *testing.T) {
 func TestAMemberThatWasHeldForTerabytesHasItsShareAtOnce(t *testing.T) {
 	const turn = 1 << 30
 	for turns := 100; turns < 2200; turns += 100 {
-		top := tree.New[int](tree.Config{})
-		var held, busy tree.Node[int]
-		for _, n := range []*tree.Node[int]{&held, &busy} {
+		top := tree.New(tree.Config{})
+		var held, busy tree.Node
+		for _, n := range []*tree.Node{&held, &busy} {
 			top.Add(n)
 			n.Wake(0, turn)
 		}

@@ -11,7 +11,7 @@ import (
 const Memory = 2 * time.Second
 
 // Wake makes an idle leaf busy, with so many bytes to send in its next turn.
-func (n *Node[T]) Wake(now time.Duration, size uint32) {
+func (n *Node) Wake(now time.Duration, size uint32) {
 	for ; n != nil; n = n.tree.parent {
 		n.join(now, size)
 		n.file(now)
@@ -19,7 +19,7 @@ func (n *Node[T]) Wake(now time.Duration, size uint32) {
 }
 
 // join makes n busy, if it is not.
-func (n *Node[T]) join(now time.Duration, size uint32) {
+func (n *Node) join(now time.Duration, size uint32) {
 	if !n.busy {
 		n.arrive(now, size)
 		n.busy = true
@@ -28,7 +28,7 @@ func (n *Node[T]) join(now time.Duration, size uint32) {
 }
 
 // arrive takes from an idle node what it may not save up.
-func (n *Node[T]) arrive(now time.Duration, size uint32) {
+func (n *Node) arrive(now time.Duration, size uint32) {
 	t := n.tree
 	n.size = max(size, 1)
 	n.first, n.overtakes = false, false
@@ -53,10 +53,10 @@ func (n *Node[T]) arrive(now time.Duration, size uint32) {
 
 // Recall says that a member that was just added was busy a moment ago, as another
 // Node, so that it is no newcomer.
-func (n *Node[T]) Recall(now time.Duration) { n.seen = tick.Sub(now, n.tree.config.Absence) }
+func (n *Node) Recall(now time.Duration) { n.seen = tick.Sub(now, n.tree.config.Absence) }
 
 // Rest makes a leaf idle, if it is busy.
-func (n *Node[T]) Rest(now time.Duration) {
+func (n *Node) Rest(now time.Duration) {
 	for n != nil && n.busy {
 		t := n.tree
 		t.held.Remove(&n.inHeld)
@@ -74,7 +74,7 @@ func (n *Node[T]) Rest(now time.Duration) {
 }
 
 // refile files n, which may be nil or idle, and those above it.
-func (n *Node[T]) refile(now time.Duration) {
+func (n *Node) refile(now time.Duration) {
 	for ; n != nil; n = n.tree.parent {
 		if n.busy {
 			n.file(now)
@@ -83,7 +83,7 @@ func (n *Node[T]) refile(now time.Duration) {
 }
 
 // file puts a busy node where it belongs among its siblings.
-func (n *Node[T]) file(now time.Duration) {
+func (n *Node) file(now time.Duration) {
 	t := n.tree
 	release := n.notBefore
 	if n.children != nil {
@@ -113,11 +113,11 @@ func (n *Node[T]) file(now time.Duration) {
 
 // forfeitShare takes from a member what its share gave while it was held. It has done
 // its waiting, though, and so keeps enough to be first in line.
-func (n *Node[T]) forfeitShare() { n.tag = later(n.tag, n.tree.floor-n.span(n.lead())) }
+func (n *Node) forfeitShare() { n.tag = later(n.tag, n.tree.floor-n.span(n.lead())) }
 
 // rank returns n's key in the line for shares. Of those that go first, the smallest
 // leads, so that a call does not wait for bulk that is marked as voice.
-func (n *Node[T]) rank() int64 {
+func (n *Node) rank() int64 {
 	if n.first {
 		return math.MinInt64 + int64(n.size)
 	}
@@ -125,8 +125,8 @@ func (n *Node[T]) rank() int64 {
 }
 
 // followChild gives n the next turn of its children, and returns when that may be.
-func (n *Node[T]) followChild(now time.Duration) time.Duration {
-	child := n.children.head(now)
+func (n *Node) followChild(now time.Duration) time.Duration {
+	child := n.children.Head(now)
 	if child == nil {
 		return n.children.Release()
 	}

@@ -18,15 +18,15 @@ const (
 )
 
 // A Node is a tenant, a client or a flow. It must be added to a Tree before use.
-type Node[T any] struct {
-	Value T
+type Node struct {
+	Value any // the adapter's
 	// Cap is the bucket of its cap and burst, or nil. SetPlan makes one if it must.
 	// An adapter may supply its own, to keep it for longer than the Node or to give
 	// one cap to Nodes of several Trees.
 	Cap *shaper.Bucket
 
-	tree     *Tree[T] // of its siblings
-	children *Tree[T] // nil for a leaf
+	tree     *Tree // of its siblings
+	children *Tree // nil for a leaf
 
 	tag       int64         // the virtual time up to which it has had its share
 	seen      time.Duration // when it was last busy
@@ -46,30 +46,30 @@ type Node[T any] struct {
 }
 
 // Add makes n a member with no plan and no past. It must not be busy.
-func (t *Tree[T]) Add(n *Node[T]) {
-	*n = Node[T]{Value: n.Value, tree: t, tag: t.virtual, seen: longAgo, notBefore: longAgo, stride: fullStride}
+func (t *Tree) Add(n *Node) {
+	*n = Node{Value: n.Value, tree: t, tag: t.virtual, seen: longAgo, notBefore: longAgo, stride: fullStride}
 }
 
 // Children returns the Tree below n, and makes it if n is a leaf. A leaf must not
 // be busy then.
-func (n *Node[T]) Children() *Tree[T] {
+func (n *Node) Children() *Tree {
 	if n.children == nil {
-		n.children = &Tree[T]{config: n.tree.config, parent: n, promised: longAgo, markAt: longAgo}
+		n.children = &Tree{config: n.tree.config, parent: n, promised: longAgo, markAt: longAgo}
 	}
 	return n.children
 }
 
 // Prune makes an idle node a leaf again. Its children must not be used afterwards.
-func (n *Node[T]) Prune() { n.children = nil }
+func (n *Node) Prune() { n.children = nil }
 
 // Busy reports whether n, or a leaf below it, has bytes to send.
-func (n *Node[T]) Busy() bool { return n.busy }
+func (n *Node) Busy() bool { return n.busy }
 
 // Weight returns n's weight.
-func (n *Node[T]) Weight() int { return fullStride / int(n.stride) }
+func (n *Node) Weight() int { return fullStride / int(n.stride) }
 
 // CapRate returns n's cap, or zero for none.
-func (n *Node[T]) CapRate() queue.Rate {
+func (n *Node) CapRate() queue.Rate {
 	if n.Cap == nil {
 		return 0
 	}
@@ -78,7 +78,7 @@ func (n *Node[T]) CapRate() queue.Rate {
 
 // SetPlan puts n on a plan, which is valid and whose Suspended is left to the
 // adapter. What n owes, it goes on to pay on the new terms.
-func (n *Node[T]) SetPlan(now time.Duration, p queue.Plan) {
+func (n *Node) SetPlan(now time.Duration, p queue.Plan) {
 	t := n.tree
 	if stride := int32(fullStride / cmp.Or(p.Weight, 1)); stride != n.stride {
 		ahead := max(n.ahead(), -n.lead())
@@ -106,7 +106,7 @@ func (n *Node[T]) SetPlan(now time.Duration, p queue.Plan) {
 
 // Hold keeps n, and everything below it, from sending before the given time. A time
 // that has come lifts the hold, and queue.Never lasts until that is done.
-func (n *Node[T]) Hold(now, until time.Duration) {
+func (n *Node) Hold(now, until time.Duration) {
 	if until <= now {
 		until = longAgo
 	}
@@ -117,19 +117,19 @@ func (n *Node[T]) Hold(now, until time.Duration) {
 }
 
 // span returns the virtual time that n takes for so many bytes.
-func (n *Node[T]) span(bytes int64) int64 { return bytes * int64(n.stride) }
+func (n *Node) span(bytes int64) int64 { return bytes * int64(n.stride) }
 
 // ahead returns the bytes that n has had beyond its share. They are negative if it
 // is owed some.
-func (n *Node[T]) ahead() int64 { return (n.tag - n.tree.virtual) / int64(n.stride) }
+func (n *Node) ahead() int64 { return (n.tag - n.tree.virtual) / int64(n.stride) }
 
 // finish returns the virtual time at which n's next turn is paid for.
-func (n *Node[T]) finish() int64 { return n.tag + n.span(int64(n.size)) }
+func (n *Node) finish() int64 { return n.tag + n.span(int64(n.size)) }
 
 // turn returns the virtual time at which n's share lets it send. As with its cap and
 // its guarantee, that is sooner for a child that is owed a turn. Otherwise n would be
 // next again only when that child is absent, and its siblings would take its part.
-func (n *Node[T]) turn() int64 {
+func (n *Node) turn() int64 {
 	if n.overtakes && n.children != nil {
 		return n.finish() - n.span(n.lead())
 	}
@@ -137,10 +137,10 @@ func (n *Node[T]) turn() int64 {
 }
 
 // late reports whether n missed its turn, by being absent or held when it came.
-func (n *Node[T]) late() bool { return n.finish()-n.tree.virtual < 0 }
+func (n *Node) late() bool { return n.finish()-n.tree.virtual < 0 }
 
 // opens returns when n's cap lets it send. It must have a Cap.
-func (n *Node[T]) opens() time.Duration {
+func (n *Node) opens() time.Duration {
 	if n.overtakes && n.Cap.Rate() > 0 {
 		return tick.Sub(n.Cap.Next(), tick.Add(n.Cap.Rate().Time(n.lead()), n.tree.config.Overdraft))
 	}
@@ -148,15 +148,16 @@ func (n *Node[T]) opens() time.Duration {
 }
 
 // due returns when n's guarantee is next owed, in promised time. It must have one.
-func (n *Node[T]) due() time.Duration {
+func (n *Node) due() time.Duration {
 	if n.overtakes {
 		return tick.Sub(n.guarantee.Next(), n.guarantee.Rate().Time(n.lead()))
 	}
 	return n.guarantee.Next()
 }
 
-// owed reports whether n's next turn is one that its guarantee pays for.
-// It must have one.
-func (n *Node[T]) owed(now time.Duration) bool { return n.due() <= n.tree.promise(now) }
+// Owed reports whether n's next turn is one that its guarantee pays for.
+func (n *Node) Owed(now time.Duration) bool {
+	return n.guaranteed() && n.due() <= n.tree.promise(now)
+}
 
-func (n *Node[T]) guaranteed() bool { return n.guarantee.Rate() > 0 }
+func (n *Node) guaranteed() bool { return n.guarantee.Rate() > 0 }

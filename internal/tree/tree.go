@@ -31,14 +31,14 @@ func (c *Config) patience() time.Duration { return max(shaper.CatchUp, c.Absence
 
 // A Tree is a set of siblings. One goroutine at a time may use it, its members and
 // all that lies below them. Time must not run backwards.
-type Tree[T any] struct {
+type Tree struct {
 	config *Config
-	parent *Node[T] // nil at the top
-	busy   int      // members
+	parent *Node // nil at the top
+	busy   int   // members
 
-	held   agenda.Agenda[*Node[T]] // by when they may send
-	shares agenda.Agenda[*Node[T]] // by finish, counted from origin
-	owed   agenda.Agenda[*Node[T]] // by when the guarantee is due
+	held   agenda.Agenda[*Node] // by when they may send
+	shares agenda.Agenda[*Node] // by finish, counted from origin
+	owed   agenda.Agenda[*Node] // by when the guarantee is due
 
 	// Virtual times wrap around, so only their differences mean anything.
 	virtual int64 // the latest finish that was served
@@ -57,20 +57,20 @@ type Tree[T any] struct {
 }
 
 // New returns the top of a tree.
-func New[T any](c Config) *Tree[T] { return &Tree[T]{config: &c, promised: longAgo, markAt: longAgo} }
+func New(c Config) *Tree { return &Tree{config: &c, promised: longAgo, markAt: longAgo} }
 
 // Busy returns how many members are busy.
-func (t *Tree[T]) Busy() int { return t.busy }
+func (t *Tree) Busy() int { return t.busy }
 
 // Held returns how many busy members a cap or a hold keeps back.
-func (t *Tree[T]) Held() int { return t.held.Len() }
+func (t *Tree) Held() int { return t.held.Len() }
 
 // HeldAt returns one of those, which are in no order.
-func (t *Tree[T]) HeldAt(i int) *Node[T] { return t.held.At(i) }
+func (t *Tree) HeldAt(i int) *Node { return t.held.At(i) }
 
 // Ready returns when to call Next, if nothing changes: now, a later time, or
 // queue.Never. A member that is due then may turn out to be held for longer.
-func (t *Tree[T]) Ready(now time.Duration) time.Duration {
+func (t *Tree) Ready(now time.Duration) time.Duration {
 	if t.shares.Len() > 0 {
 		return now
 	}
@@ -78,7 +78,7 @@ func (t *Tree[T]) Ready(now time.Duration) time.Duration {
 }
 
 // Release returns when the first member that is held may send, or queue.Never.
-func (t *Tree[T]) Release() time.Duration {
+func (t *Tree) Release() time.Duration {
 	if t.held.Len() == 0 {
 		return queue.Never
 	}
@@ -96,15 +96,15 @@ type Turn struct {
 
 // Next returns the leaf whose turn it is, or nil if none may send. The host then
 // calls Charge for what the leaf sends.
-func (t *Tree[T]) Next(now time.Duration) (*Node[T], Turn) {
-	n := t.head(now)
+func (t *Tree) Next(now time.Duration) (*Node, Turn) {
+	n := t.Head(now)
 	if n == nil {
 		return nil, Turn{}
 	}
 	turn := Turn{First: n.first}
 	for {
 		missed := n.late()
-		if n.guaranteed() && n.owed(now) {
+		if n.Owed(now) {
 			turn.Guaranteed = true
 			missed = n.due() < n.tree.promised
 		}
@@ -114,12 +114,12 @@ func (t *Tree[T]) Next(now time.Duration) (*Node[T], Turn) {
 		if n.children == nil {
 			return n, turn
 		}
-		n = n.children.head(now)
+		n = n.children.Head(now)
 	}
 }
 
-// head returns the member whose turn it is, or nil.
-func (t *Tree[T]) head(now time.Duration) *Node[T] {
+// Head returns the member whose turn it is, or nil. It is Next for a Tree of leaves.
+func (t *Tree) Head(now time.Duration) *Node {
 	for t.held.Due(int64(now)) && t.Release() != queue.Never {
 		t.held.First().file(now)
 	}
@@ -137,10 +137,10 @@ func (t *Tree[T]) head(now time.Duration) *Node[T] {
 }
 
 // promise returns the promised time at now.
-func (t *Tree[T]) promise(now time.Duration) time.Duration { return tick.Sub(now, t.slip) }
+func (t *Tree) promise(now time.Duration) time.Duration { return tick.Sub(now, t.slip) }
 
 // met returns the promised time up to which every guarantee in line has been met.
-func (t *Tree[T]) met(now time.Duration) time.Duration {
+func (t *Tree) met(now time.Duration) time.Duration {
 	promise := t.promise(now)
 	if t.owed.Due(int64(promise)) {
 		return max(t.promised, time.Duration(t.owed.FirstKey()))
@@ -151,12 +151,12 @@ func (t *Tree[T]) met(now time.Duration) time.Duration {
 // Restart forgets what the members, and those below them, are owed by their shares
 // or owe, and the sizes of their turns. It follows a sharp cut in the rate, after
 // which a moment's worth of bytes would take an age.
-func (t *Tree[T]) Restart(now time.Duration) {
+func (t *Tree) Restart(now time.Duration) {
 	t.restart(now)
 	t.parent.refile(now)
 }
 
-func (t *Tree[T]) restart(now time.Duration) {
+func (t *Tree) restart(now time.Duration) {
 	t.floor, t.mark = t.virtual, t.virtual
 	for _, n := range slices.AppendSeq(slices.Collect(t.shares.All()), t.held.All()) {
 		n.tag, n.size, n.last = t.virtual, 0, 0
@@ -168,14 +168,14 @@ func (t *Tree[T]) restart(now time.Duration) {
 }
 
 // Reserve allocates for n busy members.
-func (t *Tree[T]) Reserve(n int) {
+func (t *Tree) Reserve(n int) {
 	t.held.Reserve(n)
 	t.shares.Reserve(n)
 	t.owed.Reserve(n)
 }
 
 // Trim gives back what memory it can, after many members were busy.
-func (t *Tree[T]) Trim() {
+func (t *Tree) Trim() {
 	t.held.Trim()
 	t.shares.Trim()
 	t.owed.Trim()
