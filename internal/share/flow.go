@@ -146,12 +146,12 @@ func (s *Scheduler) leave(now time.Duration, f *Flow) bool {
 	if !f.listed {
 		return false
 	}
-	f.leaf().Rest(now)
+	f.leaf().GiveUp(now)
 	s.unlist(f)
 	return true
 }
 
-// unlist follows the Rest of f's leaf.
+// unlist follows when f's leaf has become idle.
 func (s *Scheduler) unlist(f *Flow) {
 	s.usage.Waiting--
 	f.listed = false

@@ -141,3 +141,42 @@ func TestAPausedHostGetsItsWholePace(t *testing.T) {
 		})
 	}
 }
+
+// A turn among 300 takes over half a second to come. The fluid's share is that of the
+// time for which the impatient flow is asking.
+func TestAFlowWithShortDeadlinesHasItsShare(t *testing.T) {
+	const rivals, rate, span = 300, 10 * queue.Mbit, 20 * time.Second
+	for _, c := range []struct {
+		deadline, pause time.Duration
+		siblings        int
+	}{{5 * ms, 0, 0}, {50 * ms, 0, 1}, {150 * ms, 150 * ms, 0}} {
+		synctest.Test(t, func(t *testing.T) {
+			s := share.New(rate)
+			for range rivals {
+				rival := flow(s, client(s, queue.Plan{}))
+				defer s.Close(rival)
+				go func() {
+					for err := error(nil); err == nil; {
+						_, err = s.Acquire(rival, 1<<20)
+					}
+				}()
+			}
+			time.Sleep(time.Second)
+			impatient, got := client(s, queue.Plan{}), 0
+			for range c.siblings {
+				flow(s, impatient)
+			}
+			f := flow(s, impatient)
+			for start := time.Now(); time.Since(start) < span; {
+				s.SetDeadline(f, time.Now().Add(c.deadline))
+				n, err := s.Acquire(f, 1<<20)
+				got += n
+				if err != nil {
+					time.Sleep(c.pause)
+				}
+			}
+			asking := float64(c.deadline) / float64(c.deadline+c.pause)
+			require.InEpsilon(t, asking*float64(rate)/8*span.Seconds()/(rivals+1), got, 0.15, "%+v", c)
+		})
+	}
+}

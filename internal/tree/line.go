@@ -32,17 +32,18 @@ func (n *Node) arrive(now time.Duration, size uint32) {
 	t := n.tree
 	n.size = max(size, 1)
 	n.first, n.overtakes = false, false
-	absence := tick.Since(now, n.seen)
+	absence, paid := tick.Since(now, n.seen), n.span(int64(n.paid))
+	n.paid = 0
 	if absence < t.config.Absence {
-		n.tag = later(n.tag, t.floor)
+		n.tag = later(n.tag, t.floor-paid)
 		n.guarantee.Idle(tick.Sub(t.promised, t.config.patience()))
 		return
 	}
 	if absence > Memory {
 		n.newcomer = true
-		n.tag, n.last = t.virtual, 0
+		n.tag, n.last = t.virtual-paid, 0
 	}
-	n.tag = later(n.tag, t.virtual)
+	n.tag = later(n.tag, t.virtual-paid)
 	if n.Cap != nil {
 		n.Cap.Wake(now)
 	}
@@ -71,6 +72,18 @@ func (n *Node) Rest(now time.Duration) {
 			return
 		}
 	}
+}
+
+// GiveUp is Rest for a leaf that did not get its turn, and may ask again. The time that
+// it has waited will then count, or one whose patience is short would never be served.
+func (n *Node) GiveUp(now time.Duration) {
+	for m := n; m != nil && m.busy; m = m.tree.parent {
+		m.paid = uint32(min(max(-m.ahead(), 0), int64(m.size)))
+		if m.tree.busy > 1 {
+			break
+		}
+	}
+	n.Rest(now)
 }
 
 // refile files n, which may be nil or idle, and those above it.

@@ -33,10 +33,10 @@ var carriers = []carrier{
 	{"packets with tenants", true, 40 * ms, func(t *testing.T, l load) host { return newPackets(t, l, true) }},
 }
 
-// The bounds were chosen on the seeds below 100. With AQM_FULL=1 and -v this prints
-// the table of docs/results/plans.md.
+// The bounds and the code were worked out on the seeds below 2000. With AQM_FULL=1 and -v
+// this prints the table of docs/results/plans.md.
 func TestSharesAreTheFluids(t *testing.T) {
-	first, loads := uint64(1000), uint64(4)
+	first, loads := uint64(2000), uint64(4)
 	if testenv.Full() {
 		loads = 300
 	}
