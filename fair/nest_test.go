@@ -3,6 +3,7 @@ package fair_test
 import (
 	"errors"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -77,4 +78,23 @@ func TestAPeerWhoseQdiscCannotBeMadeHasAPlainQueue(t *testing.T) {
 		assert.EqualValues(t, 6, q.Stats().Sent.Packets, name)
 		assert.EqualValues(t, 2, first.Stats().Sent.Packets, name)
 	}
+}
+
+// The first site's Qdisc tries out each new target, also after that site is forgotten.
+func TestReconfigureAfterTheFirstSiteIsForgotten(t *testing.T) {
+	rate := queue.Mbit
+	q, err := fair.NewPerPeer(fair.PerPeerConfig[int]{
+		Site: queue.Meta.Group,
+		NewQdisc: func(uint64) (queue.Qdisc[int], error) {
+			return fair.NewFQ[int](fair.FQConfig{NewLaw: newCoDel, Peers: &fair.PeerConfig{Rate: func(uint32) queue.Rate { return rate }}})
+		},
+	})
+	require.NoError(t, err)
+	for site := range uint32(50) {
+		q.Enqueue(0, 0, flow(1, 100).WithGroup(site))
+		q.Dequeue(0)
+	}
+	q.Dequeue(time.Hour)
+	rate *= 2
+	require.NoError(t, q.Reconfigure(time.Hour, queue.Settings{Target: queue.Delay(time.Millisecond)}))
 }

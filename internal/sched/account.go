@@ -11,7 +11,7 @@ import (
 // and what it owes under its plan's cap. Accounts.mu guards it.
 type account struct {
 	closed counters // of the Peers that it has had, and has no longer
-	// cap is its plan's. It belongs to the goroutine that owns the Qdisc.
+	// cap is its plan's. While there are Peers, it belongs to the goroutine that owns the Qdisc.
 	cap shaper.Bucket
 
 	plan    queue.Plan
@@ -40,6 +40,14 @@ func (a *account) stats(forget bool) (queue.PeerStats, bool) {
 		a.closed, a.plan, a.planned = counters{}, queue.Plan{}, false
 	}
 	return stats, known
+}
+
+// forgetLiftedCap lets a later cap start with its whole burst. No Peer may be using a
+// cap that the plan does not have.
+func (a *account) forgetLiftedCap() {
+	if a.plan.Cap == 0 {
+		a.cap = shaper.Bucket{}
+	}
 }
 
 // join makes p, which is new to the group, one of the account's Peers.

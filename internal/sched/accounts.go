@@ -110,6 +110,7 @@ func (as *Accounts) apply(now time.Duration) {
 		for p := a.peers; p != nil; p = p.sibling {
 			p.level.replan(now, p)
 		}
+		a.forgetLiftedCap()
 	}
 	clear(as.pending)
 	as.pending = as.pending[:0]

@@ -123,8 +123,10 @@ func (s *Peers) Move(accounts *Accounts) {
 
 // Abandon parts a Peers that has no packets from the Accounts, which outlive it.
 func (s *Peers) Abandon() {
-	for _, p := range s.all {
+	for len(s.all) > 0 {
+		p := s.all[0]
 		s.accounts.detach(p)
+		s.unfile(p)
 	}
 }
 

@@ -44,7 +44,9 @@ func (as *Accounts) set(group uint32, plan queue.Plan) {
 }
 
 func (as *Accounts) announce(a *account) {
-	if a.peers != nil && !a.pending {
+	if a.peers == nil {
+		a.forgetLiftedCap()
+	} else if !a.pending {
 		a.pending, as.pending = true, append(as.pending, a)
 	}
 	as.changes.Add(1)

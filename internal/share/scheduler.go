@@ -19,11 +19,14 @@ const (
 	timerTick = time.Millisecond
 	longAgo   = -time.Hour
 
-	// A turn may overdraw the rate by missedOverdraft for each level, of client and
-	// flow, at which it was missed. That covers what a late wake has given to others.
-	missedOverdraft = 15 * time.Millisecond
-	// One that is guaranteed or goes first must get past the debts of both levels.
-	urgentOverdraft = 2*missedOverdraft + 5*time.Millisecond
+	// A turn that was missed may overdraw the rate. While it is overdrawn, those who
+	// may do so less cannot take the turns of one that is absent. The terms add up, and
+	// each is more than all before it together, so that they rank as they stand here.
+	flowOverdraft   = 6 * time.Millisecond  // a flow missed its turn within its client
+	clientOverdraft = 12 * time.Millisecond // for each turn that a client missed
+	urgentOverdraft = 35 * time.Millisecond // the turn is guaranteed, or goes first
+	// planOverdraft is the same for a client's cap and its guarantee.
+	planOverdraft = 15 * time.Millisecond
 )
 
 // A Scheduler shares one rate. Any goroutine may call it. It keeps a timer while
@@ -47,7 +50,7 @@ type Scheduler struct {
 func New(rate queue.Rate) *Scheduler {
 	s := &Scheduler{
 		origin: time.Now(), seen: longAgo, cutAt: longAgo, quota: noQuota,
-		clients: tree.New(tree.Config{Absence: absence, Overdraft: missedOverdraft, HeadStart: shortTransfer}),
+		clients: tree.New(tree.Config{Absence: absence, Overdraft: planOverdraft, HeadStart: shortTransfer}),
 	}
 	s.alarm.Ring = s.ring
 	s.waiters.New = func() any { return &waiter{woken: make(chan struct{}, 1)} }
@@ -88,7 +91,10 @@ func (s *Scheduler) lock() time.Duration {
 
 // opens returns when the link may be drawn on for a turn.
 func (s *Scheduler) opens(turn tree.Turn) time.Duration {
-	overdraft := time.Duration(turn.Missed) * missedOverdraft
+	overdraft := time.Duration(turn.Missed) * clientOverdraft
+	if turn.MissedBelow {
+		overdraft += flowOverdraft
+	}
 	if turn.First || turn.Guaranteed {
 		overdraft += urgentOverdraft
 	}

@@ -142,8 +142,8 @@ func TestAPausedHostGetsItsWholePace(t *testing.T) {
 	}
 }
 
-// A turn among 300 takes over half a second to come. The fluid's share is that of the
-// time for which the impatient flow is asking.
+// A turn among 300 takes over half a second to come. The impatient flow is due its share
+// of the time for which it asks, and no more than one that always does.
 func TestAFlowWithShortDeadlinesHasItsShare(t *testing.T) {
 	const rivals, rate, span = 300, 10 * queue.Mbit, 20 * time.Second
 	for _, c := range []struct {
@@ -176,7 +176,40 @@ func TestAFlowWithShortDeadlinesHasItsShare(t *testing.T) {
 				}
 			}
 			asking := float64(c.deadline) / float64(c.deadline+c.pause)
-			require.InEpsilon(t, asking*float64(rate)/8*span.Seconds()/(rivals+1), got, 0.15, "%+v", c)
+			whole := float64(rate) / 8 * span.Seconds() / (rivals + 1)
+			require.Greater(t, float64(got), 0.9*asking*whole, "%+v", c)
+			require.Less(t, float64(got), 1.1*whole, "%+v", c)
 		})
 	}
+}
+
+// A client that asks for a little every few milliseconds looks like one that is kept in
+// system calls, and so seems to be owed much. It must not collect that for long.
+func TestClientsThatWereLightSaveUpLittle(t *testing.T) {
+	const rate, light = 10 * queue.Mbit, 20
+	synctest.Test(t, func(t *testing.T) {
+		s, start := share.New(rate), time.Now()
+		bulk := client(s, queue.Plan{})
+		run := func(c *share.Client, lightFor time.Duration) {
+			f := flow(s, c)
+			t.Cleanup(func() { s.Close(f) })
+			go func() {
+				for time.Since(start) < lightFor {
+					_, _ = s.Acquire(f, 10)
+					time.Sleep(20 * ms)
+				}
+				for err := error(nil); err == nil; {
+					_, err = s.Acquire(f, 1<<20)
+				}
+			}()
+		}
+		run(bulk, 0)
+		for range light {
+			run(client(s, queue.Plan{}), time.Second)
+		}
+		time.Sleep(1300 * ms)
+		before := s.UsageOf(bulk).Bytes
+		time.Sleep(time.Second)
+		require.InEpsilon(t, float64(rate)/8/(light+1), s.UsageOf(bulk).Bytes-before, 0.1)
+	})
 }

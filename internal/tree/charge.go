@@ -85,27 +85,42 @@ func (t *Tree) stagger(size int64) int64 {
 
 // keepPromise records that n's guarantee is being served. The guarantees slip if they
 // are further behind than the Tree's patience and n's own time for its lead.
+//
+// Patience is for a host that is late. Guarantees that have slipped are oversold, and get
+// less of it, since they would make it up out of the others' shares once there is room.
 func (t *Tree) keepPromise(now time.Duration, n *Node) {
 	t.promised = max(t.promised, n.due())
-	if lag := tick.Since(t.promise(now), t.promised) - t.config.patience(); lag > 0 {
-		t.slip += max(lag-n.guarantee.Rate().Time(n.lead()), 0)
+	patience := t.config.patience()
+	if t.oversold {
+		patience /= 4
+	}
+	lag := tick.Since(t.promise(now), t.promised) - patience
+	if lag > 0 {
+		lag -= n.guarantee.Rate().Time(n.lead())
+	}
+	if lag > 0 {
+		t.slip += lag
+		t.oversold = true
 	}
 }
 
 // advance records an ordinary turn of so many bytes, which was paid for at the
-// given virtual time. The floor stays where it is while members collect what they are
-// owed, which after one turn of a very light member may take longer than Config.Absence.
+// given virtual time.
 func (t *Tree) advance(now time.Duration, finish, bytes int64) {
 	before := t.virtual
-	t.virtual = later(before, finish)
+	if finish-before > 0 {
+		t.virtual, t.second = finish, before
+	} else {
+		t.second = later(t.second, finish)
+	}
 	switch absence := t.config.Absence; {
 	case absence == 0:
 		t.floor = t.virtual
-	case t.virtual != before && tick.Since(now, t.markAt) >= absence:
+	case tick.Since(now, t.markAt) >= absence:
 		t.floor, t.mark, t.markAt = t.mark, before, now
 	}
 	t.fund.earn(before, bytes)
-	t.promised = t.promise(now)
+	t.promised, t.oversold = t.promise(now), false
 	if t.virtual-t.origin > farFromOrigin {
 		t.moveOrigin()
 	}

@@ -25,7 +25,8 @@
 // counts the bytes that a member of weight one has been offered, and members are
 // served in the order in which a fluid would finish their next bytes (Golestani's
 // self-clocked fair queueing). A member therefore pays by waiting before it sends,
-// and one that then leaves for good leaves no debt behind.
+// and one that then leaves for good leaves no debt behind. One that gives up waiting
+// keeps what it has paid.
 //
 // [Node.GoFirst] lets a few bytes be sent before they are paid for. They are charged
 // like any others, so a member that stays repays them. One that leaves does not, and

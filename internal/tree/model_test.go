@@ -33,10 +33,10 @@ var carriers = []carrier{
 	{"packets with tenants", true, 40 * ms, func(t *testing.T, l load) host { return newPackets(t, l, true) }},
 }
 
-// The bounds and the code were worked out on the seeds below 2000. With AQM_FULL=1 and -v
+// The bounds and the code were worked out on the seeds below 4000. With AQM_FULL=1 and -v
 // this prints the table of docs/results/plans.md.
 func TestSharesAreTheFluids(t *testing.T) {
-	first, loads := uint64(2000), uint64(4)
+	first, loads := uint64(4000), uint64(4)
 	if testenv.Full() {
 		loads = 300
 	}
@@ -64,10 +64,11 @@ func TestSharesAreTheFluids(t *testing.T) {
 }
 
 // In these loads, streams with small writes are absent when their turns come: beside a
-// sibling with large writes, under oversold guarantees, and among very unequal weights.
+// sibling with large writes, under guarantees that are or were oversold, and among very
+// unequal weights.
 func TestStreamsWithSmallWritesKeepTheirShares(t *testing.T) {
 	streams := carriers[2]
-	for _, seed := range []uint64{1037, 1227, 1284} {
+	for _, seed := range []uint64{126, 849, 1037, 1227, 1284, 2139} {
 		l := generate(seed, shape{})
 		assert.Less(t, slices.Max(streams.errors(t, l)), streams.bound(l), "seed %d", seed)
 	}
@@ -187,5 +188,32 @@ func TestABurstPassesTheCapAndIsEarnedUnderIt(t *testing.T) {
 		h.setBytes(1, endless)
 		h.runUntil(time.Hour + 100*ms)
 		assert.InDelta(t, burst+0.1*perSecond, h.sent(1)-before, 5000, "and never more than the burst")
+	})
+}
+
+func TestABurstAfterAChangeOfPlan(t *testing.T) {
+	const burst, perSecond = 1e6, 1e6 / 8
+	plan := queue.Plan{Cap: queue.Mbit, Burst: burst}
+	gets := func(h host, from time.Duration) float64 {
+		before := h.sent(2)
+		h.runUntil(from + time.Second)
+		return h.sent(2) - before
+	}
+	eachCarrier(t, star(100*queue.Mbit, 2), func(t *testing.T, h host) {
+		h.setPlan(0, queue.Plan{Cap: queue.Mbit})
+		h.setBytes(2, endless)
+		h.runUntil(time.Second)
+		h.setPlan(0, queue.Plan{})
+		h.runUntil(1100 * ms)
+		h.setPlan(0, plan)
+		assert.InEpsilon(t, burst+perSecond, gets(h, 1100*ms), 0.03, "a client that had no cap has all of it")
+
+		h.setPlan(0, queue.Plan{Cap: queue.Mbit})
+		h.setPlan(1, queue.Plan{Guarantee: queue.Gbit})
+		h.setBytes(3, endless)
+		h.runUntil(5 * time.Second)
+		h.setPlan(0, plan)
+		h.setBytes(3, 0)
+		assert.Less(t, gets(h, 5*time.Second), 1.3*perSecond, "one that was kept waiting without a burst saved none")
 	})
 }

@@ -97,6 +97,9 @@ func (n *Node) SetPlan(now time.Duration, p queue.Plan) {
 	}
 	if n.Cap != nil {
 		uncapped := n.Cap.Rate() == 0
+		if n.busy {
+			n.Cap.Take(now, 0) // however long it was kept waiting, it has saved only its old burst
+		}
 		n.Cap.Set(now, p.Cap, p.Burst)
 		if uncapped && n.busy {
 			n.Cap.Wake(now)
@@ -143,7 +146,7 @@ func (n *Node) late() bool { return n.finish()-n.tree.virtual < 0 }
 // opens returns when n's cap lets it send. It must have a Cap.
 func (n *Node) opens() time.Duration {
 	if n.overtakes && n.Cap.Rate() > 0 {
-		return tick.Sub(n.Cap.Next(), tick.Add(n.Cap.Rate().Time(n.lead()), n.tree.config.Overdraft))
+		return tick.Sub(n.Cap.Next(), n.overdraft(n.Cap.Rate()))
 	}
 	return n.Cap.Next()
 }
@@ -151,9 +154,14 @@ func (n *Node) opens() time.Duration {
 // due returns when n's guarantee is next owed, in promised time. It must have one.
 func (n *Node) due() time.Duration {
 	if n.overtakes {
-		return tick.Sub(n.guarantee.Next(), n.guarantee.Rate().Time(n.lead()))
+		return tick.Sub(n.guarantee.Next(), n.overdraft(n.guarantee.Rate()))
 	}
 	return n.guarantee.Next()
+}
+
+// overdraft returns how early a turn that overtakes may be, by a clock of the given rate.
+func (n *Node) overdraft(rate queue.Rate) time.Duration {
+	return tick.Add(rate.Time(n.lead()), n.tree.config.Overdraft)
 }
 
 // Owed reports whether n's next turn is one that its guarantee pays for.

@@ -18,8 +18,8 @@ type Config struct {
 	// one stream would get one turn for each wake of its host, and a client with many
 	// would take the rest.
 	Absence time.Duration
-	// Overdraft is how far a cap may be overdrawn for a child that goes first, or
-	// that was absent when its turn came.
+	// Overdraft is how far a cap or a guarantee may be overdrawn for a child that goes
+	// first, or that was absent when its turn came.
 	Overdraft time.Duration
 	// HeadStart is how many bytes a member that was idle may get ahead of its share by
 	// going first. One turn is always allowed.
@@ -42,6 +42,7 @@ type Tree struct {
 
 	// Virtual times wrap around, so only their differences mean anything.
 	virtual int64 // the latest finish that was served
+	second  int64 // the latest before that
 	origin  int64
 	floor   int64         // nobody is owed for earlier virtual time than this
 	mark    int64         // the next floor, which takes over after Config.Absence
@@ -51,6 +52,7 @@ type Tree struct {
 	// while they exceed what the Tree is given, so that they fall behind together.
 	slip     time.Duration
 	promised time.Duration // up to which they had been met at the last turn
+	oversold bool          // they have slipped since the last ordinary turn
 
 	fund  fund
 	phase uint32 // see stagger
@@ -91,7 +93,11 @@ func (t *Tree) Release() time.Duration {
 type Turn struct {
 	First      bool // it goes first in the top Tree
 	Guaranteed bool // a guarantee pays for it
-	Missed     int  // in so many Trees it was absent or held when it was due
+	// Missed counts the turns in the top Tree, up to two, that should have come after it
+	// but were taken while its member was absent or held.
+	Missed int
+	// MissedBelow is whether there was such a turn in any Tree below that.
+	MissedBelow bool
 }
 
 // Next returns the leaf whose turn it is, or nil if none may send. The host then
@@ -101,21 +107,29 @@ func (t *Tree) Next(now time.Duration) (*Node, Turn) {
 	if n == nil {
 		return nil, Turn{}
 	}
-	turn := Turn{First: n.first}
-	for {
-		missed := n.late()
-		if n.Owed(now) {
-			turn.Guaranteed = true
-			missed = n.due() < n.tree.promised
-		}
-		if missed {
-			turn.Missed++
-		}
-		if n.children == nil {
-			return n, turn
-		}
+	turn := Turn{First: n.first, Guaranteed: n.Owed(now), Missed: n.missed(now)}
+	for n.children != nil {
 		n = n.children.Head(now)
+		turn.Guaranteed = turn.Guaranteed || n.Owed(now)
+		turn.MissedBelow = turn.MissedBelow || n.missed(now) > 0
 	}
+	return n, turn
+}
+
+// missed returns Turn.Missed for n's own Tree. One turn of a very light member can make
+// all the others late, and the count of two still tells those apart.
+func (n *Node) missed(now time.Duration) int {
+	switch t := n.tree; {
+	case n.Owed(now):
+		if n.due() < t.promised {
+			return 1
+		}
+	case n.finish()-t.second < 0:
+		return 2
+	case n.late():
+		return 1
+	}
+	return 0
 }
 
 // Head returns the member whose turn it is, or nil. It is Next for a Tree of leaves.
