@@ -2,8 +2,12 @@ package admit
 
 import "time"
 
-// nearlyAll is the share of a round's requests that must end together to pass for timeouts.
-const nearlyAll = 0.92
+const (
+	// timeoutBases is the shortest timeout that is noticed without a report, in bases.
+	timeoutBases = 2.5
+	// A lowering is undone if nothing is admitted for stuckRunTimes.
+	stuckRunTimes = 16
+)
 
 // A ticket ties a running request to the round that admitted it.
 type ticket struct {
@@ -16,11 +20,10 @@ type ticket struct {
 // and gives a search the reading of each.
 type tuner struct {
 	search
-	number  uint64 // of the round
-	round   round
-	young   [2]int  // running requests that this round and the last one admitted
-	missed  uint64  // the requests that the Gate had not served when the round began
-	longest float64 // of recent run times
+	told   bool   // callers report failures
+	number uint64 // of the round
+	round  round
+	young  [2]int // running requests that this round and the last one admitted
 }
 
 // admit notes a request that starts to run.
@@ -40,7 +43,7 @@ func (t *tuner) finish(now time.Duration, r *request, o outcome) {
 	if o.late {
 		// A deadline that is shorter than the work is for the wait alone. And the
 		// backend is not to blame if most of the time went on waiting.
-		forWork := o.reported || r.allowance == 0 || t.number > 0 && float64(r.allowance) > t.base.runTime
+		forWork := o.reported || r.allowance == 0 || t.number > 0 && float64(r.allowance) > t.base
 		o.failed = forWork && held > r.started-r.arrived
 	}
 	if r.ticket.sampled && age == 0 {
@@ -49,38 +52,36 @@ func (t *tuner) finish(now time.Duration, r *request, o outcome) {
 }
 
 // steer returns the limit from now on.
-func (t *tuner) steer(now time.Duration, c *Config, s *Stats, waiting bool) (limit int) {
+func (t *tuner) steer(now time.Duration, c *Config, running int) (limit int) {
 	// Requests that have outlasted two rounds say nothing about the others, and must
 	// not take their slots.
-	stragglers := min(s.Running-t.young[0]-t.young[1], c.Concurrency-1)
-	missed, variance := s.Shed+s.Overflow+s.Withdrawn, t.round.variance
+	stragglers := min(running-t.young[0]-t.young[1], c.Concurrency-1)
+	variance := t.round.variance
 	switch {
 	case t.round.over(now):
-		r := t.read(now, waiting)
-		limit = t.judge(r, c.Concurrency-stragglers, c.MinConcurrency, missed > t.missed)
-		t.last, variance = r, max((r.variance+variance)/2, 0.9*variance)
-	case t.phase == lowering && float64(now-t.round.latest) > max(mostDrain*t.last.runTime, float64(bulkWait)):
+		r := t.read(now)
+		limit = t.judge(r, c.Concurrency-stragglers, c.MinConcurrency)
+		variance = max(r.variance, variance/2)
+	case t.phase == lowering && float64(now-t.round.latest) > max(stuckRunTimes*t.from.runTime, float64(slowWait)):
 		t.phase, limit = holding, t.before // slow requests hold the few slots that are left
 	default:
 		return c.Concurrency
 	}
 	t.number++
-	t.missed, t.young = missed, [2]int{0, t.young[0]}
-	t.round = round{variance: variance, latest: now, hurried: t.timingOut(t.last)}
+	t.young = [2]int{0, t.young[0]}
+	t.round = round{variance: variance, latest: now}
 	return limit + stragglers
 }
 
-// read ends a round. With no failures reported, it takes for timeouts nearly all of
-// a round's requests ending together, at a long run time that none has passed.
-func (t *tuner) read(now time.Duration, waiting bool) reading {
-	r := t.round.read(now, waiting)
+// read ends a round. If nobody reports failures, it takes for timeouts the requests that
+// end after one and the same time, while run times are far above the base.
+func (t *tuner) read(now time.Duration) reading {
+	r := t.round.read(now)
 	if t.number == 0 {
-		t.base, t.rest = r, leastRest/2
-		r.variance = max(r.variance, 2) // so few samples may have missed the slow requests
+		t.base, t.trusted = r.runTime, r.tied > 0 // a queue would have made them differ
 	}
-	t.longest = max(r.longest, 0.99*t.longest)
-	atCeiling := r.tied > nearlyAll && r.longest > (1-tie)*t.longest
-	if !t.told && atCeiling && r.runTime > change*t.base.runTime {
+	if !t.told && r.runTime > timeoutBases*t.leastBase() {
+		r.slowFailures = max(r.slowFailures, r.tied)
 		r.success = min(r.success, 1-r.tied)
 	}
 	return r

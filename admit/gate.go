@@ -141,11 +141,11 @@ func (g *Gate) resize(concurrency int) {
 // fillSlots lets the tuner change the number of slots, and gives out the free ones.
 func (g *Gate) fillSlots(now time.Duration) {
 	if g.tuner != nil {
-		limit := g.tuner.steer(now, &g.config, &g.stats, g.lobby.len() > 0)
+		limit := g.tuner.steer(now, &g.config, g.stats.Running)
 		if limit != g.config.Concurrency {
 			g.resize(limit)
 		}
-		g.lobby.growing = g.tuner.best == 0
+		g.lobby.growing = !g.tuner.full && g.config.Concurrency < g.config.MaxConcurrency
 	}
 	for g.stats.Running < g.config.Concurrency {
 		r := g.lobby.next(now)

@@ -140,7 +140,12 @@ func TestCases(t *testing.T) {
 				t.Skip("long")
 			}
 			for _, reports := range []bool{false, true} {
-				figure := c.Figure(simulate(t, admittest.Situation{Load: c.Load, Reports: reports}, c.Config)[0])
+				if reports && !c.Config.Adaptive {
+					break
+				}
+				figure := c.Mean(func(l admittest.Load) []admittest.Outcome {
+					return simulate(t, admittest.Situation{Load: l, Reports: reports}, c.Config)
+				})
 				t.Logf("%.1f %s; failures reported: %v", figure, c.Unit, reports)
 				assert.GreaterOrEqual(t, figure, c.Required)
 			}
@@ -195,6 +200,25 @@ func TestAdaptiveKeepsItsBounds(t *testing.T) {
 			assert.Equal(t, 12, g.Stats().Concurrency)
 		}
 	}
+}
+
+// With no more slots to try, there is no reason to put off refusing.
+func TestAdaptiveAtItsMostRefusesLikeAFixedLimit(t *testing.T) {
+	l := steady{slots: 10, service: 50 * ms, requests: 4000}.load(3*time.Second, 2)
+	l.Hidden = true
+	fixed := quickly(t, l, admit.Config{Concurrency: 10})[0]
+	capped := quickly(t, l, admit.Config{Concurrency: 10, Adaptive: true, MaxConcurrency: 10})[0]
+	assert.InEpsilon(t, fixed.Refused, capped.Refused, 0.05)
+}
+
+// Streams that never end fill more slots than a lowering leaves.
+func TestAdaptiveServesOthersBesideLongStreams(t *testing.T) {
+	l := admittest.Load{Backend: admittest.Backend{Workers: 10}, Patience: time.Second, Duration: time.Minute, Detached: true}
+	l.Streams = []admittest.Stream{
+		{Rate: 400, Work: admittest.Exponential(50 * ms)},
+		{Rate: 1, Work: admittest.Uniform(time.Hour, 0), Cached: true},
+	}
+	assert.Greater(t, quickly(t, l, admit.Config{Adaptive: true})[0].Goodput, 0.8*200)
 }
 
 // Some callers give Acquire a timeout for the wait, and then work for longer.

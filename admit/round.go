@@ -6,36 +6,30 @@ import (
 )
 
 const (
-	// A round samples enough requests for a relative standard error of about
-	// precision, within these bounds, and for at least shortestRound.
-	precision                  = 0.14
-	fewestSamples, mostSamples = 8, 256
-	shortestRound              = 20 * time.Millisecond
-	// While requests wait, it takes no more than so many from each slot.
-	samplesPerSlot, hurriedSamplesPerSlot = 12, 3
-	// It waits at least so long for the last tenth of its samples, and for half of them.
-	tailWait, bulkWait = time.Second, 5 * time.Second
-
-	// The variance of run times, in squares of their mean, is taken to be within these.
-	// A queue in the backend hides how much the work varies.
-	leastVariance, mostVariance = 0.5, 30
-	// tie is how closely the run times agree of requests that one timeout ends.
-	tie = 0.02
+	// A round samples enough requests for a relative standard error of about precision,
+	// but no more than mostSamples, nor than samplesPerSlot from each slot while others wait.
+	precision, mostSamples, samplesPerSlot = 0.14, 256, 12
+	// leastVariance is assumed of run times, in squares of their mean, since a queue in the
+	// backend hides how much the work varies.
+	leastVariance = 0.5
+	// A round lasts for at least shortestRound, and waits at least slowWait for its samples.
+	shortestRound, slowWait = 20 * time.Millisecond, 2 * time.Second
+	// A timeout ends nearlyAll of a round's requests after the same time, to within tie.
+	nearlyAll, tie = 0.8, 0.02
 )
 
-// A round measures the requests that are admitted under one concurrency. It follows
-// them from their admission, since those that finish within a given time would be
-// the quick ones and those admitted earlier.
+// A round measures the requests that are admitted under one limit. It follows them from
+// their admission, since those that finish within a given time would be the quick ones
+// and those admitted earlier.
 type round struct {
 	variance       float64       // that is expected
-	hurried        bool          // requests are timing out, which few samples show
 	opened, latest time.Duration // when the first and the last sample were admitted
 	closed         bool          // it has enough of them
 
 	admitted, waited, finished, failed float64
 	running, runningSquares            float64 // summed over the admissions
 	runningAtFailures                  float64 // and over those that failed
-	sum, squares                       float64 // of the run times, in ns
+	sum, squares, wasted               float64 // of the run times, and of the failed ones, in ns
 	longest, ties                      float64 // the longest run time, and how many had it
 }
 
@@ -51,13 +45,10 @@ func (r *round) admit(now time.Duration, waited bool, running float64) bool {
 	r.admitted++
 	r.running += running
 	r.runningSquares += running * running
-	wanted := min(max(r.variance/(precision*precision), fewestSamples, running), mostSamples)
+	wanted := min(max(max(r.variance, leastVariance)/(precision*precision), running), mostSamples)
 	if waited {
 		r.waited++
 		wanted = min(wanted, samplesPerSlot*running)
-	}
-	if r.hurried {
-		wanted = min(fewestSamples, hurriedSamplesPerSlot*running)
 	}
 	r.closed = r.admitted >= wanted && now-r.opened >= shortestRound
 	return true
@@ -69,6 +60,7 @@ func (r *round) finish(held, running float64, failed bool) {
 	r.squares += held * held
 	if failed {
 		r.failed++
+		r.wasted += held
 		r.runningAtFailures += running
 	}
 	if held > r.longest*(1+tie) {
@@ -84,52 +76,63 @@ func (r *round) over(now time.Duration) bool {
 	if !r.closed || 2*r.finished < r.admitted {
 		return false
 	}
-	wait := tailWait
-	if r.finished < 0.9*r.admitted {
-		wait = bulkWait
-	}
-	slowRunTime := 2 * (1 + max(r.variance, 1)) * r.sum / r.finished
-	return r.finished == r.admitted || float64(now-r.latest) > max(float64(wait), slowRunTime)
+	slowRunTime := 4 * (1 + r.variance) * r.sum / r.finished
+	return r.finished == r.admitted || float64(now-r.latest) > max(float64(slowWait), slowRunTime)
 }
 
 // A reading is what a round showed. Times are in nanoseconds.
 type reading struct {
-	concurrency float64
-	runTime     float64 // the mean
-	variance    float64
-	noise       float64 // the relative standard error of the mean
-	success     float64 // the share of the samples that did not fail
-	longest     float64
-	tied        float64 // the share that ran just so long
-	busy        bool    // requests wait for slots
-	failsAt     float64 // the mean concurrency that failures met, if it stands out
+	concurrency  float64
+	runTime      float64 // the mean
+	variance     float64
+	noise        float64 // the relative standard error of the mean
+	busy         bool    // requests wait for slots
+	success      float64 // the share of the samples that did not fail
+	slowFailures float64 // the share that did, unless they failed quickly
+	failsAt      float64 // if they did, the mean concurrency that they met, if that stands out
+	tied         float64 // the share that had the longest run time, if nearly all did
 }
 
-func (r *round) read(now time.Duration, waiting bool) reading {
-	n, rest := r.admitted, r.admitted-r.finished
-	// Streams that never end would otherwise count for as long as the round waited.
-	age := min(float64(now-r.latest), mostVariance*r.sum/r.finished)
-	mean := max((r.sum+rest*age)/n, 1)
-	variance := min(max((r.squares+rest*age*age)/n/(mean*mean)-1, leastVariance), mostVariance)
+func (r *round) read(now time.Duration) reading {
+	n, unfinished, age := r.admitted, r.admitted-r.finished, float64(now-r.latest)
+	total := max(r.sum+unfinished*age, 1)
+	variance := (r.squares+unfinished*age*age)*n/(total*total) - 1
 	read := reading{
-		concurrency: r.running / n, runTime: mean, variance: variance, noise: math.Sqrt(max(variance, r.variance) / n),
-		success: 1 - r.failed/n, longest: r.longest, busy: r.waited > n/2 || waiting && r.waited > n/8,
+		concurrency: r.running / n,
+		runTime:     total / n,
+		variance:    variance,
+		noise:       math.Sqrt(max(variance, r.variance, leastVariance) / n),
+		busy:        r.waited > n/4,
+		success:     1 - r.failed/n,
 	}
-	if rest == 0 {
+	quickFailures := r.wasted*n < r.sum*r.failed/2 // in under half of the mean run time
+	if quickFailures {
+		read.failsAt = r.failsAt()
+	} else {
+		read.slowFailures = r.failed / n
+	}
+	if unfinished == 0 && r.ties > nearlyAll*n {
 		read.tied = r.ties / n
-	}
-	if r.failed > max(n/20, 3) && r.failed < n {
-		met := r.runningAtFailures / r.failed
-		spread := max(r.runningSquares/n-read.concurrency*read.concurrency, 1/n)
-		if met-read.concurrency > 3*math.Sqrt(spread*(1/r.failed-1/n)) {
-			read.failsAt = met
-		}
 	}
 	return read
 }
 
-// cost returns the slot time that one good answer takes.
-func (r reading) cost() float64 { return r.runTime / max(r.success, 0.01) }
+// failsAt returns the mean concurrency that failures met, if it is three standard errors
+// above that of all samples.
+func (r *round) failsAt() float64 {
+	n := r.admitted
+	if r.failed <= max(n/20, 3) {
+		return 0
+	}
+	mean, met := r.running/n, r.runningAtFailures/r.failed
+	variance := max(r.runningSquares/n-mean*mean, 1/n)
+	if met-mean <= 3*math.Sqrt(variance*(1/r.failed-1/n)) {
+		return 0
+	}
+	return met
+}
 
 // goodput returns the good answers in a nanosecond, by Little's law.
-func (r reading) goodput() float64 { return r.concurrency / r.cost() }
+func (r reading) goodput() float64 { return r.concurrency * r.success / r.runTime }
+
+func (r reading) failing() bool { return r.slowFailures > mostFailures }

@@ -1,7 +1,6 @@
 package admittest
 
 import (
-	"container/heap"
 	"math"
 	"time"
 )
@@ -32,9 +31,11 @@ type Backend struct {
 	Abandon bool
 	// Skips drops work whose handler has returned before it began. Other work goes on.
 	Skips bool
-	// Errors is the share of the requests that fail after their work, whatever the load.
-	Errors  float64
-	Changes []Change
+	// Errors is the share of the requests that fail whatever the load: after their work,
+	// or at once under QuickErrors.
+	Errors      float64
+	QuickErrors bool
+	Changes     []Change
 }
 
 // A Change gives a Backend other Workers and Errors, and makes work take Slower times
@@ -54,15 +55,14 @@ type pool struct {
 	waiting []*Request
 
 	// Under Shares.
-	sharing  byLess[*Request]
-	progress float64       // the work that each has had done,
-	since    time.Duration // up to then
-	plan     int           // counts the predictions of the next finish
+	sharing  agenda[float64, *Request] // by the progress at which they finish
+	progress float64                   // the work that each has had done,
+	since    time.Duration             // up to then
+	plan     int                       // counts the predictions of the next finish
 }
 
 func (p *pool) start(s *run) {
 	p.Backend, p.run, p.slower = s.Backend, s, 1
-	p.sharing.less = func(a, b *Request) bool { return a.finishTag < b.finishTag }
 	for _, c := range p.Changes {
 		s.after(c.At, func() {
 			p.catchUp()
@@ -81,12 +81,11 @@ func (p *pool) take(r *Request) {
 	switch {
 	case p.run.Streams[r.stream].Cached:
 		p.run.after(r.work, func() { r.end(r.broken) })
-	case p.Excess == Rejects && p.full():
+	case p.Excess == Rejects && p.full(), r.broken && p.QuickErrors:
 		p.run.after(quickFailure, func() { r.end(true) })
 	case p.Excess == Shares:
 		p.catchUp()
-		r.finishTag = p.progress + float64(r.work)*p.slower
-		heap.Push(&p.sharing, r)
+		p.sharing.add(p.progress+float64(r.work)*p.slower, r)
 	default:
 		p.waiting = append(p.waiting, r)
 	}
@@ -108,14 +107,14 @@ func (p *pool) proceed() {
 			r.end(r.broken)
 		})
 	}
-	if p.sharing.Len() > 0 {
+	if p.sharing.len() > 0 {
 		p.predict()
 	}
 }
 
 // speed returns how fast each request runs under Shares.
 func (p *pool) speed() float64 {
-	crowding := float64(p.sharing.Len()) / float64(p.Workers)
+	crowding := float64(p.sharing.len()) / float64(p.Workers)
 	if p.Workers == 0 || crowding <= 1 {
 		return 1
 	}
@@ -131,10 +130,10 @@ func (p *pool) predict() {
 	p.catchUp()
 	p.plan++
 	plan := p.plan
-	p.run.after(time.Duration(math.Ceil(max(p.sharing.items[0].finishTag-p.progress, 0)/p.speed())), func() {
+	p.run.after(time.Duration(math.Ceil(max(p.sharing.due()-p.progress, 0)/p.speed())), func() {
 		if plan == p.plan {
 			p.catchUp()
-			r := heap.Pop(&p.sharing).(*Request)
+			r := p.sharing.take()
 			p.proceed()
 			r.end(r.broken)
 		}

@@ -17,6 +17,16 @@ type Case struct {
 	Required float64
 }
 
+// Mean returns the Figure that must reach Required: the mean of three seeds.
+func (c Case) Mean(run func(Load) []Outcome) float64 {
+	const seeds = 3
+	var sum float64
+	for c.Seed = range seeds {
+		sum += c.Figure(run(c.Load)[0])
+	}
+	return sum / seeds
+}
+
 // Cases returns the loads that a Gate is held to. Unless a name says otherwise,
 // work is exponential with a mean of 50 ms, and clients wait for a second.
 func Cases() (cases []Case) {

@@ -99,9 +99,10 @@ func (d *drawing) drawBackend() {
 		d.Abandon, d.Skips = true, d.chance(0.6)
 		d.note("abandons, skips %v", d.Skips)
 	}
+	d.QuickErrors = d.chance(0.5)
 	if d.chance(0.15) {
 		d.Errors = d.between(0.02, 0.3)
-		d.note("%.0f %% errors", 100*d.Errors)
+		d.note("%.0f %% errors, quick %v", 100*d.Errors, d.QuickErrors)
 	}
 }
 
@@ -112,11 +113,16 @@ func (d *drawing) offer(load float64) {
 		s.Cancels = d.between(0.02, 0.2)
 		d.note("%.0f %% cancel", 100*s.Cancels)
 	}
-	if load > 1 && d.chance(0.25) {
+	switch {
+	case !d.chance(0.25):
+		d.note("load %.2f", load)
+	case load > 1:
 		s.Clients, s.Think = int(float64(d.Slots)*d.between(3, 40)), scale(d.mean, d.between(0.5, 2))
 		d.note("%d clients", s.Clients)
-	} else {
-		d.note("load %.2f", load)
+	default: // they would ask at that rate if answers took no time
+		s.Clients = int(float64(d.Slots) * d.between(1, 40))
+		s.Think = scale(time.Second, float64(s.Clients)/s.Rate)
+		d.note("load %.2f from %d clients", load, s.Clients)
 	}
 	d.Streams = append(d.Streams, s)
 	if d.chance(0.15) {
@@ -125,15 +131,34 @@ func (d *drawing) offer(load float64) {
 	}
 }
 
-// drawPast puts something else before the load that is counted.
-func (d *drawing) drawPast() {
+// drawUpsets may add rushes to the load that is counted, and a step in the capacity.
+func (d *drawing) drawUpsets() {
+	length := d.Duration - d.Warmup
+	if d.chance(0.15) {
+		rush := Stream{Burst: int(float64(d.Slots) * d.between(5, 30)), Every: length / 4, From: d.Warmup + length/8, Work: d.work}
+		d.Streams = append(d.Streams, rush)
+		d.note("rushes of %d", rush.Burst)
+	}
+	if d.chance(0.15) {
+		step := Change{At: d.Warmup + length/2, Workers: max(int(float64(d.Slots)*d.between(0.25, 4)), 1), Errors: d.Changes[0].Errors}
+		d.Changes = append(d.Changes, step)
+		d.note("then %d workers", step.Workers)
+	}
+}
+
+// drawPast puts something else before the load that is counted, and reports whether that
+// can leave a backlog.
+func (d *drawing) drawPast() (backlog bool) {
 	now := Change{Workers: d.Workers, Errors: d.Errors}
+	d.Changes = []Change{now}
 	past, length := Stream{Rate: d.capacity() * d.between(0.3, 2), Work: d.work}, d.Duration/3
+	backlog = true
 	switch d.IntN(8) {
 	case 0, 1:
-		return
+		return false
 	case 2:
 		past.Rate, length = d.between(0.2, 2), time.Duration(d.between(60, 3600))*time.Second
+		backlog = false
 		d.note("after %v at %.1f a second", length, past.Rate)
 	case 3:
 		d.Workers = int(float64(d.Slots) * d.between(2, 12))
@@ -147,7 +172,7 @@ func (d *drawing) drawPast() {
 		d.note("after work %.1f times as long", by)
 	case 6:
 		d.Errors = d.between(0.3, 1.5)
-		d.note("after %.0f %% errors", 100*min(d.Errors, 1))
+		d.note("after %.0f %% errors, quick %v", 100*min(d.Errors, 1), d.QuickErrors)
 	case 7:
 		past.Burst, past.Every = int(float64(d.Slots)*d.between(5, 30)), length/3
 		d.note("after rushes of %d", past.Burst)
@@ -155,6 +180,7 @@ func (d *drawing) drawPast() {
 	now.At, past.Until, d.Warmup = length, length, length
 	d.Duration += length
 	d.Changes, d.Streams = []Change{now}, []Stream{past}
+	return backlog
 }
 
 // Overload draws a backend that is asked for more than it can do. Counting starts at
@@ -164,11 +190,12 @@ func Overload(seed uint64) Situation {
 	d.drawBackend()
 	d.drawPast()
 	d.offer(d.between(1.2, 5))
+	d.drawUpsets()
 	return d.Situation
 }
 
 // LightLoad draws a backend that is asked for under 80 % of what it can do. Counting
-// starts when the clients of whatever came before have gone.
+// starts at once after a quiet spell, and otherwise when the earlier clients have gone.
 func LightLoad(seed uint64) Situation {
 	d := draw(seed, 2)
 	if d.chance(0.25) {
@@ -176,9 +203,9 @@ func LightLoad(seed uint64) Situation {
 		d.note("in fact unlimited")
 	}
 	d.drawBackend()
-	d.drawPast()
+	backlog := d.drawPast()
 	d.offer(0.2 + 0.6*d.Float64())
-	if d.Warmup > 0 {
+	if backlog {
 		d.Warmup += d.Patience
 	}
 	return d.Situation
@@ -203,6 +230,10 @@ func Tenants(seed uint64) Situation {
 		} else {
 			s.Rate = demands[i] * float64(d.Slots) / mean.Seconds()
 			d.note("load %.2f from %d tenants", demands[i], s.Tenants)
+		}
+		if d.chance(0.15) {
+			s.Cancels = d.between(0.02, 0.2)
+			d.note("%.0f %% cancel", 100*s.Cancels)
 		}
 		tenants += s.Tenants
 		d.Streams = append(d.Streams, s)

@@ -1,7 +1,6 @@
 package admittest
 
 import (
-	"container/heap"
 	"math/rand/v2"
 	"time"
 
@@ -33,34 +32,9 @@ type Request struct {
 	stream        int
 	arrived, work time.Duration
 	patience      time.Duration
-	broken        bool    // it is among those that fail whatever the load
-	admitted      bool    // by the limiter
-	returned      bool    // from the handler
-	finishTag     float64 // in a backend that shares its processors
-}
-
-// An event is something that happens at a time.
-type event struct {
-	at     time.Duration
-	number int // keeps the order of equal times
-	do     func()
-}
-
-// A byLess is a heap.
-type byLess[T any] struct {
-	items []T
-	less  func(a, b T) bool
-}
-
-func (h *byLess[T]) Len() int           { return len(h.items) }
-func (h *byLess[T]) Less(i, j int) bool { return h.less(h.items[i], h.items[j]) }
-func (h *byLess[T]) Swap(i, j int)      { h.items[i], h.items[j] = h.items[j], h.items[i] }
-func (h *byLess[T]) Push(v any)         { h.items = append(h.items, v.(T)) }
-
-func (h *byLess[T]) Pop() any {
-	last := h.items[len(h.items)-1]
-	h.items = h.items[:len(h.items)-1]
-	return last
+	broken        bool // it is among those that fail whatever the load
+	admitted      bool // by the limiter
+	returned      bool // from the handler
 }
 
 // A run is a Load in progress.
@@ -69,8 +43,7 @@ type run struct {
 	driver   Driver
 	backend  pool
 	now      time.Duration
-	events   byLess[*event]
-	made     int
+	events   agenda[time.Duration, func()]
 	open     int // requests that have not been decided
 	randoms  []*rand.Rand
 	outcomes []Outcome
@@ -79,29 +52,25 @@ type run struct {
 // Simulate offers the load to a Driver, and gives the outcome of each Stream.
 func (l Load) Simulate(d Driver) []Outcome {
 	s := &run{Load: l, driver: d, outcomes: make([]Outcome, len(l.Streams))}
-	s.events.less = func(a, b *event) bool { return a.at < b.at || a.at == b.at && a.number < b.number }
 	s.backend.start(s)
 	for i := range l.Streams {
 		s.randoms = append(s.randoms, rand.New(rand.NewPCG(l.Seed+1, uint64(i))))
 		s.after(l.Streams[i].From, func() { s.begin(i) })
 	}
-	for s.events.Len() > 0 || s.open > 0 {
+	for s.events.len() > 0 || s.open > 0 {
 		next := s.now + time.Hour
-		if s.events.Len() > 0 {
-			next = s.events.items[0].at
+		if s.events.len() > 0 {
+			next = s.events.due()
 		}
 		s.now = d.Advance(s.now, next)
-		if s.events.Len() > 0 && s.events.items[0].at <= s.now {
-			heap.Pop(&s.events).(*event).do()
+		if s.events.len() > 0 && s.events.due() <= s.now {
+			s.events.take()()
 		}
 	}
 	return s.outcomes
 }
 
-func (s *run) after(d time.Duration, do func()) {
-	s.made++
-	heap.Push(&s.events, &event{s.now + d, s.made, do})
-}
+func (s *run) after(d time.Duration, do func()) { s.events.add(s.now+d, do) }
 
 func (s *run) begin(i int) {
 	stream, random := &s.Streams[i], s.randoms[i]

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"testing"
 	"time"
 
@@ -19,6 +18,7 @@ import (
 
 	"github.com/aqm/aqm/admit"
 	"github.com/aqm/aqm/internal/admittest"
+	"github.com/aqm/aqm/internal/testenv"
 )
 
 type opener func(*testing.T, admit.Config) admittest.Limiter
@@ -104,10 +104,7 @@ func vegas(t *testing.T, c admit.Config) admittest.Limiter {
 }
 
 func TestTable(t *testing.T) {
-	if os.Getenv("AQM_FULL") == "" {
-		t.Skip("set AQM_FULL=1")
-	}
-	const seeds = 3
+	testenv.NeedFull(t, "long")
 	head, rule := "| Load | Gate | Figure |", "|---|---|---|"
 	for _, l := range limiters {
 		head, rule = head+" "+l.name+" |", rule+"--:|"
@@ -119,14 +116,12 @@ func TestTable(t *testing.T) {
 		for i, l := range limiters {
 			var best float64
 			for _, open := range l.settings {
-				var mean float64
-				for c.Seed = 0; c.Seed < seeds; c.Seed++ {
-					mean += c.Figure(c.Run(t, func() admittest.Limiter { return open(t, c.Config) })[0]) / seeds
-				}
-				best = max(best, mean)
+				best = max(best, c.Mean(func(load admittest.Load) []admittest.Outcome {
+					return load.Run(t, func() admittest.Limiter { return open(t, c.Config) })
+				}))
 			}
 			if row += fmt.Sprintf(" %.1f |", best); i == 0 {
-				assert.GreaterOrEqual(t, best+1e-9, c.Required, c.Name)
+				assert.GreaterOrEqual(t, best, c.Required, c.Name)
 			}
 		}
 		t.Log(row)
