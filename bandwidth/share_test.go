@@ -195,6 +195,23 @@ func TestInACrowdEachTurnComesOften(t *testing.T) {
 	})
 }
 
+// Those who come first ask for turns of 2 ms, of which 4000 would take 8 s.
+func TestTheFirstOfASuddenCrowdWaitNoLongerThanTheRest(t *testing.T) {
+	const streams = 4000
+	for _, clients := range []int{1, 100, streams} {
+		simulate(t, bandwidth.Config{Write: queue.Gbit}, func(r *rig) {
+			var meters []*meter
+			for i := range streams {
+				meters = append(meters, r.download(fmt.Sprint(i%clients), 1, 1<<20))
+			}
+			time.Sleep(time.Second)
+			for i, m := range meters {
+				require.Positive(t, m.Load(), "stream %d of %d clients", i, clients)
+			}
+		})
+	}
+}
+
 func TestConversationsDoNotStarveADownload(t *testing.T) {
 	simulate(t, bandwidth.Config{Write: 8 * queue.Mbit}, func(r *rig) {
 		downloads := r.download("a", 20, 32<<10)

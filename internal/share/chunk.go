@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/shaper"
+	"github.com/aqm/aqm/internal/tree"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -92,6 +93,30 @@ func (s *Scheduler) resize(f *Flow) int {
 		f.chunk.Store(int32(chunk))
 	}
 	return chunk
+}
+
+// shrinkRequests cuts the requests that are over twice what their flows would ask for
+// by now. A flow waits until its share has paid for its whole request, so one that
+// came just before a crowd would otherwise wait many times as long as the crowd does.
+//
+// It is called for each flow that joins a crowd, and looks at them all only once as
+// many have joined as waited the last time.
+func (s *Scheduler) shrinkRequests(now time.Duration) {
+	s.joined++
+	if s.joined < min(s.reviewed, s.usage.Waiting) {
+		return
+	}
+	s.joined, s.reviewed = 0, s.usage.Waiting
+	var large []*Flow
+	s.clients.Walk(func(leaf *tree.Node) {
+		if f := leaf.Value.(*Flow); !f.waiter.short && f.waiter.size > 2*s.resize(f) {
+			large = append(large, f)
+		}
+	})
+	for _, f := range large {
+		f.waiter.size = f.Chunk()
+		f.leaf().Resize(now, uint32(f.waiter.size))
+	}
 }
 
 // mostShort returns the most that f may move after a pause and still count as short.

@@ -138,6 +138,9 @@ func (s *Scheduler) join(now time.Duration, f *Flow) {
 	} else {
 		leaf.Wake(now, size)
 	}
+	if s.usage.Waiting > crowd {
+		s.shrinkRequests(now)
+	}
 	s.dispatch(now)
 }
 

@@ -44,6 +44,9 @@ type Scheduler struct {
 	quota   int64 // see Pace
 	alarm   alarm.Alarm
 	usage   Usage
+
+	reviewed int // the flows that waited when shrinkRequests last looked at them
+	joined   int // those that have joined since
 }
 
 // New returns a Scheduler of the given rate, or of none for zero.

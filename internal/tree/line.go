@@ -18,6 +18,12 @@ func (n *Node) Wake(now time.Duration, size uint32) {
 	}
 }
 
+// Resize changes the size of a busy leaf's next turn. The time that it has waited counts.
+func (n *Node) Resize(now time.Duration, size uint32) {
+	n.size = max(size, 1)
+	n.refile(now)
+}
+
 // join makes n busy, if it is not.
 func (n *Node) join(now time.Duration, size uint32) {
 	if !n.busy {

@@ -181,6 +181,19 @@ func (t *Tree) restart(now time.Duration) {
 	}
 }
 
+// Walk calls visit for each busy leaf, in no order. Visit must not change the Tree.
+func (t *Tree) Walk(visit func(*Node)) {
+	for _, line := range [...]*agenda.Agenda[*Node]{&t.shares, &t.held} {
+		for n := range line.All() {
+			if n.children == nil {
+				visit(n)
+			} else {
+				n.children.Walk(visit)
+			}
+		}
+	}
+}
+
 // Reserve allocates for n busy members.
 func (t *Tree) Reserve(n int) {
 	t.held.Reserve(n)
