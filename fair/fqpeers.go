@@ -20,6 +20,13 @@ func (q *FQ[T]) Plans() queue.Plans {
 	return q.planner.Plans()
 }
 
+// Unsend corrects the counters of a packet's peer, when the host could not deliver what
+// it had dequeued after the given wait: they count it as dropped instead of sent.
+// A link.Link calls it. Stats is the host's to correct.
+func (q *FQ[T]) Unsend(m queue.Meta, waited time.Duration) {
+	q.place.Accounts(false).Unsend(m.Group(), m, waited)
+}
+
 // OnDrop implements [queue.Qdisc.OnDrop].
 func (q *FQ[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) {
 	if q.onDrop = f; q.peers == nil {

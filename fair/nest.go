@@ -22,11 +22,6 @@ func (p *planner) SitePlans(depth int) queue.Plans { return p.place.Plans(true, 
 // OnWake implements [queue.Waker].
 func (p *planner) OnWake(f func()) { p.place.OnWake(f) }
 
-// Unsend corrects the counters of a packet's peer and sites, when the host could not
-// deliver what it had dequeued after the given wait: they count it as dropped instead
-// of sent. A link.Link calls it. Stats is the host's to correct.
-func (p *planner) Unsend(m queue.Meta, waited time.Duration) { p.place.Unsend(m, waited) }
-
 // An unsender may have counters for each peer, which it can correct.
 type unsender interface {
 	Unsend(m queue.Meta, waited time.Duration)
@@ -34,6 +29,7 @@ type unsender interface {
 
 // A member is a scheduler of this package, which shares its plans with its parent.
 type member interface {
+	unsender
 	nest(sched.Place)
 	// abandon ends that, once it is empty and will not be used again.
 	abandon()

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/fair"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/queue/queuetest"
@@ -97,4 +98,27 @@ func TestReconfigureAfterTheFirstSiteIsForgotten(t *testing.T) {
 	q.Dequeue(time.Hour)
 	rate *= 2
 	require.NoError(t, q.Reconfigure(time.Hour, queue.Settings{Target: queue.Delay(time.Millisecond)}))
+}
+
+// Only the first class counts sites, so a loss in the second is none of theirs.
+func TestALossIsTakenBackOnlyWhereItWasCounted(t *testing.T) {
+	const ef, peer, site = 46, 0x107, 1
+	q, err := aqm.New[int]("wfq class=(dscp=ef qdisc=(sites)) class=(qdisc=(auto peers))")
+	require.NoError(t, err)
+	peers, sites := q.(queue.Planner).Plans(), q.(queue.Planner).SitePlans(0)
+	plain := queue.Meta{Size: 100}.WithGroup(peer)
+	for _, m := range []queue.Meta{plain.WithDSCP(ef), plain.WithDSCP(ef), plain.WithDSCP(ef), plain} {
+		q.Enqueue(0, 0, m)
+		_, _, ok := q.Dequeue(0)
+		require.True(t, ok)
+	}
+	host := q.(interface {
+		Unsend(queue.Meta, time.Duration)
+	})
+	host.Unsend(plain, 0)
+	host.Unsend(plain.WithDSCP(ef), 0)
+	ofPeer, _ := peers.Stats(peer)
+	ofSite, _ := sites.Stats(site)
+	require.Equal(t, []uint64{2, 2}, []uint64{ofPeer.Sent.Packets, ofPeer.Dropped.Packets})
+	require.Equal(t, []uint64{2, 1}, []uint64{ofSite.Sent.Packets, ofSite.Dropped.Packets})
 }

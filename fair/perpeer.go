@@ -84,7 +84,6 @@ func NewPerPeer[T any](c PerPeerConfig[T]) (*PerPeer[T], error) {
 	terms.LimitNew, terms.NewWait = true, c.NewPeerWait
 	terms.Forget = func(p *sched.Peer) { qdiscOf[T](p).abandon() }
 	q.peers = sched.NewPeers(terms, q.place.Accounts(c.Site != nil))
-	q.place.Accounts(c.Site != nil).NameSites(c.Site)
 	if err := q.grow(); err != nil {
 		return nil, fmt.Errorf("fair: NewQdisc: %w", err)
 	}
@@ -152,7 +151,6 @@ func (q *PerPeer[T]) nest(place sched.Place) {
 	sites := q.config.Site != nil
 	q.place = place
 	q.peers.Move(place.Accounts(sites))
-	place.Accounts(sites).NameSites(q.config.Site)
 	for h := range q.qdiscs {
 		h.nest(place.Below(sites))
 	}
@@ -163,6 +161,15 @@ func (q *PerPeer[T]) abandon() {
 		h.abandon()
 	}
 	q.peers.Abandon()
+}
+
+// Unsend is [FQ.Unsend] for the packet's peer or site, and for the levels below that.
+func (q *PerPeer[T]) Unsend(m queue.Meta, waited time.Duration) {
+	q.place.Accounts(q.config.Site != nil).Unsend(q.group(m), m, waited)
+	// The peer may be gone, but all the peers' Qdiscs share their counters.
+	if below, ok := q.first.Qdisc.(member); ok {
+		below.Unsend(m, waited)
+	}
 }
 
 func (q *PerPeer[T]) now() time.Duration { return q.books.Advance(-queue.Never) }

@@ -23,8 +23,7 @@ func (q *WFQ[T]) abandon() {
 	}
 }
 
-// Unsend corrects the counters of a packet's peer and sites, if its class keeps any,
-// when the host could not deliver it. A link.Link calls it.
+// Unsend is [FQ.Unsend] for the packet's class, if that counts peers or sites.
 func (q *WFQ[T]) Unsend(m queue.Meta, waited time.Duration) {
 	if class, ok := q.classOf(m).Qdisc.(unsender); ok {
 		class.Unsend(m, waited)

@@ -26,7 +26,6 @@ type Accounts struct {
 	mu      sync.Mutex
 	table   idle.Table[uint32, account] // those with neither a plan nor a Peer rest
 	keep    int                         // how many may
-	site    func(queue.Meta) uint32     // names a packet's account in a tier of sites
 	pending []*account
 	serial  uint64
 

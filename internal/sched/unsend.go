@@ -7,30 +7,10 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// NameSites says how a tier of sites finds a packet's account. It is nil for peers.
-func (as *Accounts) NameSites(site func(queue.Meta) uint32) {
+// Unsend counts a packet of the group's as dropped, instead of sent after the given wait.
+func (as *Accounts) Unsend(group uint32, m queue.Meta, waited time.Duration) {
 	as.mu.Lock()
 	defer as.mu.Unlock()
-	as.site = site
-}
-
-// Unsend counts a packet as dropped in each tier that counted it as sent.
-func (n *Nest) Unsend(m queue.Meta, waited time.Duration) {
-	n.mu.Lock()
-	tiers := n.tiers
-	n.mu.Unlock()
-	for _, as := range tiers {
-		as.unsend(m, waited)
-	}
-}
-
-func (as *Accounts) unsend(m queue.Meta, waited time.Duration) {
-	as.mu.Lock()
-	defer as.mu.Unlock()
-	group := m.Group()
-	if as.site != nil {
-		group = as.site(m)
-	}
 	a := as.find(group)
 	if a == nil {
 		return
