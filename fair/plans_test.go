@@ -333,3 +333,41 @@ func TestADefaultBurstIsNotRefilledByBeingForgotten(t *testing.T) {
 		assert.EqualValues(t, 3*peers, n.Stats().Sent.Packets, "the burst, and the packet that takes the last of it")
 	})
 }
+
+// Voice may run ahead of its guarantee by two packets, which is 24 s of this caller's.
+func TestACallOnASmallGuaranteeDoesNotSetBackTheOthers(t *testing.T) {
+	const guaranteed, caller, later, plain = 0, 1, 2, 3
+	eachScheduler(t, func(t *testing.T, build scheduler) {
+		n := newTunnel(t, build, fair.PeerConfig{}, 10*queue.Mbit, 4)
+		for peer, rate := range map[uint32]queue.Rate{guaranteed: 7 * queue.Mbit, caller: queue.Kbit, later: queue.Mbit} {
+			require.NoError(t, n.plans.Set(peer, queue.Plan{Guarantee: rate}))
+		}
+		n.keepBusy(guaranteed, 1500)
+		n.offer(1, flow(1, 200).WithGroup(caller).WithDSCP(46))
+		n.keepBusy(later, 1500)
+		n.keepBusy(plain, 1500)
+		require.InEpsilon(t, 7e6+2e6/3, n.measure(2 * time.Second)[guaranteed], 0.02)
+	})
+}
+
+// A peer's share is 120 kbit/s, so a large packet costs it 100 ms.
+func TestALargePacketAfterSmallOnesCostsOneWait(t *testing.T) {
+	const peers = 100
+	eachScheduler(t, func(t *testing.T, build scheduler) {
+		n := newTunnel(t, build, fair.PeerConfig{}, 12*queue.Mbit, peers)
+		for peer := 1; peer < peers; peer++ {
+			n.keepBusy(peer, 1500)
+		}
+		for range 50 {
+			n.offer(8, flow(1, 200))
+			n.offer(1, flow(1, 1500))
+		}
+		n.run(time.Second)
+		var longest time.Duration
+		last := n.now
+		n.sent = func(queue.Meta, time.Duration) { longest, last = max(longest, n.now-last), n.now }
+		n.run(5 * time.Second)
+		require.Positive(t, longest)
+		require.Less(t, longest, 120*time.Millisecond)
+	})
+}

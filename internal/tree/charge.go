@@ -68,10 +68,13 @@ func (n *Node) charge(now time.Duration, bytes uint32) {
 		t.advance(now, n.turn(), int64(turn))
 		n.tag += n.span(cost)
 	}
-	if !n.first && !n.overtakes {
-		n.last = turn
+	// The size of its next turn is a guess. One that fell after a small packet would have
+	// a large one wait twice: once to pay for it, and once for the next of its size.
+	if n.first || n.overtakes {
+		n.size = max(n.last, 1)
+	} else {
+		n.size, n.last = max(n.size, turn), turn
 	}
-	n.size = max(n.last, 1) // the best guess at the next
 	n.newcomer, n.first, n.overtakes = false, false, false
 }
 

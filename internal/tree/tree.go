@@ -154,12 +154,16 @@ func (t *Tree) Head(now time.Duration) *Node {
 func (t *Tree) promise(now time.Duration) time.Duration { return tick.Sub(now, t.slip) }
 
 // met returns the promised time up to which every guarantee in line has been met.
+//
+// It also records that. A member that overtakes is due long ago if its guarantee is small,
+// and after a lull those who came behind it would otherwise seem to be owed since then.
 func (t *Tree) met(now time.Duration) time.Duration {
-	promise := t.promise(now)
-	if t.owed.Due(int64(promise)) {
+	met := t.promise(now)
+	if t.owed.Due(int64(met)) {
 		return max(t.promised, time.Duration(t.owed.FirstKey()))
 	}
-	return promise
+	t.promised = met
+	return met
 }
 
 // Restart forgets what the members, and those below them, are owed by their shares
