@@ -213,3 +213,33 @@ func TestClientsThatWereLightSaveUpLittle(t *testing.T) {
 		require.InEpsilon(t, float64(rate)/8/(light+1), s.UsageOf(bulk).Bytes-before, 0.1)
 	})
 }
+
+// In this crowd a share pays for a turn in most of a second, and the guarantee in half that.
+func TestAGuaranteeAddsToAShareThatIsSlowToCome(t *testing.T) {
+	const rivals, rate, guarantee, span = 300, 10 * queue.Mbit, 70 * queue.Kbit, 30 * time.Second
+	for siblings := range 2 {
+		synctest.Test(t, func(t *testing.T) {
+			s := share.New(rate)
+			run := func(c *share.Client) {
+				f := flow(s, c)
+				t.Cleanup(func() { s.Close(f) })
+				go func() {
+					for err := error(nil); err == nil; {
+						_, err = s.Acquire(f, 1<<20)
+					}
+				}()
+			}
+			for range rivals {
+				run(client(s, queue.Plan{}))
+			}
+			guaranteed := client(s, queue.Plan{Guarantee: guarantee})
+			for range siblings {
+				flow(s, guaranteed)
+			}
+			run(guaranteed)
+			time.Sleep(span)
+			want := float64(guarantee+(rate-guarantee)/(rivals+1)) / 8 * span.Seconds()
+			require.InEpsilon(t, want, s.UsageOf(guaranteed).Bytes, 0.03)
+		})
+	}
+}

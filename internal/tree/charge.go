@@ -24,9 +24,14 @@ func (n *Node) Charge(now time.Duration, bytes uint32) {
 	}
 }
 
-// ChargeLast is Charge and Rest at once, for a leaf that has no more to send.
+// ChargeLast is Charge and Rest at once, for a leaf that has no more to send. A member
+// whose guarantee pays was waiting for its share too, and that time still counts.
 func (n *Node) ChargeLast(now time.Duration, bytes uint32) {
 	for m := n; m != nil; m = m.tree.parent {
+		m.paid = 0
+		if m.Owed(now) {
+			m.keepPaid()
+		}
 		m.charge(now, bytes)
 	}
 	n.Rest(now)

@@ -84,13 +84,16 @@ func (n *Node) Rest(now time.Duration) {
 // it has waited will then count, or one whose patience is short would never be served.
 func (n *Node) GiveUp(now time.Duration) {
 	for m := n; m != nil && m.busy; m = m.tree.parent {
-		m.paid = uint32(min(max(-m.ahead(), 0), int64(m.size)))
+		m.keepPaid()
 		if m.tree.busy > 1 {
 			break
 		}
 	}
 	n.Rest(now)
 }
+
+// keepPaid notes how much of its next turn n's share has paid for, for when it is back.
+func (n *Node) keepPaid() { n.paid = uint32(min(max(-n.ahead(), 0), int64(n.size))) }
 
 // refile files n, which may be nil or idle, and those above it.
 func (n *Node) refile(now time.Duration) {

@@ -36,7 +36,7 @@ type Node struct {
 	stride int32  // virtual time for each byte
 	size   uint32 // of its next turn, as far as that is known
 	last   uint32 // the size of its last ordinary turn
-	paid   uint32 // the bytes that it had waited for, if it gave up
+	paid   uint32 // the bytes that it had waited for, if it left before its share's turn
 
 	inHeld, inShares, inOwed agenda.Ticket
 
