@@ -20,7 +20,8 @@ const stall, longStall = 10 * time.Second, 2 * time.Minute
 // The error is ErrOverloaded, ErrClosed or the context's, and release is then
 // nil. A request whose context ends gives up its place in the line at once.
 // The context's deadline, if it has one, is taken to cover the work too; see
-// WithPriority for its priority.
+// WithPriority for its priority. Under Config.DryRun it does not wait, and fails only
+// after Close or with an error from Config.NewLaw.
 func (g *Gate) Acquire(ctx context.Context) (release func(), err error) {
 	return g.AcquireFor(ctx, "")
 }
@@ -49,6 +50,9 @@ func (g *Gate) AcquireReporting(ctx context.Context, tenant string) (release fun
 // acquire waits for a slot. If the request must wait, it first calls onWait, if that
 // is not nil, with a function that refuses the request.
 func (g *Gate) acquire(ctx context.Context, tenant string, onWait func(refuse func())) (finish func(outcome), err error) {
+	if ctx.Err() != nil && g.dryRun {
+		return func(outcome) {}, nil
+	}
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
 	}
@@ -56,10 +60,10 @@ func (g *Gate) acquire(ctx context.Context, tenant string, onWait func(refuse fu
 	if deadline, ok := ctx.Deadline(); ok {
 		r.allowance = max(time.Until(deadline), 0)
 	}
-	decision, dryRun, err := g.enter(r)
+	decision, err := g.enter(r)
 	switch {
 	case decision == nil:
-	case dryRun:
+	case g.dryRun:
 		return g.rehearse(ctx, r, decision), nil
 	default:
 		if onWait != nil {
@@ -83,17 +87,17 @@ func (o outcome) under(ctx context.Context, r *request) outcome {
 func (g *Gate) now() time.Duration { return time.Since(g.origin) }
 
 // enter gives r a slot, or else returns a decision to wait for.
-func (g *Gate) enter(r *request) (decision chan error, dryRun bool, err error) {
+func (g *Gate) enter(r *request) (decision chan error, err error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	admitted, err := g.arrive(g.now(), r)
 	if admitted || err != nil {
-		return nil, false, err
+		return nil, err
 	}
 	decided := make(chan error, 1)
 	r.decide = func(err error) { decided <- err }
 	g.lobby.join(r)
-	return decided, g.config.DryRun, nil
+	return decided, nil
 }
 
 func (g *Gate) await(ctx context.Context, r *request, decision chan error) error {
@@ -162,8 +166,7 @@ func (g *Gate) rehearse(ctx context.Context, r *request, decision chan error) (f
 		}
 		if g.await(waiting, r, decision) == nil {
 			o := <-ended
-			time.Sleep(r.started + o.ran - g.now())
-			g.release(r, o)
+			time.AfterFunc(r.started+o.ran-g.now(), func() { g.release(r, o) })
 		}
 	}()
 	var once sync.Once

@@ -74,15 +74,16 @@ func (t *tuner) steer(now time.Duration, c *Config, running int) (limit int) {
 }
 
 // read ends a round. If nobody reports failures, it takes for timeouts the requests that
-// end after one and the same time, while run times are far above the base.
+// end after one and the same time, while run times are far above the base. Most must do
+// so to start a lowering. Fewer keep it going, since they thin out as the backend recovers.
 func (t *tuner) read(now time.Duration) reading {
-	r := t.round.read(now)
+	r := t.round.read(now, t.base)
 	if t.number == 0 {
-		t.base, t.trusted = r.runTime, r.tied > 0 // a queue would have made them differ
+		t.base, t.trusted = r.runTime, r.tied > mostTies // a queue would have made them differ
 	}
-	if !t.told && r.runTime > timeoutBases*t.leastBase() {
+	suspect := r.tied > mostTies || t.phase == lowering && r.tied > mostFailures
+	if !t.told && suspect && r.runTime > timeoutBases*t.leastBase() {
 		r.slowFailures = max(r.slowFailures, r.tied)
-		r.success = min(r.success, 1-r.tied)
 	}
 	return r
 }

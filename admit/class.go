@@ -10,6 +10,10 @@ import (
 // mostGrace. With no deadline to go by, it is overload after defaultGrace.
 const defaultGrace, mostGrace = time.Second, 2 * time.Second
 
+// mostRounds is how long a tenant waits for its turn in a line that has stopped
+// growing. A round is the time in which each tenant could have one.
+const mostRounds = 1.5
+
 // A class holds the waiting requests of one priority.
 //
 // When a line starts to stand, nobody can tell a burst from overload. So what the
@@ -26,7 +30,7 @@ type class struct {
 	groups [2]standingQueue
 
 	since, until time.Duration // the surge; it also lasts while any are on standby
-	excess       int           // its arrivals, less those that were served
+	excess       int           // its arrivals, less those that were served or left early
 	peak         int           // the greatest excess,
 	grew         time.Duration // and when that was
 	level        bool          // it has stopped growing
@@ -51,11 +55,23 @@ func (c *class) take(now time.Duration, r *request) {
 	}
 }
 
+// withdraw takes a request that gives up its place. One that leaves while older ones
+// still wait is no sign of overload, so it does not add to the surge.
+func (c *class) withdraw(now time.Duration, r *request) {
+	if r.roll != &c.standby && r != c.line.oldest() {
+		c.excess--
+	}
+	c.take(now, r)
+}
+
 // next returns the request whose turn it is, or nil if none waits.
 func (c *class) next(now time.Duration) *request {
 	c.follow(now)
 	for c.line.Len() > 0 {
 		r := c.line.first()
+		if c.level && c.overdue(now, c.line.oldest()) {
+			r = c.line.oldest()
+		}
 		c.line.take(now, r)
 		if c.drops(now, r) {
 			c.drop(now, r)
@@ -77,6 +93,17 @@ func (c *class) next(now time.Duration) *request {
 	c.excess--
 	c.tenants.start(r)
 	return r
+}
+
+// overdue reports whether r's tenant has gone without a turn for mostRounds. Equal shares
+// of time alone would make one that was slow by chance sit out many. A cost above twice the
+// usual is not chance, and lengthens the tenant's rounds so that it gains no extra share.
+func (c *class) overdue(now time.Duration, r *request) bool {
+	tenants := len(c.line.groups[small]) + len(c.line.groups[large])
+	usual := c.pace.all.mean
+	turn := usual + 2*max(r.tenant.cost.mean-2*usual, 0)
+	round := float64(tenants) * turn / float64(c.config.Concurrency)
+	return float64(now-max(r.arrived, r.flow.moved)) > mostRounds*round
 }
 
 // drops reports whether a request whose turn has come should not have it.

@@ -21,6 +21,7 @@ var (
 type Gate struct {
 	origin time.Time
 	salt   maphash.Seed
+	dryRun bool
 
 	mu      sync.Mutex
 	config  Config // with the Concurrency in force
@@ -40,7 +41,7 @@ func New(c Config) (*Gate, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &Gate{origin: time.Now(), salt: maphash.MakeSeed(), config: c}
+	g := &Gate{origin: time.Now(), salt: maphash.MakeSeed(), dryRun: c.DryRun, config: c}
 	g.law, err = newLaw(&c, c.Seed)
 	if err != nil {
 		return nil, err
@@ -87,7 +88,7 @@ func (g *Gate) arrive(now time.Duration, r *request) (bool, error) {
 // withdraw decides a request with err, unless it has been decided already.
 func (g *Gate) withdraw(now time.Duration, r *request, counter *uint64, err error) {
 	if r.roll != nil {
-		g.lobby.classes[r.priority-Sheddable].take(now, r)
+		g.lobby.classes[r.priority-Sheddable].withdraw(now, r)
 		*counter++
 		r.decide(err)
 	}

@@ -40,7 +40,7 @@ func simulate(t *testing.T, s admittest.Situation, c admit.Config) []admittest.O
 
 // The Gate's constants were chosen on the seeds below 1000. A default run takes a few of
 // those that meet the requirements. AQM_FULL reports on others, of which some miss.
-const firstSampled, firstReported, reported = 20, 7000, 300
+const firstSampled, firstReported, reported = 20, 8000, 300
 
 func situations(t *testing.T, sample uint64, draw func(seed uint64) admittest.Situation) (all []admittest.Situation) {
 	if testing.Short() {

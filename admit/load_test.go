@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -254,13 +255,81 @@ func TestADryRunCountsWhatWouldBeRefused(t *testing.T) {
 	}
 }
 
-// Each of many looping clients is a tenant. Their line is long, but does not grow.
-func TestFairRefusesNoneOfAPoolOfTenants(t *testing.T) {
+// The bubble ends with a panic if a stand-in's goroutine is left in it.
+func TestCloseEndsADryRunsGoroutines(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := newGate(t, admit.Config{Concurrency: 1, DryRun: true})
+		calls := startMany(g, "", 3)
+		time.Sleep(time.Second)
+		for _, c := range calls {
+			c.release()
+		}
+		synctest.Wait()
+		require.NoError(t, g.Close())
+		assert.EqualValues(t, 1, g.Stats().Flushed)
+	})
+}
+
+// Once the backend has shrunk, lowering the slots ends only some of the unreported timeouts at first.
+func TestAdaptiveLowersUntilTimeoutsEnd(t *testing.T) {
+	l := admittest.Load{Patience: time.Second, Warmup: 20 * time.Second, Duration: 30 * time.Second}
+	l.Backend = admittest.Backend{Workers: 64, Timeout: 180 * ms, Skips: true, Changes: []admittest.Change{{At: 10 * time.Second, Workers: 5}}}
+	l.Streams = []admittest.Stream{{Rate: 600, Work: admittest.Uniform(50*ms, 0)}}
+	for l.Seed = range 5 {
+		assert.Greater(t, quickly(t, l, admit.Config{Adaptive: true})[0].Goodput, 0.8*100, l.Seed)
+	}
+}
+
+// A handler without the Gate would run, and so must one behind a dry run.
+func TestADryRunAdmitsARequestWhoseContextHasEnded(t *testing.T) {
+	g := newGate(t, admit.Config{DryRun: true})
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	release, err := g.Acquire(ctx)
+	require.NoError(t, err)
+	release()
+	assert.Zero(t, g.Stats().Arrived)
+}
+
+// Each of many looping clients is a tenant. Their line is long, but does not grow, and
+// in order it would take under half of their patience. A few of them cancel.
+func TestNoneOfAPoolOfClientsIsRefused(t *testing.T) {
 	for _, clients := range []int{150, 200, 900} {
 		for _, work := range []admittest.Work{admittest.Uniform(20*ms, 0), admittest.Exponential(20 * ms)} {
-			l := admittest.Load{Patience: time.Minute, Detached: true, Duration: 30 * time.Second}
-			l.Streams = []admittest.Stream{{Clients: clients, Tenants: clients, Think: ms, Work: work}}
-			assert.Zero(t, quickly(t, l, admit.Config{Concurrency: 4, Fair: true})[0].Refused, clients)
+			for _, cancels := range []float64{0, 0.02} {
+				l := admittest.Load{Patience: time.Duration(clients) * 25 * ms, Hidden: true, Duration: 40 * time.Second}
+				l.Streams = []admittest.Stream{{Clients: clients, Tenants: clients, Think: ms, Work: work, Cancels: cancels}}
+				for _, fair := range []bool{false, true} {
+					o := quickly(t, l, admit.Config{Concurrency: 4, Fair: fair})[0]
+					assert.Zero(t, o.Refused, "%d clients, of which %v cancel; Fair %v", clients, cancels, fair)
+				}
+			}
 		}
 	}
+}
+
+// Equal shares of time are 200 answers a second for the quick tenants, and a line in
+// order would give them 20.
+func TestAPoolOfSlowTenantsLeavesQuickOnesTheirShare(t *testing.T) {
+	l := admittest.Load{Patience: time.Minute, Warmup: 30 * time.Second, Duration: time.Minute}
+	for _, mean := range []time.Duration{10 * ms, 190 * ms} {
+		l.Streams = append(l.Streams, admittest.Stream{Clients: 50, Tenants: 50, Think: ms, Work: admittest.Exponential(mean)})
+	}
+	assert.Greater(t, quickly(t, l, admit.Config{Concurrency: 4, Fair: true})[0].Goodput, 0.7*200)
+}
+
+// While a dependency is down, every request fails at once. That says nothing of the work.
+func TestAdaptiveRefusesNothingAfterAnOutage(t *testing.T) {
+	l := admittest.Load{Patience: time.Second, Warmup: 20 * time.Second, Duration: 30 * time.Second}
+	l.QuickErrors, l.Changes = true, []admittest.Change{{At: 10 * time.Second, Errors: 1}, {At: l.Warmup}}
+	l.Streams = []admittest.Stream{{Rate: 1000, Work: admittest.Exponential(100 * ms)}}
+	assert.Zero(t, simulate(t, admittest.Situation{Load: l, Reports: true}, admit.Config{Adaptive: true})[0].Refused)
+}
+
+// Nobody reports the timeouts, and cache hits keep them from ever being nearly all requests.
+func TestAdaptiveNoticesTimeoutsAmongCacheHits(t *testing.T) {
+	l := admittest.Load{Patience: time.Second, Warmup: 20 * time.Second, Duration: 40 * time.Second}
+	l.Backend = admittest.Backend{Workers: 64, Timeout: 180 * ms, Changes: []admittest.Change{{At: 10 * time.Second, Workers: 5}}}
+	l.Streams = []admittest.Stream{{Rate: 400, Work: admittest.Uniform(50*ms, 0)}, {Rate: 150, Work: admittest.Uniform(ms, 0), Cached: true}}
+	assert.Greater(t, quickly(t, l, admit.Config{Adaptive: true})[0].Goodput, 0.8*100)
 }

@@ -16,8 +16,9 @@ const (
 	// intervalTargets is how long the wait may stay above the target, in targets.
 	intervalTargets = 10
 
-	// costMemory is about how many requests a cost covers.
-	costMemory = 64
+	// costMemory is about how many requests a cost covers, and priorSamples how many
+	// the guess at a new tenant's counts for.
+	costMemory, priorSamples = 64, 3
 	// meanSize is the size that a request of average cost has in a line, and
 	// sizeRange is how many times larger or smaller another's may be.
 	meanSize, sizeRange = 1000, 250
@@ -65,12 +66,22 @@ type pace struct {
 
 // observe takes in how long one request ran.
 func (p *pace) observe(t *tenant, held time.Duration, c *Config) {
+	if t.cost.samples < priorSamples { // it came before the Gate knew any cost
+		t.cost = p.prior()
+	}
 	t.cost.add(held)
 	if own := t.cost.mean; c.Fair && own > 0 {
 		p.occupant += (own - p.occupant) * own / (own + p.all.mean*float64(p.all.samples))
 	}
 	p.all.add(held)
 	p.resolve(c)
+}
+
+// prior returns the cost that is assumed of a new tenant: everyone's, with little weight.
+func (p *pace) prior() cost {
+	c := p.all
+	c.samples = min(c.samples, priorSamples)
+	return c
 }
 
 // unit returns how long a slot is typically held, in nanoseconds.

@@ -14,8 +14,9 @@ const (
 	leastVariance = 0.5
 	// A round lasts for at least shortestRound, and waits at least slowWait for its samples.
 	shortestRound, slowWait = 20 * time.Millisecond, 2 * time.Second
-	// A timeout ends nearlyAll of a round's requests after the same time, to within tie.
-	nearlyAll, tie = 0.8, 0.02
+	// A timeout ends requests after the same time, to within tie. Up to fewTies may end
+	// so by chance, and a share of mostTies if the work has a few fixed lengths.
+	tie, fewTies, mostTies = 0.02, 3, 0.65
 )
 
 // A round measures the requests that are admitted under one limit. It follows them from
@@ -83,17 +84,18 @@ func (r *round) over(now time.Duration) bool {
 // A reading is what a round showed. Times are in nanoseconds.
 type reading struct {
 	concurrency  float64
-	runTime      float64 // the mean
+	runTime      float64 // the mean, without quick failures
 	variance     float64
 	noise        float64 // the relative standard error of the mean
 	busy         bool    // requests wait for slots
-	success      float64 // the share of the samples that did not fail
-	slowFailures float64 // the share that did, unless they failed quickly
+	slowFailures float64 // the share of the samples that failed, unless they did so quickly
 	failsAt      float64 // if they did, the mean concurrency that they met, if that stands out
-	tied         float64 // the share that had the longest run time, if nearly all did
+	tied         float64 // the share that had the longest run time
 }
 
-func (r *round) read(now time.Duration) reading {
+// read sums up the round. Failures are quick if they take under half of the mean run
+// time, or of the base. They hold next to no slots, and say nothing of how long work takes.
+func (r *round) read(now time.Duration, base float64) reading {
 	n, unfinished, age := r.admitted, r.admitted-r.finished, float64(now-r.latest)
 	total := max(r.sum+unfinished*age, 1)
 	variance := (r.squares+unfinished*age*age)*n/(total*total) - 1
@@ -103,15 +105,17 @@ func (r *round) read(now time.Duration) reading {
 		variance:    variance,
 		noise:       math.Sqrt(max(variance, r.variance, leastVariance) / n),
 		busy:        r.waited > n/4,
-		success:     1 - r.failed/n,
 	}
-	quickFailures := r.wasted*n < r.sum*r.failed/2 // in under half of the mean run time
-	if quickFailures {
-		read.failsAt = r.failsAt()
-	} else {
+	quickFailures := r.wasted < r.failed*max(r.sum/n, base)/2
+	switch {
+	case !quickFailures:
 		read.slowFailures = r.failed / n
+	case r.failed == n:
+		read.runTime = base
+	default:
+		read.runTime, read.failsAt = max(total-r.wasted, 1)/(n-r.failed), r.failsAt()
 	}
-	if unfinished == 0 && r.ties > nearlyAll*n {
+	if unfinished == 0 && r.ties > fewTies {
 		read.tied = r.ties / n
 	}
 	return read
@@ -133,6 +137,6 @@ func (r *round) failsAt() float64 {
 }
 
 // goodput returns the good answers in a nanosecond, by Little's law.
-func (r reading) goodput() float64 { return r.concurrency * r.success / r.runTime }
+func (r reading) goodput() float64 { return r.concurrency * (1 - r.slowFailures) / r.runTime }
 
 func (r reading) failing() bool { return r.slowFailures > mostFailures }

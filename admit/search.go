@@ -55,7 +55,7 @@ func (s *search) judge(r reading, limit, least int) int {
 	if s.phase == lowering {
 		return s.lowered(r, limit, least)
 	}
-	if r.runTime < s.base && r.success > 0.5 {
+	if r.runTime < s.base && r.slowFailures < 0.5 {
 		s.base += (r.runTime - s.base) / 3 // by steps, since some rounds are lucky
 	}
 	s.failures = min(s.failures, r.slowFailures)

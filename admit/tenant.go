@@ -55,8 +55,7 @@ func (ts *tenants) find(id uint32) *tenant {
 	}
 	t = ts.older[id]
 	if t == nil {
-		t = &tenant{cost: ts.pace.all}
-		t.cost.samples = min(t.cost.samples, 3)
+		t = &tenant{cost: ts.pace.prior()}
 	}
 	if ts.recent == nil || len(ts.recent) >= rememberedTenants {
 		ts.recent, ts.older = map[uint32]*tenant{}, ts.recent

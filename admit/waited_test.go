@@ -68,6 +68,12 @@ func probes() map[string]probe {
 			control := http.NewResponseController(w)
 			var deadline time.Time
 			fmt.Fprint(seen, pushes, hijacks, notifies, control.SetReadDeadline(deadline), control.SetWriteDeadline(deadline), control.EnableFullDuplex())
+			_, controls := w.(interface {
+				SetReadDeadline(time.Time) error
+				SetWriteDeadline(time.Time) error
+				EnableFullDuplex() error
+			})
+			fmt.Fprint(seen, controls)
 			w.WriteHeader(http.StatusBadGateway)
 			_, _ = w.(io.StringWriter).WriteString("one")
 			w.(http.Flusher).Flush()
