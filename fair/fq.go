@@ -28,6 +28,7 @@ type FQ[T any] struct {
 	peerLimit queue.Size
 	plain     bool // an arrival that passes and fits need only be stored
 	floodWait time.Duration
+	grace     time.Duration
 
 	laws laws
 	planner
@@ -194,3 +195,11 @@ func (q *FQ[T]) ObserveRTT(rtt time.Duration) {
 		o.ObserveRTT(rtt)
 	}
 }
+
+// SetGrace makes the laws overlook so much of each packet's wait, until it is set to zero
+// again. A rate controller does that while it holds packets back only to test a path.
+// The limits and the statistics are not affected.
+func (q *FQ[T]) SetGrace(d time.Duration) { q.grace = max(d, 0) }
+
+// judged returns the part of a wait that the laws see.
+func (q *FQ[T]) judged(wait time.Duration) time.Duration { return max(wait-q.grace, 0) }

@@ -58,11 +58,11 @@ func (q *FQ[T]) depart(now time.Duration) *queue.Item[T] {
 
 		verdict := queue.Pass
 		if q.laws.overallAt == departure {
-			total.Wait = now - item.Arrived
+			total.Wait = q.judged(now - item.Arrived)
 			verdict = q.laws.overall.Mark(now, *m, total)
 		}
 		if q.laws.flowAt == departure && f.Law != nil {
-			f.Backlog.Wait = now - item.Arrived
+			f.Backlog.Wait = q.judged(now - item.Arrived)
 			verdict = max(verdict, f.Law.Mark(now, *m, &f.Backlog))
 		}
 		if verdict != queue.Pass && !q.survives(item, verdict) {

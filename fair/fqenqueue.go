@@ -29,11 +29,11 @@ func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 	verdict, total := queue.Pass, &q.books.Backlog
 	f.Backlog.Limit, f.Backlog.ByteLimit = total.Limit, total.ByteLimit
 	if q.laws.overallAt == arrival {
-		total.Wait = q.pool.Sojourn(&f.Packets, now)
+		total.Wait = q.judged(q.pool.Sojourn(&f.Packets, now))
 		verdict = q.laws.overall.Mark(now, m, total)
 	}
 	if q.laws.flowAt == arrival && f.Law != nil {
-		f.Backlog.Wait = q.pool.Sojourn(&f.Packets, now)
+		f.Backlog.Wait = q.judged(q.pool.Sojourn(&f.Packets, now))
 		verdict = max(verdict, f.Law.Mark(now, m, &f.Backlog))
 	}
 	if verdict != queue.Pass || !q.plain || !q.books.Fits(m) {

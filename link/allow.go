@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/shaper"
+	"github.com/aqm/aqm/internal/steering"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -55,4 +56,14 @@ func (l *Link[T]) announce(items []queue.Item[T]) {
 func (a *allowance) spend(size uint32, cost uint64, waited time.Duration) {
 	a.Depart(size, cost)
 	a.onDepart(a.Sent(), waited)
+}
+
+// SetGrace makes the discipline overlook so much of each packet's wait, if it has such a
+// method, as those that queue by flow do. See fair.FQ.SetGrace.
+func (l *Link[T]) SetGrace(d time.Duration) {
+	l.change(func(time.Duration) {
+		if q, ok := l.qdisc.(steering.Graceful); ok {
+			q.SetGrace(d)
+		}
+	})
 }
