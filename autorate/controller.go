@@ -10,23 +10,39 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// The defaults of a Config.
-const (
-	defaultFloor  = 32 * queue.Kbit
-	defaultTarget = 9 * time.Millisecond
-)
+// Inside the package, times are in seconds and rates in bytes a second. A constant that
+// is said to be tuned was chosen on the tuning seeds of docs/results/autorate.md, and on
+// the traces there.
 
 const (
+	// defaultFloor carries a telephone call, or a full packet in under half a second.
+	defaultFloor = 32 * queue.Kbit
+	// defaultTarget is between CoDel's 5 ms and PIE's 15 ms.
+	defaultTarget = 9 * time.Millisecond
+
+	// packet is Ethernet's largest, in bytes.
+	packet = 1500
+	// longestRTT is TCP's longest timeout (RFC 6298).
 	longestRTT = time.Minute
-	// idleAfter seconds without a sample, the path is learned anew.
+	// idleAfter so long without a sample, the path is learned anew. BBR trusts a round
+	// trip for as long.
 	idleAfter = 10.0
 	// noWindow is a window that never fills.
 	noWindow = 1 << 60
+	// grace outlasts a dip or a trial on most paths. With more, TCP's windows grow so far
+	// meanwhile that the drops afterwards cost more than it saved. It is tuned.
+	grace = 500 * time.Millisecond
+	// sparseSamples is the spacing at which a queue is still noticed in a few samples.
+	sparseSamples = 0.04
+	// floorBurst is how much unused time of the Floor may be made up: two of the longest
+	// intervals between calls of Advance.
+	floorBurst = 0.04
 )
 
 // Config describes a Controller. The zero Config suits any path.
 type Config struct {
-	// Floor and Ceiling bound the rate: by default 32 kbit/s, and no bound.
+	// Floor and Ceiling bound the rate: by default 32 kbit/s, and no bound. A Floor
+	// that is set may be sent whatever becomes of the path or the samples.
 	Floor, Ceiling queue.Rate
 	// Target is the queue to keep in the path at 10 Mbit/s, so that its
 	// bottleneck always has something to send; 9 ms by default. A slower or
@@ -54,27 +70,32 @@ type Sample struct {
 // A Controller finds the rate of one path. It is not safe for concurrent use.
 // Times count from any origin, and time that runs backwards stands still.
 //
-// It is not a congestion control. Where it cannot shorten the queue it stands
-// aside, and only the senders' own answer to loss, or the Ceiling, limits them.
+// It holds traffic back only while that is seen to shorten the path's queue, and
+// otherwise lets go. It is not a congestion control: when it lets go, only the senders'
+// own answer to loss, or the Ceiling, limits them.
 type Controller struct {
 	floor, ceiling, target float64
+	promised               float64 // the Floor, if one was given
 
 	clock   time.Duration
 	started bool
 	now     float64 // since the first call
-	newest  float64 // when the latest packet that has been sampled left
 
 	sent, delivered, lost uint64
+	owed                  float64 // the total that the Floor alone allows
 	history               history
-	meter                 meter
 
-	law
-	signal  signal
-	base    baseline
-	contest contest
-	silence silence
-
+	path
 	rate, window float64
+}
+
+// A path is all that a Controller has learned, and forgets when the path changes.
+type path struct {
+	state   State // never NoReports, which silence knows
+	signal  signal
+	silence silence
+	watch   watch // at work while it lets go
+	steer   steer // at work in Steering
 }
 
 // New returns a Controller that knows nothing of its path.
@@ -88,19 +109,20 @@ func New(c Config) (*Controller, error) {
 		return nil, err
 	}
 	k := &Controller{
-		floor:   float64(cmp.Or(c.Floor, min(defaultFloor, ceiling))) / 8,
-		ceiling: float64(ceiling) / 8,
-		target:  cmp.Or(c.Target, defaultTarget).Seconds(),
-		newest:  math.Inf(-1),
+		floor:    float64(cmp.Or(c.Floor, min(defaultFloor, ceiling))) / 8,
+		promised: float64(c.Floor) / 8,
+		ceiling:  float64(ceiling) / 8,
+		target:   cmp.Or(c.Target, defaultTarget).Seconds(),
 	}
-	k.law = newLaw(firstCapacity, k.target)
 	k.decide()
 	return k, nil
 }
 
 func (c *Controller) tick(now time.Duration) {
 	if c.started {
-		c.now += tick.Since(now, c.clock).Seconds()
+		passed := tick.Since(now, c.clock).Seconds()
+		c.now += passed
+		c.owed += c.promised * passed
 		now = max(now, c.clock)
 	}
 	c.clock, c.started = now, true
@@ -113,9 +135,17 @@ func (c *Controller) Advance(now time.Duration, sent uint64) {
 	c.tick(now)
 	c.sent = max(c.sent, sent)
 	c.history.note(c.now, c.sent)
-	c.silence.watch(c.now, c.sent >= c.Allowance(), &c.signal)
+	c.owed = min(max(c.owed, float64(c.sent)-packet), float64(c.sent)+c.promised*floorBurst)
+
+	awaited := c.window
+	if c.state != Steering {
+		awaited = firstWindow
+	}
+	c.silence.watch(c.now, c.inFlight() >= awaited, &c.signal)
 	c.decide()
 }
+
+func (c *Controller) inFlight() float64 { return float64(c.sent - c.delivered) }
 
 // Observe takes a sample. It ignores one whose round trip is not between zero
 // and a minute. Samples are best 5 to 40 ms apart, and must come within a second.
@@ -125,104 +155,119 @@ func (c *Controller) Observe(now time.Duration, s Sample) {
 	if rtt <= 0 || rtt > longestRTT {
 		return
 	}
-	d := delay{s.Delay.Seconds(), rtt.Seconds()}
-	left := c.now - d.rtt
-	if math.IsInf(c.newest, 0) || left-c.signal.at > idleAfter && !c.silence.blind {
-		c.law, c.signal = newLaw(c.capacity, c.target), signal{at: c.now, rtt: d.rtt, loop: d.rtt}
-		c.base, c.meter, c.contest = newBaseline(c.now, d), meter{}, contest{}
+	r := c.read(delay{s.Delay.Seconds(), rtt.Seconds()}, s)
+	switch {
+	case c.state == Steering:
+		c.state = c.steer.observe(r, &c.signal, c.target)
+		if c.state != Steering {
+			c.watch.resume(r, c.steer.audit.known, c.state == StandingAside)
+		}
+	case c.watch.observe(r, &c.signal, c.target):
+		c.state = Steering
+		c.steer.begin(r, &c.signal, c.watch.capacity, c.target)
 	}
-	c.newest, c.silence = max(c.newest, left), silence{}
+	c.decide()
+}
+
+// read brings the totals and the signal up to date.
+func (c *Controller) read(d delay, s Sample) reading {
+	left := c.now - d.rtt
+	if left-c.signal.at > idleAfter && !c.silence.blind {
+		c.path = path{}
+	}
 	before := c.delivered
 	c.delivered = min(max(before, cmp.Or(s.Delivered, c.history.take(left))), c.sent)
 	c.signal.count(float64(c.delivered-before), float64(max(s.Lost, c.lost)-c.lost), c.window)
 	c.lost = max(c.lost, s.Lost)
 
-	c.measure(d)
-	if c.Competing() {
-		c.contend(left, d)
-	} else {
-		c.survey(left, d)
-	}
-	c.decide()
-}
-
-// measure brings the queue and the capacity up to date.
-func (c *Controller) measure(d delay) {
-	s, queued := &c.signal, c.base.queue(d)
-	if s.add(c.now, d.rtt, queued); s.paused > longPause {
-		c.meter = meter{}
-	}
-	queuedBack := d.rtt - c.base.rtt - queued
-	sending, delivery, ok := c.meter.add(point{c.newest, c.now - queuedBack, c.delivered}, c.span(s))
-	if c.Competing() || s.queue > longestReroute { // the buffer may be overflowing
-		delivery *= 1 - s.loss()
-	} else {
-		delivery *= min(1, (1-s.loss())/(1-heavyLoss))
-	}
-	c.aim(s, c.target)
-	switch {
-	case ok && c.Competing():
-		c.contest.measure(s, delivery)
-	case ok:
-		c.update(s, sending, delivery)
-	}
-	c.capacity = min(max(c.capacity, c.floor), c.ceiling)
+	r := c.signal.add(c.now, d, float64(c.delivered-before)/max(c.capacity(), c.floor))
+	r.bytes, r.inFlight, r.inferred = c.delivered, c.inFlight(), s.Delivered == 0
+	r.blind, r.interrupted = c.silence.blind, r.interrupted || c.silence.blind
+	c.silence = silence{}
+	return r
 }
 
 // decide sets the rate and the window.
 func (c *Controller) decide() {
-	rate, window := c.limits(&c.signal)
-	switch {
-	case c.silence.blind:
-		rate, window = c.silence.rate(c.now, &c.law), noWindow
-	case c.Competing():
-		rate, window = c.contest.rate(c.now), noWindow
-	case c.base.dip.covers(c.now):
-		rate = min(rate, c.capacity, c.measured) * dipRate
+	var rate, window float64
+	if c.state == Steering {
+		rate, window = c.steer.limits(c.now, &c.signal)
+	} else {
+		rate, window = c.watch.limits(c.now, &c.signal)
 	}
-	c.rate, c.window = min(max(rate, c.floor), c.ceiling), min(window, noWindow)
+	if c.silence.blind {
+		rate, window = rate*c.silence.gain(c.now, &c.signal), noWindow
+	}
+	c.rate = min(max(rate, c.floor), c.ceiling)
+	c.window = min(window, noWindow)
 }
 
-// Rate returns the rate at which to send.
+// Rate returns the rate at which to send. While the Controller lets go, that is several
+// times what the path carries.
 func (c *Controller) Rate() queue.Rate { return queue.Rate(8 * c.rate) }
 
 // Window returns the most bytes that should be in flight. It is what keeps the
 // path's queue short in an outage, when no sample comes to lower the rate.
-func (c *Controller) Window() int64 { return int64(c.window) }
+func (c *Controller) Window() int64 { return int64(min(c.Allowance()-c.delivered, math.MaxInt64)) }
 
 // Allowance returns the running total of bytes at which to stop sending, until
 // another sample comes: those delivered, and the Window.
-func (c *Controller) Allowance() uint64 { return c.delivered + uint64(c.window) }
-
-// Competing reports whether someone else keeps the path's queue full. The
-// Controller then stands aside, because yielding would only give up its share.
-func (c *Controller) Competing() bool { return c.contest.phase != alone }
-
-// Report implements [queue.Reporter] with what is known of the path.
-func (c *Controller) Report(emit func(name string, value float64)) {
-	emit("capacity_mbps", c.capacity*8e-6)
-	emit("path_queue_ms", c.signal.queue*1e3)
-	emit("base_rtt_ms", c.base.rtt*1e3)
+func (c *Controller) Allowance() uint64 {
+	return max(c.delivered+uint64(c.window), uint64(max(c.owed, 0)))
 }
+
+// Grace returns how much of a packet's wait the discipline before the path should
+// overlook. It is zero unless the Controller is unsure that holding traffic back does
+// any good. A held packet costs little if it was wrong, but a dropped one shrinks its
+// sender's window for many seconds.
+func (c *Controller) Grace() time.Duration {
+	sure := c.state == Steering && !c.silence.blind && c.steer.sure(c.now)
+	if sure || c.rate == c.ceiling {
+		return 0
+	}
+	return grace
+}
+
+// Spacing returns the least time worth leaving between probes. It is zero unless the
+// Controller only watches, when a probe might take a packet's place in a full buffer.
+func (c *Controller) Spacing() time.Duration {
+	if c.state == Steering || c.watch.trial.lasts(c.now) || c.signal.rtt == 0 {
+		return 0
+	}
+	return sparseSamples * 1e9
+}
+
+// Competing reports whether the path has delay that is not ours to shorten, such as
+// someone else's queue. It is true in the state StandingAside.
+func (c *Controller) Competing() bool { return c.state == StandingAside }
 
 // Status returns the state of the path, with its rate and round trip.
 func (c *Controller) Status() Status {
-	s := Status{State: Steering, Rate: queue.Rate(8 * c.capacity), RTT: time.Duration(c.signal.rtt * 1e9)}
-	switch {
-	case c.silence.blind:
+	s := Status{State: c.state, Rate: queue.Rate(8 * c.capacity()), RTT: time.Duration(c.signal.rtt * 1e9)}
+	if c.silence.blind {
 		s.State = NoReports
-	case c.Competing():
-		s.State = StandingAside
-	case c.starting:
-		s.State = Learning
 	}
 	return s
+}
+
+func (c *Controller) capacity() float64 {
+	if c.state == Steering {
+		return min(c.steer.capacity, c.ceiling)
+	}
+	return min(c.watch.capacity, c.ceiling)
+}
+
+// Report implements [queue.Reporter] with what is known of the path.
+func (c *Controller) Report(emit func(name string, value float64)) {
+	emit("capacity_mbps", c.capacity()*8e-6)
+	emit("path_queue_ms", c.signal.queue*1e3)
+	emit("base_rtt_ms", c.signal.base.rtt*1e3)
 }
 
 // Reset forgets the path, because the traffic now takes another. Bytes in flight are
 // written off. The running totals go on as they were.
 func (c *Controller) Reset() {
-	c.law, c.signal, c.silence, c.contest = newLaw(firstCapacity, c.target), signal{}, silence{}, contest{}
-	c.newest, c.delivered = math.Inf(-1), c.sent
+	c.path = path{}
+	c.delivered = c.sent
 	c.decide()
 }

@@ -195,3 +195,54 @@ func BenchmarkSample(b *testing.B) {
 		c.Observe(now, autorate.Sample{Delay: roundTrip + now%(7*ms)})
 	}
 }
+
+// The Floor is a promise, which neither the window nor a silence may break.
+func TestTheFloorHoldsWhenReportsStop(t *testing.T) {
+	p := newPipe(t, 10*queue.Mbit, autorate.Config{Floor: 5 * queue.Mbit})
+	p.run(5 * time.Second)
+	p.sample = func(*pipe, time.Duration, uint64) autorate.Sample { return autorate.Sample{} }
+	for range 30 {
+		before := p.sent
+		p.run(100 * ms)
+		require.GreaterOrEqual(t, p.sent-before, 0.98*5e6/8/10, "bytes by %v", p.now)
+	}
+	assert.Equal(t, autorate.NoReports, p.Status().State)
+}
+
+func TestTheStateFollowsThePath(t *testing.T) {
+	p := newPipe(t, 10*queue.Mbit, autorate.Config{})
+	assert.Equal(t, autorate.Learning, p.Status().State)
+	assert.Positive(t, p.Grace(), "nothing is dropped for a rate that is only a guess")
+
+	p.run(6 * time.Second)
+	assert.Equal(t, autorate.Steering, p.Status().State)
+	assert.InEpsilon(t, 10e6, float64(p.Status().Rate), 0.05)
+	assert.Zero(t, p.Grace())
+
+	p.sample = func(p *pipe, waited time.Duration, _ uint64) autorate.Sample { // a stranger's queue grows
+		return autorate.Sample{Delay: roundTrip + waited + (p.now-6*time.Second)/10}
+	}
+	for p.Status().State == autorate.Steering {
+		require.Less(t, p.now, 9*time.Second)
+		p.run(10 * ms)
+	}
+	assert.Equal(t, autorate.StandingAside, p.Status().State)
+	assert.True(t, p.Competing())
+	assert.Positive(t, p.Grace())
+	assert.Greater(t, p.Rate(), 10*queue.Mbit)
+
+	p.Reset()
+	assert.Equal(t, autorate.Status{State: autorate.Learning}, p.Status())
+}
+
+func TestStatesAreWrittenAndReadByName(t *testing.T) {
+	for state, name := range []string{"learning", "steering", "standing aside", "no reports", "not supported"} {
+		text, err := autorate.State(state).MarshalText()
+		require.NoError(t, err)
+		assert.Equal(t, name, string(text))
+		var read autorate.State
+		require.NoError(t, read.UnmarshalText(text))
+		assert.EqualValues(t, state, read)
+	}
+	require.ErrorContains(t, new(autorate.State).UnmarshalText([]byte("idle")), `"idle"`)
+}

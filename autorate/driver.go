@@ -14,7 +14,8 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// A Link is what a Driver steers. Every *link.Link is one.
+// A Link is what a Driver steers. Every *link.Link is one. If it has a method
+// SetGrace(time.Duration), the Driver passes it [Controller.Grace].
 type Link interface {
 	SetRate(queue.Rate) error
 	Allow(total uint64)
@@ -176,6 +177,7 @@ func (d *Driver) step(now time.Duration, samples ...Sample) {
 		d.allowance = allowance
 		d.link.Allow(allowance)
 	}
+	d.loop.Advise(d.link)
 }
 
 // withLight turns one of the Controller's totals into the Link's.
@@ -294,5 +296,8 @@ func (d *Driver) Close() (err error) {
 	}
 	d.running.Wait()
 	d.link.OnDepart(nil)
+	if g, ok := d.link.(steering.Graceful); ok {
+		g.SetGrace(0)
+	}
 	return errors.Join(err, d.link.SetRate(0))
 }

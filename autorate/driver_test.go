@@ -347,7 +347,8 @@ func TestCloseFreesTheLinkForAnotherDriver(t *testing.T) {
 		require.NoError(t, err)
 		defer again.Close()
 		carried, _ := n.flood(1500, 200*ms)
-		assert.InDelta(t, 1.2, carried, 0.1, "a first window of 20 packets, with no sample to open it")
+		assert.InDelta(t, 8, carried, 0.1, "all that the modem carries, with no sample to say so")
+		assert.Equal(t, 10*queue.Mbit, n.own.Stats().Rate)
 	})
 }
 

@@ -2,30 +2,29 @@ package autorate
 
 import "math"
 
+// These constants are tuned, unless they say otherwise.
 const (
-	packet = 1500 // bytes
-
-	// Until the path first queues, the rate and the window are at least these, and
-	// may triple in a round trip: they must stay ahead of TCP's slow start.
-	firstRate, firstWindow = 1_250_000, 20 * packet
-	firstCapacity          = firstRate / 10
-	firstBoost             = 2.0
-
 	// The goal falls with the cube root of the capacity, between these shares of the
 	// Target. Controllers that share a queue see the same delay, so the faster one
-	// yields until their rates are equal.
-	leastGoal, mostGoal = 0.25, 1.5
-	jitterShare         = 0.6
-	// A path that pauses for grantGap has the most at any rate.
-	grantGap = 0.02
+	// yields until their rates are equal. It gains jitterShare of the jitter.
+	leastGoal, mostGoal, jitterShare = 0.25, 1.5, 0.6
+	// A path that pauses for less than stuttering is smooth, and one that pauses for
+	// grantGap has the highest goal at any rate. At fullStutter, the rate is at least the
+	// usual one.
+	stuttering, grantGap, fullStutter = 0.008, 0.02, 0.05
 
-	// An error in the queue is corrected over this many delays of the control loop.
-	damping             = 1.4
-	leastGain, mostGain = 0.5, 1.5
-	probingGain         = 1.02
+	// An error in the queue is corrected over damping delays of the control loop. A loop
+	// with a pure delay oscillates below 2/π, and overshoots until about e.
+	damping = 1.4
+	// The rate stays within leastGain and mostGain of the capacity, and is at least
+	// probingGain of it while no queue stands.
+	leastGain, mostGain, probingGain = 0.5, 1.5, 1.02
 	// While the path takes all that is offered, each gain in delivery raises the
-	// next offer by acceleration times as much, up to mostBoost.
-	acceleration, mostBoost = 1.5, 1.0
+	// next offer by acceleration times as much, up to twice the capacity.
+	acceleration = 1.5
+	// Each grantGap of margin adds the capacity to the rate, up to mostCatchUp times. A
+	// host that runs for a quarter of the time must send four times as fast meanwhile.
+	mostCatchUp = 3
 
 	// busyShare of the goal in the queue shows that the bottleneck has work.
 	busyShare = 0.3
@@ -33,16 +32,10 @@ const (
 	// less than they might. The capacity then falls no faster than the queue asks.
 	echoRatio = 0.9
 
-	// A path that pauses for less than stuttering is smooth. At one that pauses for
-	// fullStutter, the rate is at least its usual one.
-	stuttering, fullStutter = 0.008, 0.05
-
-	// More loss than this is no accident of the line, but a buffer too short to queue.
-	heavyLoss = 0.3
-
-	meterSpan, firstSpan = 0.13, 0.02
-	usualTime            = 2.0
-	leastOfUsual         = 0.15
+	// meterSpan is the least time over which rates are measured.
+	meterSpan = 0.13
+	// The usual capacity is a mean over usualTime. The capacity stays above leastOfUsual of it.
+	usualTime, leastOfUsual = 2.0, 0.15
 )
 
 // A law turns the queue and the rate of delivery into a rate and a window.
@@ -53,56 +46,53 @@ type law struct {
 	goal     float64 // the queue to keep
 	gain     float64 // rate over capacity, to bring the queue to the goal
 	boost    float64 // more of it, to find capacity that has come free
-	starting bool
 }
 
-func newLaw(capacity, target float64) law {
-	return law{capacity: capacity, measured: capacity, goal: target, gain: 1, boost: firstBoost, starting: true}
+func newLaw(capacity, goal float64) law {
+	return law{capacity: capacity, measured: capacity, usual: capacity, goal: goal, gain: 1}
+}
+
+// goalFor returns the queue to keep, before any margin.
+func goalFor(capacity float64, s *signal, target float64) float64 {
+	share := min(max(math.Cbrt(firstRate/capacity), leastGoal), mostGoal)
+	// However fast a radio link is, it needs a queue to fill its next grant from.
+	share += (mostGoal - share) * min(s.stutter/grantGap, 1)
+	return target*share + jitterShare*s.jitter
 }
 
 // span is the time over which to measure rates.
-func (l *law) span(s *signal) float64 {
-	if l.starting {
-		return max(s.loop/2, firstSpan)
-	}
-	return max(s.loop/2, meterSpan)
-}
+func (l *law) span(s *signal) float64 { return max(s.loop/2, meterSpan, l.goal) }
 
 // lag is how long a change of rate takes to be measured.
 func (l *law) lag(s *signal) float64 { return s.loop + l.span(s)/2 }
 
-func (l *law) aim(s *signal, target float64) {
-	share := min(max(math.Cbrt(firstRate/l.capacity), leastGoal), mostGoal)
-	// However fast a radio link is, it needs a queue to fill its next grant from.
-	share += (mostGoal - share) * min(s.stutter/grantGap, 1)
-	l.goal = target*share + jitterShare*s.jitter
-}
-
 // update estimates the capacity. While a queue stands it is the rate of delivery;
 // otherwise it is at least that.
-func (l *law) update(s *signal, sending, delivery float64) {
+func (l *law) update(s *signal, sending, delivery, inFlight float64) {
 	// Traffic too light to have a packet in the queue did not cause it.
-	busy := s.queue > busyShare*l.goal && s.queue*delivery > packet && (s.queue > l.goal || !l.starting)
+	busy := s.queue > busyShare*l.goal && s.queue*delivery > packet
 	switch {
-	case s.loss() > heavyLoss && !busy:
-		l.capacity, l.boost, l.starting = min(l.capacity, delivery), 0, false
 	case busy:
 		var least float64
-		if !l.starting && delivery > sending*echoRatio && sending > delivery*echoRatio {
+		if delivery > sending*echoRatio && sending > delivery*echoRatio {
 			least = l.capacity * math.Pow(min(l.gain, 1), s.step/l.lag(s))
 		}
-		l.capacity, l.boost, l.starting = max(delivery, least), 0, false
+		l.capacity, l.boost = max(delivery, least), 0
 	case delivery > l.capacity:
-		l.boost = max(l.boost, min(l.boost+acceleration*math.Log(delivery/l.capacity), mostBoost))
+		l.boost = min(l.boost+acceleration*math.Log(delivery/l.capacity), 1)
 		l.capacity = delivery
 	}
-	l.usual += (l.capacity - l.usual) * s.step / usualTime
-	if l.measured = l.capacity; busy {
+	l.measured = l.capacity
+	if busy {
 		l.measured = delivery
 	}
-	l.capacity = max(l.capacity, leastOfUsual*l.usual)
+	l.usual += (l.capacity - l.usual) * s.step / usualTime
+	l.capacity = max(l.capacity, leastOfUsual*l.usual, 1)
 
-	room, least := l.goal-s.queue, leastGain
+	// Samples are a round trip old. The bytes still in flight tell how much of a long
+	// queue has drained since.
+	remaining := max(inFlight/l.capacity-s.loop, 0) + l.goal
+	room, least := l.goal-min(s.queue, remaining), leastGain
 	if !busy {
 		room, least = max(room, (1-busyShare)*l.goal), probingGain
 	}
@@ -110,18 +100,12 @@ func (l *law) update(s *signal, sending, delivery float64) {
 }
 
 // limits returns the rate and the window. On a smooth path the rate does the
-// work and the window is a guard. On one that stutters, a rate measured a moment
-// ago says little, so the rate stays high and the window does the work.
-func (l *law) limits(s *signal) (rate, window float64) {
-	rate = max(l.capacity*(l.gain+l.boost), l.usual*min(0.3+s.stutter/fullStutter, 1.5))
-	smooth := max(0, 1-s.stutter/stuttering)
-	window = l.capacity*(max(l.gain, 1)+l.boost)*(s.loop+l.goal*(1+smooth)) + (0.7+0.4*smooth)*s.stride + packet/2
-	if !l.starting {
-		return rate, window
-	}
-	rate, window = max(rate, firstRate), max(window, firstWindow)
-	if s.loop > 0 { // on a short path, only the window should hold a new transfer back
-		rate = max(rate, 2*firstWindow/s.loop)
-	}
-	return rate, window
+// work and the window is a guard. On one that stutters or needs a margin, a rate measured
+// a moment ago says little, so the rate stays high and the window does the work.
+func (l *law) limits(s *signal, margin float64) (rate, window float64) {
+	rate = l.capacity * (l.gain + l.boost + min(margin/grantGap, mostCatchUp))
+	rate = max(rate, l.usual*min(0.3+s.stutter/fullStutter, mostGain))
+	smooth := max(0, 1-max(s.stutter, margin)/stuttering)
+	window = l.capacity * (max(l.gain, 1) + l.boost) * (s.loop + l.goal*(1+smooth))
+	return rate, window + (0.7+0.4*smooth)*s.stride + packet/2
 }

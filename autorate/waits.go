@@ -31,9 +31,11 @@ type waits struct {
 	until time.Duration // when the last packet's round trip is no longer awaited
 	began time.Duration // when packets began to take this path
 
-	polled  time.Duration // the transport's latest figure
-	counted time.Duration // when that last made a sample
-	path    time.Duration // the sample, or zero if it made none
+	polled   time.Duration // the transport's latest figure
+	changed  time.Duration // when that last differed from the one before
+	counted  time.Duration // when it last made a sample
+	path     time.Duration // the sample, or zero if it made none
+	shortest time.Duration // of them
 }
 
 // A span is the waits of the packets that came in one slot of time.
@@ -68,7 +70,7 @@ func (w *waits) expects(now time.Duration) bool {
 func (w *waits) restart(now time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.began, w.path = now, 0
+	w.began, w.path, w.shortest = now, 0, 0
 }
 
 // sample takes the figure that a poll gave. It returns the part of it that was spent
@@ -77,7 +79,9 @@ func (w *waits) sample(now, rtt time.Duration) time.Duration {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	repeated := rtt == w.polled
-	w.polled = rtt
+	if !repeated {
+		w.polled, w.changed = rtt, now
+	}
 	if rtt <= 0 || now-rtt < w.began {
 		return 0
 	}
@@ -86,14 +90,20 @@ func (w *waits) sample(now, rtt time.Duration) time.Duration {
 	switch {
 	case repeated:
 		// A coarse clock or a steady path gives the same figure again, but so does an
-		// outage. Only in an outage does the transport's own window stop its writes.
-		if !timed || now-w.counted < steering.Interval {
+		// outage. So it counts only for a while, and only if the transport goes on writing.
+		if !timed || now-w.counted < steering.Interval || now-w.changed > pollFor {
 			return 0
 		}
 	case timed:
 		// Any packet of a burst, or of the time since the previous poll, may have been
-		// timed. This takes the one that changes the path least.
-		w.path = min(max(cmp.Or(w.path, rtt), rtt-most), rtt-least)
+		// timed. This takes the one that changes the path least, or if they differ widely
+		// leans to the shortest.
+		path := cmp.Or(w.path, rtt)
+		if most-least > waitSlack && w.shortest > 0 { // or a long path would be believed for ever
+			path = max(path/2, w.shortest)
+		}
+		w.path = min(max(path, rtt-most), rtt-least)
+		w.shortest = min(cmp.Or(w.shortest, w.path), w.path)
 	case rtt >= pollFor: // it is from before an outage
 		return 0
 	default: // it was polled late, and shows only that the path delivers

@@ -162,6 +162,7 @@ func (h *host) step(samples ...autorate.Sample) {
 		_ = h.qdisc.Reconfigure(n.now, queue.Settings{Rate: rate}) // as on a Link; the rate is in range
 	}
 	h.window.Allow(h.loop.Allowance())
+	h.loop.Advise(h.qdisc)
 	if due, ok := h.loop.Probe(); ok {
 		h.pending = append(h.pending, due)
 		p := n.take()

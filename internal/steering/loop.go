@@ -25,22 +25,37 @@ type Controller[S any] interface {
 	Allowance() uint64
 }
 
+// An Adviser is a Controller that also says how to treat the discipline and the probes.
+// See autorate.Controller.
+type Adviser interface {
+	Grace() time.Duration
+	Spacing() time.Duration
+}
+
+// A Graceful is a discipline, or a Link, whose laws can overlook part of each wait.
+type Graceful interface {
+	SetGrace(time.Duration)
+}
+
 // A Loop keeps a Controller's time. Its owner calls Step, obeys Rate and Allowance,
 // sends any Probe, and calls Step again with the next sample or when Next says.
 type Loop[S any] struct {
 	control Controller[S]
+	adviser Adviser // nil if the Controller is none
 	probes  *Probes // nil if samples come some other way
 
 	now       time.Duration
 	sent      uint64
 	rate      queue.Rate
 	allowance uint64
+	grace     time.Duration
 	unpaid    float64 // of the latest bytes sent, those that the rate has yet to pay for
 }
 
 // New returns a Loop that has taken no step. Probes may be nil.
 func New[S any](control Controller[S], probes *Probes) Loop[S] {
-	return Loop[S]{control: control, probes: probes}
+	adviser, _ := control.(Adviser)
+	return Loop[S]{control: control, adviser: adviser, probes: probes}
 }
 
 // Step takes the time, the running total of bytes sent, and any samples.
@@ -57,6 +72,20 @@ func (l *Loop[S]) Step(now time.Duration, sent uint64, samples ...S) {
 	}
 	l.rate = min(max(l.control.Rate(), queue.Bit), queue.MaxRate)
 	l.allowance = l.control.Allowance()
+	if l.adviser != nil && l.probes != nil {
+		l.probes.leastGap = l.adviser.Spacing()
+	}
+}
+
+// Advise gives the Controller's grace to q, if that has changed and q can take it.
+func (l *Loop[S]) Advise(q any) {
+	if l.adviser == nil || l.adviser.Grace() == l.grace {
+		return
+	}
+	l.grace = l.adviser.Grace()
+	if g, ok := q.(Graceful); ok {
+		g.SetGrace(l.grace)
+	}
 }
 
 // Now returns the time of the latest step.

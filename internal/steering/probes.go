@@ -57,6 +57,8 @@ type Sample = struct {
 type Probes struct {
 	cost  float64       // of one probe, in bytes on the wire
 	every time.Duration // a fixed spacing, or zero
+	// leastGap is what the controller asks for at present.
+	leastGap time.Duration
 
 	latest   Probe
 	answered Probe   // the latest that was, or that is no longer awaited
@@ -100,7 +102,7 @@ func (p *Probes) due(sent uint64, stalled bool) time.Duration {
 	if p.latest.Number-p.answered.Number > Slots/2 { // the other half must outlast the longest round trip
 		gap = max(gap, StaleReport/(Slots/2))
 	}
-	return tick.Add(p.latest.At, gap)
+	return tick.Add(p.latest.At, max(gap, p.leastGap))
 }
 
 // earned returns how many probes the bytes since the latest one pay for.

@@ -1,0 +1,170 @@
+package autorate
+
+import "math"
+
+// These constants are all tuned.
+const (
+	// Delivery is measured over spans of at least auditSpan and auditPackets, a round
+	// trip, eight times the noise or the stutter, and twice the margin.
+	auditSpan, auditPackets = 0.2, 30
+	// What it lacks of fullShare of the known rate adds up to a deficit, in seconds of
+	// that rate. A third of mostDeficit is suspect, and all of it is a shortfall. Each unit
+	// of spread lowers the share by as much, and allows spreadDeficit more.
+	fullShare, mostDeficit, spreadDeficit = 0.93, 0.15, 3.0
+	// The known rate rises to a higher delivery over knownTime. One that exceeds it by
+	// surprise, as a mean over a third of that time, shows that the capacity varies.
+	knownTime, surprise = 2.0, 1.25
+	// The spread moves half-way to spreadShare of each such change, and fades over
+	// spreadMemory. At mostSpread nothing is concluded from a gain in delivery.
+	spreadShare, spreadMemory, mostSpread = 0.7, 100.0, 0.5
+	// Under steadySpread, the capacity is believed to have fallen only on a second look.
+	steadySpread = 0.1
+
+	// An ask allows askRoom more queue, which exceeds the longest jitter that is
+	// expected. It is given up after askTime and four round trips.
+	askRoom, askTime = 0.3, 2.0
+	// Senders have offered the known rate if they have offeredShare of it in flight.
+	offeredShare = 0.8
+	// An ask that regains the known rate adds to the margin marginGain times the goal, or
+	// half the queue that it met. That fades over marginMemory, or within a second once the path is quiet, and
+	// spreadFading times faster for each unit of spread.
+	marginGain, marginMemory, spreadFading = 1.5, 30.0, 20.0
+)
+
+// An audit compares what steering delivers with what the path is known to carry.
+//
+// Less may be delivered because the capacity has fallen, or because jitter has been
+// taken for a queue. From here the two look alike, so the audit asks the path: it lets
+// go for a moment. If the known rate comes back, the goal was too low for the jitter, and
+// gains a margin. If only a queue comes, the capacity has fallen. The more often that
+// happens, as on a radio link, the larger a shortfall must be to be asked about.
+type audit struct {
+	known  float64 // the rate
+	spread float64 // how much it varies, as a share
+	margin float64
+
+	from     point   // the start of the present span...
+	low      float64 // ...and the least queue in it
+	mean     float64 // of delivery
+	inFlight float64 // a mean
+
+	deficit float64
+	even    float64 // when there last was none
+
+	regained float64 // when the previous ask began, if it regained the known rate
+	mistaken bool    // it delivered so much more that the rate was never known
+	asking   bool
+	asked    float64 // when
+	spans    int     // measured since
+	offer    float64 // the bytes in flight that offer the known rate
+}
+
+// accept starts afresh, from the given capacity.
+func (a *audit) accept(capacity float64) {
+	a.known, a.mean = capacity, capacity
+	a.from, a.deficit, a.asking, a.mistaken = point{}, 0, false, false
+}
+
+func (a *audit) suspects() bool { return a.deficit > mostDeficit/3 }
+
+func (a *audit) short() bool { return a.deficit > mostDeficit+spreadDeficit*a.spread }
+
+// overdue reports whether a shortfall has lasted about three times as long as it took to find.
+func (a *audit) overdue() bool { return a.deficit > 3.3*(mostDeficit+spreadDeficit*a.spread) }
+
+// steadiness is 1 on a link whose capacity never varies, and 0 on one that does greatly.
+func (a *audit) steadiness() float64 { return max(0, 1-a.spread/mostSpread) }
+
+// allowance is what the goal gains.
+func (a *audit) allowance() float64 {
+	if a.asking {
+		return a.margin + askRoom
+	}
+	return a.margin
+}
+
+func (a *audit) ask(r reading) {
+	a.asking, a.asked, a.from, a.spans = true, r.now, point{}, 0
+	a.offer = offeredShare * a.known * r.rtt
+}
+
+// lost reports whether an ask has left the path to be learned anew: it carries much more
+// than was known, or the senders have offered too little for too long.
+func (a *audit) lost(r reading) bool {
+	return a.asking && (a.mistaken || r.now-a.asked > askTime+4*r.rtt)
+}
+
+func (a *audit) observe(r reading, s *signal, goal float64, quiet bool) {
+	a.spread *= math.Exp(-s.step / spreadMemory)
+	a.margin *= math.Exp(-s.step * (1 + spreadFading*a.spread) / marginMemory)
+	if quiet {
+		a.margin *= math.Exp(-s.step)
+	}
+	if a.deficit == 0 {
+		a.even = r.now
+	}
+	if a.asking && r.left < a.asked {
+		return
+	}
+	if a.from == (point{}) {
+		a.from, a.low, a.inFlight = r.point, r.queued, r.inFlight
+	}
+	a.low = min(a.low, r.queued)
+	a.inFlight += (r.inFlight - a.inFlight) / 8
+	span := r.arrived - a.from.arrived
+	if span < max(auditSpan, s.loop, 8*max(s.noise, s.stutter), 2*a.margin, auditPackets*packet/a.known) {
+		return
+	}
+	delivery := float64(r.bytes-a.from.bytes) / span
+	if a.asking {
+		a.answer(delivery, goal-askRoom, s.noise)
+	} else {
+		a.tally(delivery, span)
+	}
+	if a.from != (point{}) {
+		a.from, a.low = r.point, r.queued
+	}
+}
+
+// tally takes the delivery of a span of steering.
+func (a *audit) tally(delivery, span float64) {
+	a.mean += (delivery - a.mean) * min(1, 3*span/knownTime)
+	busy := a.low > longestPause // no jitter is so long, so this delivery is the capacity
+	if a.mean > surprise*a.known || busy && a.known > surprise*delivery {
+		a.vary(delivery)
+	}
+	weight := span / knownTime
+	if delivery < a.known {
+		weight *= a.spread
+	}
+	a.known += (delivery - a.known) * min(1, weight)
+	a.deficit = max(0, a.deficit+(fullShare-a.spread-delivery/a.known)*span)
+}
+
+// answer takes the delivery of a span of an ask.
+func (a *audit) answer(delivery, goal, noise float64) {
+	first := a.spans == 0
+	a.spans++
+	queues := a.inFlight > a.offer && a.low > goal+2*noise
+	switch {
+	case delivery > surprise*surprise*a.known && a.spread == 0:
+		a.mistaken = true
+	case delivery > fullShare*a.known:
+		if a.regained > 0 && a.asked-a.regained < idleAfter { // fades seldom end just then twice running
+			a.spread /= 2
+		}
+		a.regained = a.asked
+		a.margin = min(a.margin+max(marginGain*goal, a.low/2)*a.steadiness(), askRoom)
+		a.accept(max(a.known, fullShare*delivery))
+	case first && a.spread < steadySpread: // jitter grows with the rate, which stretches the first span
+	case queues || a.low > a.margin+longestPause:
+		a.vary(delivery)
+		a.margin, a.regained = 0, 0
+		a.accept(max(delivery, 1))
+	}
+}
+
+func (a *audit) vary(delivery float64) {
+	change := min(math.Abs(math.Log(delivery/a.known)), 1)
+	a.spread += max(0, spreadShare*change-a.spread) / 2
+}

@@ -1,0 +1,123 @@
+package autorate
+
+const (
+	// A path is quiet while its noise and its stutter are under these shares of the
+	// Target, beyond quietPackets of a packet's time: a probe may or may not follow one.
+	// All are tuned.
+	quietNoise, quietStutter, quietPackets = 0.2, 0.5, 0.3
+	// Doubt lingers for so long after the capacity has fallen. A stranger that takes it
+	// needs about as long to build a queue that a dip finds.
+	lingers = 3.0
+)
+
+// A steer holds the path's queue at a goal, for as long as two checks bear it out: dips
+// find that the queue is ours, and the audit finds that it costs no delivery.
+type steer struct {
+	law
+	meter   meter
+	dips    dips
+	audit   audit
+	doubted float64 // until when
+	backlog float64 // the total of bytes sent before it last took hold...
+	stutter float64 // ...and the path's stutter then
+}
+
+// begin takes over a path that delivers at the given rate.
+func (t *steer) begin(r reading, s *signal, capacity, target float64) {
+	*t = steer{law: newLaw(capacity, target), audit: t.audit}
+	t.dips.anchor = s.base
+	s.stutter = 0 // the senders' bursts may have passed for it
+	t.takeHold(r, s)
+	t.audit.accept(capacity)
+}
+
+// takeHold ends a time of letting go. The window drains the queue which that has left,
+// and its samples say nothing of steering.
+func (t *steer) takeHold(r reading, s *signal) {
+	t.backlog, t.stutter = float64(r.bytes)+r.inFlight, s.stutter
+	t.gain, t.boost, t.meter = 1, 0, meter{}
+}
+
+// observe returns the state to be in.
+func (t *steer) observe(r reading, s *signal, target float64) State {
+	t.goal = goalFor(t.capacity, s, target) + t.audit.allowance()
+	if r.blind {
+		t.takeHold(r, s)
+	}
+	draining := float64(r.bytes) <= t.backlog
+	if r.interrupted || draining {
+		t.meter, t.audit.from = meter{}, point{}
+	}
+	if draining {
+		s.stutter = min(s.stutter, t.stutter)
+		t.dips.restart(r.now, t.capacity)
+		return Steering
+	}
+	if sending, delivery, ok := t.meter.add(r.point, t.span(s)); ok {
+		if s.queue > t.goal+longestStep { // the buffer may be overflowing
+			delivery *= 1 - s.loss()
+		}
+		t.update(s, sending, delivery, r.inFlight)
+	}
+
+	grain := quietPackets * packet / t.audit.known
+	quiet := s.noise < quietNoise*target+grain && s.stutter < quietStutter*target+grain
+	asking := t.audit.asking
+	t.audit.observe(r, s, t.goal, quiet)
+	switch {
+	case !asking:
+		return t.check(r, s, target, quiet)
+	case t.audit.lost(r):
+		return Learning
+	case !t.audit.asking:
+		t.takeHold(r, s)
+	}
+	t.dips.restart(r.now, t.capacity)
+	return Steering
+}
+
+// check runs the dips, and acts on what they and the audit have found.
+func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
+	a, d := &t.audit, &t.dips
+	switch d.observe(r, s, &t.law, a, target) {
+	case notOurs:
+		t.capacity = max(t.capacity, d.calmCapacity) // what was yielded gained nothing
+		if d.hopeless(s, a.spread) {
+			s.base, a.spread = d.least, 0 // it was no fading link that made delivery vary
+			return StandingAside
+		}
+	case ours:
+		if quiet && a.deficit > 0 { // the queue was read aright, so the capacity has fallen
+			if a.short() {
+				t.doubted = r.now + lingers
+			}
+			a.accept(max(d.capacity, t.capacity))
+		}
+	case undecided:
+	}
+	switch {
+	case quiet || !a.short():
+	case d.touched > a.even: // or a stranger's queue would pass for a fall in capacity
+		a.ask(r)
+	case a.overdue(): // neither check can say why
+		return StandingAside
+	}
+	return Steering
+}
+
+// sure reports whether both checks have passed of late.
+func (t *steer) sure(now float64) bool {
+	return t.dips.passed && !t.audit.suspects() && now >= t.doubted
+}
+
+func (t *steer) limits(now float64, s *signal) (rate, window float64) {
+	rate, window = t.law.limits(s, t.audit.allowance())
+	switch {
+	case t.audit.asking: // in a deep fade, the whole of the known rate would queue for seconds
+		offer := min(t.audit.known, 3*t.capacity)
+		return max(rate, freeRate*t.audit.known), max(window, offer*(s.loop+t.goal))
+	case t.dips.covers(now):
+		return min(rate, t.capacity, t.measured) * dipRate, window
+	}
+	return rate, window
+}

@@ -1,0 +1,126 @@
+package autorate
+
+const (
+	// A trial's pause is pauseGaps times the longest gap in delivery, so that chance
+	// cannot pass for its effect. It is at least pausePackets and shortestPause, which is
+	// the time between a Driver's steps, and at most longestPause, the longest jitter that
+	// is expected. The queue must be pauseRoom times as long, or the pause would empty it.
+	pauseGaps, pausePackets, pauseRoom = 3, 3, 1.5
+	shortestPause, longestPause        = 0.01, 0.2
+	// pauseRate is the share of the rate that still passes, for light flows.
+	pauseRate = 0.125
+	// The delay is averaged over the pause's length before and after it, up to
+	// longestLead. After it, half as long again is left out first: where jitter keeps
+	// packets in order, the first few after any gap come early. It is tuned.
+	longestLead = 0.05
+	// Until the answer comes, the bytes in flight may grow by trialGrowth. That holds back
+	// only a slow start, which would double the queue meanwhile.
+	trialGrowth = 1.2
+	// A trial that fails is followed by a rest of restPauses times its pause, so that light
+	// flows hardly notice. The rest doubles up to longestRest, which leaves time to drain a
+	// queue within ten seconds of a stranger's leaving.
+	restPauses, longestRest = 5, 3.0
+)
+
+// A trial asks whether the path's queue is ours. It pauses, goes on at the rate of
+// delivery, and sees how far the delay has fallen. A queue of ours falls by the whole
+// pause. One that others share falls by our part of it, and jitter does not fall at all.
+type trial struct {
+	open          bool // until its samples are in
+	pause, resume float64
+	lead          float64
+	rate, window  float64
+	before, after centroid
+
+	rest, next float64 // after one that failed, and when that ends
+}
+
+// A centroid is the mean of some points.
+type centroid struct{ left, arrived, bytes, count float64 }
+
+func (c *centroid) add(p point) {
+	c.count++
+	c.left += (p.left - c.left) / c.count
+	c.arrived += (p.arrived - c.arrived) / c.count
+	c.bytes += (float64(p.bytes) - c.bytes) / c.count
+}
+
+// consider begins a trial if the queue that stands is long enough to give an answer. A
+// rise in delivery ends a rest, since someone may have left.
+func (t *trial) consider(r reading, rate, gap, standing float64) {
+	length := min(max(pauseGaps*gap, shortestPause), longestPause)
+	length = max(length, pausePackets*packet/rate)
+	resting := r.now < t.next && rate < surprise*t.rate
+	if t.open || resting || standing < pauseRoom*max(length, pauseGaps*gap) {
+		return
+	}
+	lead := min(length, longestLead)
+	inFlight := max(r.inFlight, rate*(r.rtt+sparseSamples))
+	*t = trial{
+		open: true, pause: r.now + lead, resume: r.now + lead + length, lead: lead,
+		rate: rate, window: trialGrowth*inFlight + firstWindow/2, rest: t.rest,
+	}
+}
+
+func (t *trial) end() float64 { return t.resume + 1.5*t.lead }
+
+// lasts reports whether packets that leave now belong to a trial.
+func (t *trial) lasts(now float64) bool { return t.open && now < t.end()+t.lead }
+
+// disturbs reports whether the latest trial held back any packet that left between two times.
+func (t *trial) disturbs(from, to float64) bool {
+	return t.lead > 0 && to >= t.pause && from <= t.end()
+}
+
+// limit returns the given rate and window, or the trial's.
+func (t *trial) limit(now, rate, window float64) (float64, float64) {
+	if !t.open {
+		return rate, window
+	}
+	switch {
+	case now < t.pause || now >= t.end():
+	case now < t.resume:
+		rate = t.rate * pauseRate
+	default:
+		rate = t.rate
+	}
+	return rate, min(window, t.window)
+}
+
+// observe says whether at least the given share of the queue is ours, once that is known.
+func (t *trial) observe(r reading, share float64) verdict {
+	switch {
+	case !t.open:
+	case r.left < t.pause-t.lead: // it serves only if no later one comes
+		t.before = centroid{r.left, r.arrived, float64(r.bytes), 0}
+	case r.left < t.pause:
+		t.before.add(r.point)
+	case r.left < t.end()-t.lead:
+	case r.left <= t.end():
+		t.after.add(r.point)
+	default:
+		if t.after.count == 0 {
+			t.after.add(r.point)
+		}
+		return t.conclude(r.now, share)
+	}
+	return undecided
+}
+
+func (t *trial) conclude(now, share float64) verdict {
+	t.open = false
+	length := t.resume - t.pause
+	carried := (t.after.bytes - t.before.bytes) / t.rate
+	withheld := t.after.left - t.before.left - carried
+	if t.before == (centroid{}) || withheld < length/3 { // the pause did not come about
+		t.next = now + restPauses*length
+		return undecided
+	}
+	fall := (t.after.left - t.before.left) - (t.after.arrived - t.before.arrived)
+	if fall >= share*withheld {
+		return ours
+	}
+	t.rest = max(min(2*t.rest, longestRest), restPauses*length)
+	t.next = now + t.rest
+	return notOurs
+}

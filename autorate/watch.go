@@ -1,0 +1,180 @@
+package autorate
+
+import "math"
+
+const (
+	// Until something has been delivered, the rate and the window are at least these:
+	// 10 Mbit/s, which the library assumes of any link, and two of TCP's first windows.
+	firstRate, firstWindow = 1_250_000, 20 * packet
+	// To let go is to allow freeRate times the peak of delivery, and freeWindow times
+	// what that puts in flight. TCP's slow start needs twice each; the rate has more,
+	// so as not to spread its bursts, which would end slow start early.
+	freeRate, freeWindow = 4, 2.5
+	// Senders that offer floodRatio times what is delivered are faster than a slow start.
+	// A trial could not keep up with their queue, which is surely their own.
+	// Under floodBytes, the first windows of 16 connections, jitter could feign that,
+	// unless the queue is longer than any jitter.
+	floodRatio, floodBytes = 2.5, 160 * packet
+	// The peak is of rates over peakSpan, so that it sees the rate within a burst. It
+	// fades over peakMemory, which outlasts the pauses of a video or of a web page.
+	peakSpan, peakMemory = 0.02, 30.0
+	// lineLoss is the most loss that is put down to the line or to lost reports. More
+	// than that is a buffer that overflows. It is tuned.
+	lineLoss = 0.2
+	// No sender that answers to loss keeps up heavyLoss. It is held to lossyRate times what
+	// arrives, which still lets go if only the reports are lost, up to two in three.
+	heavyLoss, lossyRate = 0.3, 2.5
+
+	// The queue is ours if a trial finds ownShare of it to be. That leaves room for error,
+	// but not for a stranger with a sixth of the link. In a path's first earlyRounds round
+	// trips earlyShare is enough, so that three controllers may start together.
+	ownShare, earlyShare, earlyRounds = 0.85, 0.3, 10
+	// A trial may fall between a stranger's bursts. So where delivery is uneven, one that
+	// passes is repeated once if any has failed, and waryRepeats times after a stand aside, and
+	// once more for each firstWait that the mistakes have cost.
+	waryRepeats = 2
+	// A mistake is a stand aside within mistakeTime of steering. The next trial then
+	// waits for a time that triples from firstWait to longestWait, unless delivery has
+	// since gained retryGain, as it does when a stranger leaves. All are tuned.
+	mistakeTime, firstWait, longestWait, retryGain = 20.0, 3.0, 30.0, 1.05
+)
+
+// A watch lets traffic go, and looks for proof that a queue stands which is ours.
+type watch struct {
+	capacity float64 // the rate of delivery
+	peak     float64 // of that
+	longest  float64 // the peak of the time that a byte counts as in flight
+	flooded  float64 // until when the senders are taken to be a flood
+	loss     float64 // a mean over a second
+
+	quick, slow meter
+	previous    point
+	pace        struct{ bytes, seconds float64 } // means from one sample to the next
+	queues      extreme                          // over the least delay ever
+	gaps        extreme                          // in delivery, negated
+
+	trial   trial
+	passed  int     // trials in a row
+	repeats int     // how many must follow the first
+	began   float64 // when the path's first sample came
+
+	steered, steeredAt float64 // the capacity when steering last began, and the time
+	wait, retry        float64 // the wait after another mistake, and the end of this one
+}
+
+// resume takes over from steering, which knew the given capacity.
+func (w *watch) resume(r reading, known float64, foreign bool) {
+	if r.now-w.steeredAt > mistakeTime {
+		w.wait = 0
+	}
+	*w = watch{
+		capacity: known, peak: max(w.peak, known), longest: r.rtt + longestStep,
+		began: math.Inf(-1), steered: w.steered, wait: w.wait,
+	}
+	if foreign {
+		w.repeats = waryRepeats + int(w.wait/firstWait)
+		w.retry = r.now + w.wait
+		w.wait = min(max(3*w.wait, firstWait), longestWait)
+	}
+}
+
+// observe reports whether it is time to steer.
+func (w *watch) observe(r reading, s *signal, target float64) bool {
+	if !w.measure(r, s) || !w.proves(r, s, target) {
+		return false
+	}
+	if w.even(target) && !r.inferred { // the last few samples are then the better measure
+		w.capacity = w.pace.bytes / w.pace.seconds * intact(s)
+	}
+	w.steered, w.steeredAt = w.capacity, r.now
+	return true
+}
+
+// measure reports whether the rate of delivery is known.
+func (w *watch) measure(r reading, s *signal) bool {
+	if r.interrupted {
+		w.quick, w.slow, w.previous, w.trial = meter{}, meter{}, point{}, trial{}
+	}
+	if w.longest == 0 {
+		w.began = r.now
+	}
+	w.longest = max(r.rtt+max(s.step, sparseSamples), w.longest*math.Exp(-s.step))
+	w.loss += (s.loss() - w.loss) * s.step
+	w.peak *= math.Exp(-s.step / peakMemory)
+	span := peakSpan
+	if r.inferred {
+		span = meterSpan
+	}
+	if _, delivery, ok := w.quick.add(r.point, span); ok {
+		w.peak = max(w.peak, delivery*intact(s))
+	}
+
+	bytes, seconds := float64(r.bytes-w.previous.bytes), r.arrived-w.previous.arrived
+	if w.previous != (point{}) && !w.trial.disturbs(w.previous.left, r.left) {
+		w.pace.bytes += (bytes - w.pace.bytes) / 8
+		w.pace.seconds += (seconds - w.pace.seconds) / 8
+		gap := seconds - bytes*w.pace.seconds/max(w.pace.bytes, 1)
+		span = max(r.rtt/2, longestStep)
+		w.gaps.add(r.now, -math.Abs(gap), span)
+		w.queues.add(r.now, r.over(s.lowest), span)
+	}
+	w.previous = r.point
+
+	sending, delivery, ok := w.slow.add(r.point, max(meterSpan, r.rtt))
+	if !ok || delivery <= 0 || w.pace.seconds <= 0 {
+		return false
+	}
+	w.capacity = max(delivery*intact(s), 1)
+	if sending > floodRatio*delivery && (r.inFlight > floodBytes || s.queue > outage) {
+		w.flooded = r.now + r.rtt
+	}
+	return true
+}
+
+// intact is the share of the bytes that have left the path which its bottleneck carried.
+func intact(s *signal) float64 { return min(1, (1-s.loss())/(1-lineLoss)) }
+
+// even reports whether delivery has had hardly a gap beyond the time of one packet. A
+// link that our own queue keeps busy has none, unless it sends in grants.
+func (w *watch) even(target float64) bool { return -w.gaps.least() < packet/w.capacity+target/3 }
+
+// proves reports whether the queue is ours. It runs the trials that tell.
+func (w *watch) proves(r reading, s *signal, target float64) bool {
+	standing, gap := w.queues.least(), -w.gaps.least()
+	goal := goalFor(w.capacity, s, target)
+	if r.now < w.flooded && s.queue > max(goal, pauseRoom*pauseGaps*gap) && w.repeats < waryRepeats {
+		return true
+	}
+
+	share := ownShare
+	if r.now-w.began < earlyRounds*max(r.rtt, longestStep) {
+		share = earlyShare
+	}
+	switch w.trial.observe(r, share) {
+	case ours:
+		w.passed++
+		return w.passed > w.repeats || w.even(target)
+	case notOurs:
+		w.passed, w.repeats = 0, max(w.repeats, 1)
+	case undecided:
+		if standing > goal && (r.now >= w.retry || w.capacity > retryGain*w.steered) {
+			w.trial.consider(r, w.capacity, gap, standing)
+		}
+	}
+	return false
+}
+
+// limits returns a rate and a window that hold back nothing but a flood.
+func (w *watch) limits(now float64, s *signal) (rate, window float64) {
+	rate, window = max(freeRate*w.peak, firstRate), noWindow
+	if s.loop > 0 { // on a short path, a first window must not wait for the first rate
+		rate = max(rate, 2*firstWindow/s.loop)
+	}
+	if w.loss > heavyLoss {
+		rate = min(rate, max(lossyRate*w.capacity, firstRate))
+	}
+	if w.peak > 0 {
+		window = freeWindow*w.peak*w.longest + firstWindow
+	}
+	return w.trial.limit(now, rate, window)
+}
