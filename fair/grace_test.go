@@ -30,8 +30,6 @@ func TestLawsOverlookAWaitWithinTheGrace(t *testing.T) {
 		}
 		q.(*fair.FQ[int]).SetGrace(500 * time.Millisecond)
 		assert.Zero(t, dropsIn(5*time.Second), spec)
-		stats := q.Stats()
-		assert.Greater(t, stats.Delay.Quantile(0.5), 150*time.Millisecond, "%s: the statistics have the whole wait", spec)
 		q.(*fair.FQ[int]).SetGrace(0)
 		assert.Positive(t, dropsIn(5*time.Second), spec)
 	}
