@@ -39,6 +39,10 @@ func redKeys(k *spec.Keys) *red.Config {
 		Then(func() { c.Abrupt = !gentle })
 	k.Flag("wait", &c.Wait, "leaves at least 1/p packets between signals, as ns-2 does; a third as many at the same p")
 	k.Flag("bysize", &c.ScaleBySize, "makes a packet's probability proportional to its size")
+	var size int64
+	k.Bytes("packet_size", &size, "the typical packet, by which bysize divides and idle time is counted").Shows("measured").
+		Then(func() { c.PacketSize = int(min(size, math.MaxInt32)) })
+	k.Flag("mark_above_max", &c.MarkAboveMax, "goes on marking above max, where ecn otherwise drops")
 	return c
 }
 
@@ -96,8 +100,11 @@ func (tc *tcRED) translate(k *spec.Keys, c *red.Config) error {
 	if !k.Given("maxp") {
 		c.MaxP = tc.probability
 	}
-	c.Rate, c.PacketSize = cmp.Or(c.Rate, tc.bandwidth), int(min(tc.avpkt, math.MaxInt32))
-	c.Abrupt, c.MarkAboveMax = c.Abrupt || !k.Given("gentle"), !tc.harddrop
+	c.Rate, c.PacketSize = cmp.Or(c.Rate, tc.bandwidth), cmp.Or(c.PacketSize, int(min(tc.avpkt, math.MaxInt32)))
+	c.Abrupt = c.Abrupt || !k.Given("gentle")
+	if !k.Given("mark_above_max") {
+		c.MarkAboveMax = !tc.harddrop
+	}
 	if tc.adaptive {
 		c.Rule = adaptive.ARED{}
 	}
