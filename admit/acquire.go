@@ -78,9 +78,9 @@ func (g *Gate) acquire(ctx context.Context, tenant string, onWait func(refuse fu
 }
 
 // under adds what the request's context says. A caller may cancel a timeout that it
-// meant for the wait alone.
+// meant for the wait alone, so that counts only if the work failed.
 func (o outcome) under(ctx context.Context, r *request) outcome {
-	o.late = ctx.Err() != nil && (r.allowance == 0 || o.reported || errors.Is(ctx.Err(), context.DeadlineExceeded))
+	o.late = ctx.Err() != nil && (r.allowance == 0 || o.failed || errors.Is(ctx.Err(), context.DeadlineExceeded))
 	return o
 }
 

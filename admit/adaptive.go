@@ -43,11 +43,15 @@ func (t *tuner) finish(now time.Duration, r *request, o outcome) {
 	if o.late {
 		// A deadline that is shorter than the work is for the wait alone. And the
 		// backend is not to blame if most of the time went on waiting.
-		forWork := o.reported || r.allowance == 0 || t.number > 0 && float64(r.allowance) > t.base
+		forWork := o.failed || r.allowance == 0 || t.base > 0 && float64(r.allowance) > t.base
 		o.failed = forWork && held > r.started-r.arrived
 	}
-	if r.ticket.sampled && age == 0 {
+	switch {
+	case age > 0:
+	case r.ticket.sampled:
 		t.round.finish(float64(held), r.ticket.running, o.failed)
+	default:
+		t.round.overtakers++
 	}
 }
 
@@ -64,6 +68,8 @@ func (t *tuner) steer(now time.Duration, c *Config, running int) (limit int) {
 		variance = max(r.variance, variance/2)
 	case t.phase == lowering && float64(now-t.round.latest) > max(stuckRunTimes*t.from.runTime, float64(slowWait)):
 		t.phase, limit = holding, t.before // slow requests hold the few slots that are left
+	case t.round.overtaken(c.Concurrency):
+		limit = c.Concurrency - stragglers
 	default:
 		return c.Concurrency
 	}
@@ -78,7 +84,7 @@ func (t *tuner) steer(now time.Duration, c *Config, running int) (limit int) {
 // so to start a lowering. Fewer keep it going, since they thin out as the backend recovers.
 func (t *tuner) read(now time.Duration) reading {
 	r := t.round.read(now, t.base)
-	if t.number == 0 {
+	if t.base == 0 {
 		t.base, t.trusted = r.runTime, r.tied > mostTies // a queue would have made them differ
 	}
 	suspect := r.tied > mostTies || t.phase == lowering && r.tied > mostFailures

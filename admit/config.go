@@ -57,7 +57,7 @@ type Config struct {
 	Seed uint64
 	// DryRun lets every request run at once, and has Stats count what the Gate would
 	// have done. Adaptive cannot try a concurrency in a dry run, so it does not find
-	// the backend's limit.
+	// the backend's limit. A queue in the backend makes the count of refusals too high.
 	DryRun bool
 }
 

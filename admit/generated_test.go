@@ -26,7 +26,7 @@ func (d *direct) Ask(now time.Duration, r *admittest.Request) {
 func (*direct) Leave(now time.Duration, r *admittest.Request) { r.State.(*admit.Call).Withdraw(now) }
 
 func (d *direct) Finish(now time.Duration, r *admittest.Request, failed bool) {
-	r.State.(*admit.Call).Finish(now, r.Gone, d.reports, d.reports && failed)
+	r.State.(*admit.Call).Finish(now, r.Gone, d.reports, d.reports && (failed || r.Gone))
 }
 
 func (d *direct) Advance(_, next time.Duration) time.Duration {

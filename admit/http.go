@@ -58,7 +58,7 @@ func (g *Gate) Handler(next http.Handler, c HandlerConfig) http.Handler {
 			return
 		}
 		status, returned := &statusWriter{ResponseWriter: w}, false
-		defer func() { finish(outcome{reported: true, failed: !returned || status.failed.Load()}) }()
+		defer func() { finish(outcome{reported: true, failed: !returned || status.failed.Load() || ctx.Err() != nil}) }()
 		if g.tuner != nil {
 			w = status.withInterfaces()
 		}

@@ -333,3 +333,39 @@ func TestAdaptiveNoticesTimeoutsAmongCacheHits(t *testing.T) {
 	l.Streams = []admittest.Stream{{Rate: 400, Work: admittest.Uniform(50*ms, 0)}, {Rate: 150, Work: admittest.Uniform(ms, 0), Cached: true}}
 	assert.Greater(t, quickly(t, l, admit.Config{Adaptive: true})[0].Goodput, 0.8*100)
 }
+
+// Streams that open with the server are most of the first round's samples, and never end.
+func TestAdaptiveGrowsAfterItsSamplesNeverEnd(t *testing.T) {
+	l := admittest.Load{Backend: admittest.Backend{Workers: 64}, Patience: time.Second, Warmup: 10 * time.Second, Duration: 15 * time.Second, Detached: true}
+	l.Streams = []admittest.Stream{
+		{Rate: 600, From: time.Second, Work: admittest.Exponential(50 * ms)},
+		{Burst: 16, Every: time.Hour, Work: admittest.Uniform(time.Hour, 0), Cached: true},
+	}
+	assert.Greater(t, quickly(t, l, admit.Config{Adaptive: true})[0].Answered(), 99.9)
+}
+
+// A caller's timeout for the wait alone ends before the work does, which then succeeds.
+func TestAReportOfSuccessOutweighsATimeoutForTheWait(t *testing.T) {
+	l := steady{slots: 40, service: 200 * ms, requests: 4000}.load(time.Minute, 0.7)
+	l.Streams[0].Work = admittest.Uniform(200*ms, 0.1)
+	o := l.Run(t, func() admittest.Limiter {
+		g := newGate(t, admit.Config{Concurrency: 40, Adaptive: true})
+		return func(ctx context.Context, tenant string) (func(bool), error) {
+			ctx, cancel := context.WithTimeout(ctx, 150*ms)
+			defer cancel()
+			return g.AcquireReporting(ctx, tenant)
+		}
+	})[0]
+	assert.Zero(t, o.Refused)
+}
+
+// For a while the backend has one worker, which leaves few slots. The next load comes after a lull.
+func TestAdaptiveRegainsSlotsInALull(t *testing.T) {
+	l := admittest.Load{Patience: time.Second, Warmup: 10 * time.Minute, Duration: 10*time.Minute + 10*time.Second}
+	l.Workers, l.Changes = 1, []admittest.Change{{At: 30 * time.Second}}
+	work := admittest.Exponential(100 * ms)
+	l.Streams = []admittest.Stream{{Rate: 150, From: l.Warmup, Work: work}, {Rate: 20, Until: 28 * time.Second, Work: work}, {Rate: 1, Work: work}}
+	for l.Seed = range 5 {
+		assert.Zero(t, simulate(t, admittest.Situation{Load: l, Reports: true}, admit.Config{Adaptive: true})[0].Refused, l.Seed)
+	}
+}

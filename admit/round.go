@@ -14,6 +14,8 @@ const (
 	leastVariance = 0.5
 	// A round lasts for at least shortestRound, and waits at least slowWait for its samples.
 	shortestRound, slowWait = 20 * time.Millisecond, 2 * time.Second
+	// mostOvertakers is how many later requests may finish in each slot before most samples do.
+	mostOvertakers = 4
 	// A timeout ends requests after the same time, to within tie. Up to fewTies may end
 	// so by chance, and a share of mostTies if the work has a few fixed lengths.
 	tie, fewTies, mostTies = 0.02, 3, 0.65
@@ -26,6 +28,7 @@ type round struct {
 	variance       float64       // that is expected
 	opened, latest time.Duration // when the first and the last sample were admitted
 	closed         bool          // it has enough of them
+	overtakers     int           // requests that came after the samples, and have finished
 
 	admitted, waited, finished, failed float64
 	running, runningSquares            float64 // summed over the admissions
@@ -79,6 +82,12 @@ func (r *round) over(now time.Duration) bool {
 	}
 	slowRunTime := 4 * (1 + r.variance) * r.sum / r.finished
 	return r.finished == r.admitted || float64(now-r.latest) > max(float64(slowWait), slowRunTime)
+}
+
+// overtaken reports whether most samples still run after later requests have used each
+// slot several times. Such samples, as of streams that stay open, say nothing of the load.
+func (r *round) overtaken(slots int) bool {
+	return 2*r.finished < r.admitted && r.overtakers > mostOvertakers*slots
 }
 
 // A reading is what a round showed. Times are in nanoseconds.

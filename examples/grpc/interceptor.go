@@ -23,7 +23,7 @@ func interceptor(g gate) grpc.UnaryServerInterceptor {
 		failed := true // if it panics
 		defer func() { release(failed) }()
 		answer, err := handler(ctx, request)
-		failed = serverFailed(err)
+		failed = serverFailed(err) || ctx.Err() != nil
 		return answer, err
 	}
 }
@@ -40,7 +40,7 @@ func streamInterceptor(g gate) grpc.StreamServerInterceptor {
 		failed := true // if it panics
 		defer func() { release(failed) }()
 		err = handler(service, stream)
-		failed = serverFailed(err)
+		failed = serverFailed(err) || stream.Context().Err() != nil
 		return err
 	}
 }
