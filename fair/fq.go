@@ -183,7 +183,7 @@ func (q *FQ[T]) Report(emit func(name string, value float64)) {
 	if law == nil {
 		law = fattest.Law
 	}
-	if r, ok := law.(queue.Reporter); ok {
+	if r, ok := queue.As[queue.Reporter](law); ok {
 		r.Report(emit)
 	}
 }
@@ -191,7 +191,7 @@ func (q *FQ[T]) Report(emit func(name string, value float64)) {
 // ObserveRTT implements [queue.RTTObserver] for the Overall law. A sample does not
 // say which flow it is from, so the flows' laws get none.
 func (q *FQ[T]) ObserveRTT(rtt time.Duration) {
-	if o, ok := q.laws.overall.(queue.RTTObserver); ok {
+	if o, ok := queue.As[queue.RTTObserver](q.laws.overall); ok {
 		o.ObserveRTT(rtt)
 	}
 }

@@ -49,7 +49,7 @@ func (s *laws) init(c FQConfig, seeds rng.Source) (queue.Law, error) {
 	}
 	s.flowAt, s.overallAt = momentOf(first), momentOf(c.Overall)
 	for _, law := range []queue.Law{first, c.Overall} {
-		_, labels := law.(queue.Labeler)
+		_, labels := queue.As[queue.Labeler](law)
 		s.labels = s.labels || labels
 	}
 	return first, nil
@@ -77,7 +77,7 @@ func (s *laws) tune(settings queue.Settings, flows ...[]*sched.Queue) error {
 	if err == nil {
 		err = retarget(trial, settings.Target)
 	}
-	if t, ok := s.overall.(queue.Tuner); ok && err == nil {
+	if t, ok := queue.As[queue.Tuner](s.overall); ok && err == nil {
 		err = t.Tune(settings)
 	}
 	if err != nil || settings.Target.Unit() == queue.Unset {
@@ -93,7 +93,7 @@ func (s *laws) tune(settings queue.Settings, flows ...[]*sched.Queue) error {
 }
 
 func retarget(law queue.Law, target queue.Size) error {
-	if t, ok := law.(queue.Tuner); ok && target.Unit() != queue.Unset {
+	if t, ok := queue.As[queue.Tuner](law); ok && target.Unit() != queue.Unset {
 		return t.Tune(queue.Settings{Target: target})
 	}
 	return nil
@@ -103,7 +103,7 @@ func retarget(law queue.Law, target queue.Size) error {
 // packet would undo the isolation.
 func (s *laws) evicted(now time.Duration, f *sched.Queue, m queue.Meta) {
 	for _, law := range [...]queue.Law{s.overall, f.Law} {
-		if e, ok := law.(queue.Evictor); ok {
+		if e, ok := queue.As[queue.Evictor](law); ok {
 			e.Evicted(now, m)
 		}
 	}
@@ -111,7 +111,7 @@ func (s *laws) evicted(now time.Duration, f *sched.Queue, m queue.Meta) {
 
 func (s *laws) relabel(f *sched.Queue, m queue.Meta) queue.Meta {
 	for _, law := range [...]queue.Law{s.overall, f.Law} {
-		if l, ok := law.(queue.Labeler); ok {
+		if l, ok := queue.As[queue.Labeler](law); ok {
 			m = m.WithLabel(l.Relabel(m))
 		}
 	}

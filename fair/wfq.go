@@ -173,7 +173,7 @@ func (q *WFQ[T]) tune(now time.Duration, s queue.Settings) error {
 	for i := range q.classes {
 		var err error
 		k := &q.classes[i]
-		switch t, tunes := k.Law.(queue.Tuner); {
+		switch t, tunes := queue.As[queue.Tuner](k.Law); {
 		case tunes:
 			err = t.Tune(s)
 		case k.nested && s.Target.Unit() != queue.Unset:

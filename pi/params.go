@@ -42,10 +42,11 @@ func (l *Law) SetParams(p Params) error {
 // Tune implements [queue.Tuner].
 func (l *Law) Tune(s queue.Settings) error {
 	c := l.config.Value()
-	c.Target, c.Rate = cmp.Or(s.Target, c.Target), cmp.Or(s.Rate, c.Rate)
+	c.Target, c.Rate = cmp.Or(s.Target, l.target), cmp.Or(s.Rate, c.Rate)
 	if err := c.check(); err != nil {
 		return err
 	}
+	l.target, c.Target = c.Target, queue.Size{}
 	l.config, l.pinned = unique.Make(c), false
 	l.gauge.SetRate(c.Rate)
 	if s.Target.Unit() != queue.Unset {
@@ -58,7 +59,7 @@ func (l *Law) Tune(s queue.Settings) error {
 // derive sets the parameters from the Config, the link and the load.
 func (l *Law) derive() {
 	c := l.config.Value()
-	p := Params{Target: targetPackets(&l.gauge, c.Target, l.capacity), A: c.A, B: c.B}
+	p := Params{Target: targetPackets(&l.gauge, l.target, l.capacity), A: c.A, B: c.B}
 	if c.A == 0 || c.B == 0 {
 		rtt, capacity := c.RTT.Seconds(), l.gauge.PacketRate()
 		flows := float64(c.Flows)

@@ -33,7 +33,8 @@ type Law struct {
 	lead        float64 // what it was last given
 	relief      relief
 	gauge       queue.Gauge
-	config      unique.Handle[Config] // without its seed, so that idle queues can share it
+	target      queue.Size
+	config      unique.Handle[Config] // without its seed and target, so that idle queues can share it
 }
 
 // New returns a PI controller.
@@ -41,16 +42,16 @@ func New(c Config) (*Law, error) {
 	if err := c.check(); err != nil {
 		return nil, err
 	}
-	c.Target = cmp.Or(c.Target, queue.Delay(DefaultTarget))
 	c.RTT, c.Hz = cmp.Or(c.RTT, DefaultRTT), cmp.Or(c.Hz, DefaultHz)
 	l := &Law{
 		samples:  tick.New(time.Duration(float64(time.Second) / c.Hz)),
 		coin:     coin.NewUpTo(c.Seed, c.ECN, c.MaxMark),
 		capacity: queue.MaxPackets,
 		scale:    1,
+		target:   cmp.Or(c.Target, queue.Delay(DefaultTarget)),
 		gauge:    queue.NewGauge(c.Rate),
 	}
-	c.Seed = 0
+	c.Seed, c.Target = 0, queue.Size{}
 	l.config = unique.Make(c)
 	l.derive()
 	return l, nil
@@ -90,7 +91,7 @@ func (l *Law) sample(now time.Duration, b *queue.Backlog) {
 		return
 	}
 	k := &l.params
-	length := l.anticipated(l.gauge.Length(b, l.config.Value().Target))
+	length := l.anticipated(l.gauge.Length(b, l.target))
 	l.p = clamp(l.p + k.A*(length-k.Target) - k.B*(l.previous-k.Target))
 	l.p = clamp(l.p + (steps-1)*(k.A-k.B)*(length-k.Target))
 	if c := l.config.Value(); c.Flows != 0 && c.A == 0 && c.B == 0 && !l.pinned {

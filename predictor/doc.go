@@ -6,8 +6,8 @@
 // signals are still under way; a Kalman filter over the linearised model of TCP
 // turns them, and the queue's recent lengths, into the length once they have acted.
 //
-// [New] puts the predictor over any [queue.Probabilistic] law: PI, RED or a
-// priority law. [KPI] is its composition with PI and the priority list.
+// [New] puts the predictor over any law: PIE, PI, RED, CoDel or another
+// add-on. [KPI] is its composition with PI and the priority list.
 //
 // Section numbers are those of the thesis on priority-checking AQM for IPv6
 // that docs/disciplines/predictor.md describes.

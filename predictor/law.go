@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/aqm/aqm/pi"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -23,21 +24,20 @@ type Law interface {
 	count(queue.Verdict)
 }
 
-// New returns the predictor over law, which must serve nothing else. The law
-// sees the predicted Packets and Bytes in its Backlog, and the rest as they are.
-// If it has a Share method, as the priority laws do, the model leaves that share
-// of the flows out.
+// New returns the predictor over law, which must serve nothing else. For a law
+// that is not Probabilistic, see [queue.Weighted].
+//
+// The law sees the predicted Packets, Bytes and Wait in its Backlog. PI is given
+// the prediction itself, through [pi.Law.Anticipate]. If the law has a Share method,
+// as the priority laws do, the model leaves that share of the flows out.
 func New(law queue.Probabilistic, c Config) (Law, error) {
-	if law == nil || law.Stage() != queue.Arrival {
-		return nil, errors.New("predictor: it needs a law that judges packets on arrival")
-	}
-	if err := c.check(); err != nil {
+	p, err := newPlain(law, c)
+	if err != nil {
 		return nil, err
 	}
-	p := &plain{forecast: newForecast(c), law: law}
-	labeler, labels := law.(queue.Labeler)
+	labeler, labels := queue.As[queue.Labeler](law)
 	// A Queue takes a slower path for each of these roles, so claim only those needed.
-	if evictor, ok := law.(queue.Evictor); ok {
+	if evictor, ok := queue.As[queue.Evictor](law); ok {
 		return &evicting{labelling{p, labeler}, evictor}, nil
 	}
 	if labels || c.Announce {
@@ -49,10 +49,27 @@ func New(law queue.Probabilistic, c Config) (Law, error) {
 type plain struct {
 	forecast
 	law  queue.Probabilistic
-	view queue.Backlog // what ahead returns
+	pi   *pi.Law // the law, or one beneath it, if it is PI
+	view *view   // nil over PI
 }
 
-func (*plain) Stage() queue.Stage { return queue.Arrival }
+func newPlain(law queue.Probabilistic, c Config) (*plain, error) {
+	if law == nil {
+		return nil, errors.New("predictor: it needs a law")
+	}
+	if err := c.check(); err != nil {
+		return nil, err
+	}
+	p := &plain{forecast: newForecast(c), law: law}
+	if p.pi, _ = queue.As[*pi.Law](law); p.pi == nil {
+		p.view = &view{gauge: queue.NewGauge(0)}
+	}
+	return p, nil
+}
+
+func (p *plain) Stage() queue.Stage { return p.law.Stage() }
+
+func (p *plain) Unwrap() queue.Law { return p.law }
 
 func (p *plain) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
 	return p.MarkWeighted(now, m, b, 1)
@@ -61,46 +78,26 @@ func (p *plain) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Ve
 func (p *plain) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, weight float64) queue.Verdict {
 	if p.steps.Due(now) {
 		share := 0.0
-		if list, ok := p.law.(interface{ Share() float64 }); ok {
+		if list, ok := queue.As[interface{ Share() float64 }](p.law); ok {
 			share = list.Share()
 		}
 		p.advance(now, b, share)
+		if p.pi != nil {
+			p.pi.Anticipate(p.lead)
+		}
 	}
-	v := p.law.MarkWeighted(now, m, p.ahead(m, b), weight)
+	if p.pi == nil {
+		b = p.view.ahead(now, m, b, p.lead)
+	}
+	v := p.law.MarkWeighted(now, m, b, weight)
 	p.count(v)
 	return v
-}
-
-// ahead returns b as it is predicted to be. A queue that is empty, or has no
-// room for m, is shown as it is: laws learn of idleness and overflow from those.
-func (p *plain) ahead(m queue.Meta, b *queue.Backlog) *queue.Backlog {
-	if p.lead == 0 || b.Packets <= 0 {
-		return b
-	}
-	size := max(1, b.Bytes/int64(b.Packets))
-	room := int64(queue.MaxPackets)
-	if b.Limit > 0 {
-		room = int64(b.Limit - b.Packets - 1)
-	}
-	if spare := b.ByteLimit - b.Bytes - int64(m.Size); b.ByteLimit > 0 && spare < 0 {
-		return b
-	} else if b.ByteLimit > 0 {
-		room = min(room, spare/size)
-	}
-	if room < 0 {
-		return b
-	}
-	lead := min(max(int64(p.lead), int64(1-b.Packets)), room)
-	p.view = *b
-	p.view.Packets += int(lead)
-	p.view.Bytes = max(0, b.Bytes+lead*size)
-	return &p.view
 }
 
 func (p *plain) Probability() float64 { return p.law.Probability() }
 
 func (p *plain) Tune(s queue.Settings) error {
-	if t, ok := p.law.(queue.Tuner); ok {
+	if t, ok := queue.As[queue.Tuner](p.law); ok {
 		return t.Tune(s)
 	}
 	return nil
@@ -108,13 +105,13 @@ func (p *plain) Tune(s queue.Settings) error {
 
 func (p *plain) ObserveRTT(rtt time.Duration) {
 	p.forecast.ObserveRTT(rtt)
-	if o, ok := p.law.(queue.RTTObserver); ok {
+	if o, ok := queue.As[queue.RTTObserver](p.law); ok {
 		o.ObserveRTT(rtt)
 	}
 }
 
 func (p *plain) Report(emit func(name string, value float64)) {
-	if r, ok := p.law.(queue.Reporter); ok {
+	if r, ok := queue.As[queue.Reporter](p.law); ok {
 		r.Report(emit)
 	}
 	p.report(emit)

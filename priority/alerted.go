@@ -31,10 +31,6 @@ func (a *Alerted) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog
 		return a.law.MarkWeighted(now, m, b, weight)
 	}
 	e, rank := a.roster.arrive(now, m), uint8(0)
-	a.alert = 0
-	if e != nil {
-		a.alert = e.alert
-	}
 	if a.roster.favoured(e) {
 		rank = e.alert
 	}
@@ -43,5 +39,6 @@ func (a *Alerted) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog
 
 // Relabel implements [queue.Labeler].
 func (a *Alerted) Relabel(m queue.Meta) queue.Label {
-	return m.Label().WithAlert(max(m.Label().Alert(), int(a.alert)))
+	label, alert := a.relabel(m)
+	return label.WithAlert(max(label.Alert(), alert))
 }

@@ -46,7 +46,7 @@ type Config struct {
 	// Key says what counts as one flow.
 	Key Key
 	// Capacity is the most flows that can be listed. Rounded up to a power of
-	// two, they cost 80 bytes each.
+	// two, they cost 96 bytes each.
 	Capacity int
 	// Reserve allocates the list up front. Otherwise that waits for the first
 	// packet to state a requirement.
@@ -80,8 +80,8 @@ type Config struct {
 
 func (c Config) check(law queue.Probabilistic) error {
 	var lawErr, floorErr error
-	if law == nil || law.Stage() != queue.Arrival {
-		lawErr = errors.New("the list needs a law that judges packets on arrival")
+	if law == nil {
+		lawErr = errors.New("the list needs a law")
 	}
 	if c.Floor != NoFloor {
 		floorErr = check.Range("Floor", c.Floor, 0, 1)

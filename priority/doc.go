@@ -5,9 +5,11 @@
 // what loss each rank means. The host sets the rank itself, or from the IPv6
 // flow label with [DecodeLabel], or from the DSCP with an [Edge].
 //
-// The priority [List] is an add-on over any [queue.Probabilistic] law. The law
-// decides how much to signal, and one of three rules decides who bears it:
+// The priority [List] is an add-on over any law; [queue.Weighted] adapts one that is
+// not [queue.Probabilistic]. The law decides how much to signal, and one of four
+// rules decides who bears it:
 //
+//	[Capped]   any flow that can afford the loss     the default of the spec "priority"
 //	[Ranked]   the most tolerant packet queued       over RED: qosr
 //	[Alerted]  any flow not short of its requirement over RED: qosa; see also [NewAQA]
 //	[Graded]   every flow, less as its alert rises   over RED: gqa; over PI: pcpi; over [DoubleStatus]: dspcpi

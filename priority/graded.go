@@ -50,16 +50,13 @@ func (g *Graded) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.V
 
 // MarkWeighted implements [queue.Probabilistic].
 func (g *Graded) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, weight float64) queue.Verdict {
-	g.alert, weight = uint8(m.Label().Alert()), weight*g.gain
+	weight *= g.gain
 	if g.roster == nil && !g.wake(m) {
 		return g.law.MarkWeighted(now, m, b, weight*ordinaryWeight)
 	}
 	e, used := g.roster.arrive(now, m), uint8(0)
-	if e != nil {
-		g.alert = min(queue.MaxRank, g.alert+e.alert)
-	}
 	if g.roster.favoured(e) {
-		used = g.alert
+		used = min(queue.MaxRank, uint8(m.Label().Alert())+e.alert)
 	}
 	v := g.law.MarkWeighted(now, m, b, weight*alertWeights[used&queue.MaxRank])
 	g.roster.settle(e, m, b, v)
@@ -70,4 +67,7 @@ func (g *Graded) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog,
 func (g *Graded) Probability() float64 { return min(1, g.gain*ordinaryWeight*g.law.Probability()) }
 
 // Relabel implements [queue.Labeler].
-func (g *Graded) Relabel(m queue.Meta) queue.Label { return m.Label().WithAlert(int(g.alert)) }
+func (g *Graded) Relabel(m queue.Meta) queue.Label {
+	label, alert := g.relabel(m)
+	return label.WithAlert(label.Alert() + alert)
+}

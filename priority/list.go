@@ -11,7 +11,7 @@ import (
 // flow's alert while it loses more than it can bear. Marks count as losses,
 // since a sender slows as much for either.
 //
-// It is the part that [Ranked], [Alerted] and [Graded] share, and is made by
+// It is the part that [Capped], [Ranked], [Alerted] and [Graded] share, and is made by
 // their constructors. Its memory is fixed, and a listed flow that keeps sending
 // is never displaced by a new one. Ordinary flows take no place in it.
 type List struct {
@@ -22,14 +22,16 @@ type List struct {
 	config   unique.Handle[Config]
 	seed     uint64
 	maxAlert uint8
-	alert    uint8 // for the packet just judged to take to the next hop
+	stage    queue.Stage
+	relabels bool // the law beneath is a Labeler
 }
 
 func newList(law queue.Probabilistic, c Config, maxAlert uint8) (List, error) {
 	if err := c.check(law); err != nil {
 		return List{}, err
 	}
-	l := List{law: law, seed: c.Seed, maxAlert: maxAlert}
+	l := List{law: law, seed: c.Seed, maxAlert: maxAlert, stage: law.Stage()}
+	_, l.relabels = queue.As[queue.Labeler](law)
 	c.Seed = 0
 	l.config = unique.Make(c.withDefaults())
 	if c.Reserve {
@@ -50,7 +52,24 @@ func (l *List) wake(m queue.Meta) bool {
 func (l *List) allocate() { l.roster = newRoster(l.config.Value(), l.seed, l.maxAlert) }
 
 // Stage implements [queue.Law].
-func (l *List) Stage() queue.Stage { return queue.Arrival }
+func (l *List) Stage() queue.Stage { return l.stage }
+
+// Unwrap implements [queue.Wrapper].
+func (l *List) Unwrap() queue.Law { return l.law }
+
+// relabel returns the label that the law beneath gives an arrival, and the alert
+// that this hop has raised for its flow.
+func (l *List) relabel(m queue.Meta) (label queue.Label, alert int) {
+	label = m.Label()
+	if l.relabels {
+		labeler, _ := queue.As[queue.Labeler](l.law)
+		label = labeler.Relabel(m)
+	}
+	if label.Requirement() == 0 {
+		return label, 0
+	}
+	return label, l.Status(m).Alert
+}
 
 // Share returns r_p, the share of the active flows that are listed, from 0 to 1.
 func (l *List) Share() float64 {
@@ -78,7 +97,7 @@ func (l *List) Status(m queue.Meta) Status {
 
 // Tune implements [queue.Tuner] for the law beneath.
 func (l *List) Tune(s queue.Settings) error {
-	if t, ok := l.law.(queue.Tuner); ok {
+	if t, ok := queue.As[queue.Tuner](l.law); ok {
 		return t.Tune(s)
 	}
 	return nil
@@ -86,7 +105,7 @@ func (l *List) Tune(s queue.Settings) error {
 
 // ObserveRTT implements [queue.RTTObserver] for the law beneath.
 func (l *List) ObserveRTT(rtt time.Duration) {
-	if o, ok := l.law.(queue.RTTObserver); ok {
+	if o, ok := queue.As[queue.RTTObserver](l.law); ok {
 		o.ObserveRTT(rtt)
 	}
 }
@@ -94,7 +113,7 @@ func (l *List) ObserveRTT(rtt time.Duration) {
 // Report implements [queue.Reporter] with the values of the law beneath, and
 // "priority_flows" and "priority_share".
 func (l *List) Report(emit func(name string, value float64)) {
-	if r, ok := l.law.(queue.Reporter); ok {
+	if r, ok := queue.As[queue.Reporter](l.law); ok {
 		r.Report(emit)
 	}
 	listed := 0

@@ -238,11 +238,6 @@ func TestTuneReachesTheLaw(t *testing.T) {
 	assert.Error(t, list.Tune(queue.Settings{Rate: -1}))
 }
 
-// atDeparture is a law with a probability that is asked too late for the list.
-type atDeparture struct{ puppet }
-
-func (*atDeparture) Stage() queue.Stage { return queue.Departure }
-
 func TestConfigErrors(t *testing.T) {
 	for cause, c := range map[string]priority.Config{
 		"Capacity is -1":  {Capacity: -1},
@@ -257,8 +252,6 @@ func TestConfigErrors(t *testing.T) {
 		_, err := priority.NewGraded(&puppet{}, c)
 		assert.ErrorContains(t, err, cause)
 	}
-	for _, law := range []queue.Probabilistic{nil, &atDeparture{}} {
-		_, err := priority.NewAlerted(law, priority.Config{})
-		assert.ErrorContains(t, err, "on arrival")
-	}
+	_, err := priority.NewAlerted(nil, priority.Config{})
+	assert.ErrorContains(t, err, "needs a law")
 }

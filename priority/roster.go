@@ -152,7 +152,7 @@ func (r *roster) settle(e *entry, m queue.Meta, b *queue.Backlog, v queue.Verdic
 		r.allowance.add(int64(m.Size), e != nil)
 	}
 	if e != nil && (lost || v == queue.Mark) {
-		e.dropped += uint64(m.Size)
+		e.lose(m)
 	}
 }
 

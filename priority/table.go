@@ -1,6 +1,10 @@
 package priority
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/aqm/aqm/queue"
+)
 
 // probes is how many slots a flow may occupy. At half load, which is the most
 // that a table takes, all eight are held by others a few times in a hundred.
@@ -15,8 +19,15 @@ type entry struct {
 	rank     uint8   // q_r
 	used     bool    // false until the slot is first taken, and after remove
 	loss     float64 // a_d
+	bearable float64 // the bytes that the flow may lose now, for Capped; negative if it has lost more
 	arrived  uint64  // n_a, in bytes
 	dropped  uint64  // n_d, in bytes
+}
+
+// lose counts a packet that was dropped or marked.
+func (e *entry) lose(m queue.Meta) {
+	e.dropped += uint64(m.Size)
+	e.bearable -= float64(m.Size)
 }
 
 // A table holds the entries of the flows seen in this period or the last. An

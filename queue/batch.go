@@ -9,7 +9,7 @@ import (
 // EnqueueBatch implements [Qdisc.EnqueueBatch].
 func (q *Queue[T]) EnqueueBatch(now time.Duration, items []Item[T]) int {
 	now = q.books.Advance(now)
-	inRuns := !q.atArrival || q.ramp != nil
+	inRuns := !q.atArrival && q.tags == nil || q.ramp != nil
 	kept := len(items)
 	for i := 0; i < len(items); i++ {
 		if inRuns {

@@ -44,6 +44,9 @@ func (q *Queue[T]) settle(now time.Duration, v T, m Meta, verdict Verdict) Verdi
 	if q.ring.ranks != nil {
 		rank = clampRank(q.tags.evictor.Rank(m))
 	}
+	if q.atDeparture && rank > 0 && !q.books.Fits(m) && !q.books.Oversized(m) {
+		q.pushOut(now, m, rank) // the law is not asked until the packet leaves
+	}
 	if verdict == PushOut && q.pushOut(now, m, rank) {
 		verdict = Pass
 	}

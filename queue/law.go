@@ -49,18 +49,19 @@ type Reporter interface {
 	Report(emit func(name string, value float64))
 }
 
-// A Labeler is an Arrival law that writes a label for the next hop.
+// A Labeler is a law that writes a label for the next hop.
 type Labeler interface {
-	// Relabel returns the label for the packet that Mark has just judged.
+	// Relabel returns the label for an arrival. An Arrival law has just judged it.
 	Relabel(m Meta) Label
 }
 
 // An Evictor is an Arrival law that may answer PushOut. The queue then drops
 // its newest packet of the lowest rank, if that is below the arrival's rank,
-// and otherwise the arrival.
+// and otherwise the arrival. For a Departure law, a Queue does the same when an
+// arrival finds it full.
 type Evictor interface {
-	// Rank returns the rank, 0 to MaxRank, of the packet that Mark has just
-	// judged.
+	// Rank returns the rank, 0 to MaxRank, of an arrival. An Arrival law has just
+	// judged it.
 	Rank(m Meta) int
 	// Evicted tells the law which packet was dropped after a PushOut.
 	Evicted(now time.Duration, victim Meta)

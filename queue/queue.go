@@ -52,8 +52,8 @@ type tags struct {
 }
 
 func tagsOf(law Law) *tags {
-	evictor, _ := law.(Evictor)
-	labeler, _ := law.(Labeler)
+	evictor, _ := As[Evictor](law)
+	labeler, _ := As[Labeler](law)
 	if evictor == nil && labeler == nil {
 		return nil
 	}
@@ -79,9 +79,9 @@ func New[T any](c Config) (*Queue[T], error) {
 		q.atDeparture = true
 	} else {
 		q.atArrival = c.Law != nil
-		q.tags = tagsOf(c.Law)
 		q.ramp = ramp.Of(c.Law)
 	}
+	q.tags = tagsOf(c.Law)
 	if q.tags != nil && q.tags.evictor != nil {
 		q.ring.ranks = new(ranks)
 	}
@@ -140,7 +140,7 @@ func (q *Queue[T]) Flush(now time.Duration) {
 // packets.
 func (q *Queue[T]) Reconfigure(now time.Duration, s Settings) error {
 	var tune func(Settings) error
-	if t, ok := q.law.(Tuner); ok {
+	if t, ok := As[Tuner](q.law); ok {
 		tune = t.Tune
 	}
 	if err := q.books.Reconfigure(s, tune); err != nil {
@@ -159,7 +159,7 @@ func (q *Queue[T]) Stats() Stats { return q.books.Stats() }
 
 // Report implements [Reporter] with the law's values, if it has any.
 func (q *Queue[T]) Report(emit func(name string, value float64)) {
-	if r, ok := q.law.(Reporter); ok {
+	if r, ok := As[Reporter](q.law); ok {
 		r.Report(emit)
 	}
 }

@@ -14,7 +14,7 @@ type RTTObserver interface {
 
 // ObserveRTT implements [RTTObserver]. It does nothing unless the law does too.
 func (q *Queue[T]) ObserveRTT(rtt time.Duration) {
-	if o, ok := q.law.(RTTObserver); ok {
+	if o, ok := As[RTTObserver](q.law); ok {
 		o.ObserveRTT(rtt)
 	}
 }

@@ -10,7 +10,7 @@ type WindowObserver interface {
 
 // ObserveWindow implements [WindowObserver]. It does nothing unless the law does too.
 func (q *Queue[T]) ObserveWindow(window float64) {
-	if o, ok := q.law.(WindowObserver); ok {
+	if o, ok := As[WindowObserver](q.law); ok {
 		o.ObserveWindow(window)
 	}
 }

@@ -29,13 +29,13 @@ type Params struct {
 // Config returns the Config that the law was made from, as Tune has changed it.
 func (l *Law) Config() Config {
 	c := l.shared.Value()
-	c.Curve, c.Rule, c.Seed = l.shape, l.rule, l.seed
+	c.Target, c.Curve, c.Rule, c.Seed = l.target, l.shape, l.rule, l.seed
 	return c
 }
 
 func (l *Law) setConfig(c Config) {
-	l.shape, l.rule, l.seed = c.Curve, c.Rule, c.Seed
-	c.Curve, c.Rule, c.Seed = nil, nil, 0
+	l.target, l.shape, l.rule, l.seed = c.Target, c.Curve, c.Rule, c.Seed
+	c.Target, c.Curve, c.Rule, c.Seed = queue.Size{}, nil, nil, 0
 	l.shared = unique.Make(c)
 }
 
@@ -84,7 +84,7 @@ func (l *Law) Tune(s queue.Settings) error {
 // derive sets the parameters from the Config and the link, by the guidelines of
 // Floyd, Gummadi and Shenker's Adaptive RED.
 func (l *Law) derive() {
-	c := l.shared.Value()
+	c := l.Config()
 	if inBytes := cmp.Or(c.Max, c.Min, c.Target).Unit() != queue.InPackets; inBytes != l.hot.InBytes {
 		l.hot.InBytes = inBytes
 		l.hot.Average /= l.unit
@@ -157,7 +157,7 @@ func (l *Law) apply(p Params) {
 func (l *Law) status() Status {
 	s := Status{Params: l.Params(), Average: l.Average(), Previous: l.previous}
 	s.Target = (s.Min + s.Max) / 2
-	if target := l.gauge.Packets(l.shared.Value().Target) * l.scale; !l.pinned && target > s.Min && target < s.Max &&
+	if target := l.gauge.Packets(l.target) * l.scale; !l.pinned && target > s.Min && target < s.Max &&
 		l.shared.Value().Min.Unit() != queue.Unset {
 		s.Target = target
 	}

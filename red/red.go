@@ -41,6 +41,7 @@ type Law struct {
 	// The Config is held apart from what one law alone may have, so that idle
 	// queues can share it.
 	shared unique.Handle[Config]
+	target queue.Size // the variance detector may tune it often
 	shape  Curve
 	rule   Rule
 	seed   uint64

@@ -4,7 +4,7 @@
 // A queue that swings widely around its target runs empty and wastes the link; one
 // that hardly moves could be shorter. A [Detector] tells these cases apart from the
 // queue's variance alone, with no estimate of round trips or flows, and a [Law]
-// uses one to rescale any [Scalable] law.
+// uses one to rescale a [Scalable] law, or through [Over] any law that has a target.
 //
 // ST-RED is a Law over Adaptive RED, and ST-PI is a Law over the PI controller.
 package statistical

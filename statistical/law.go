@@ -48,8 +48,9 @@ type Config struct {
 	// TimeConstant (1/φ₁) is the memory of the variance. By default it is the
 	// time constant of the law beneath.
 	TimeConstant time.Duration
-	// Floor and Ceiling bound the target. By default they are five packets and
-	// half the buffer. The Ceiling wins over the Floor, and the buffer over both.
+	// Floor and Ceiling bound the target. By default they are five packets, or one
+	// for a law that reads the wait, and half the buffer.
+	// The Ceiling wins over the Floor, and the buffer over both.
 	Floor, Ceiling queue.Size
 	// Budget is the target beyond which it grows only while more than a twentieth
 	// of the link goes unused, and to which it returns once the link is full. Without
@@ -69,8 +70,7 @@ type Config struct {
 // A Law rescales another law whenever a [Detector] finds that the queue swings too
 // much or too little. It serves one queue.
 type Law struct {
-	law      Scalable
-	weighted queue.Probabilistic // the same law, if it is one
+	law      subject
 	samples  tick.Ticker
 	detector Detector
 	scale    float64 // the product of every k since the target was set
@@ -82,7 +82,12 @@ type Law struct {
 }
 
 // New returns a Law that tunes the given one, which nothing else may then use.
-func New(law Scalable, c Config) (*Law, error) {
+func New(law Scalable, c Config) (*Law, error) { return Over(law, c) }
+
+// Over is New for any law with a target. If the law is not Scalable and wraps none
+// that is, it must be a [queue.Tuner] that reports "target" or "target_ms", and
+// only that target is scaled.
+func Over(law queue.Law, c Config) (*Law, error) {
 	if law == nil {
 		return nil, errors.New("statistical: the law is nil")
 	}
@@ -98,11 +103,21 @@ func New(law Scalable, c Config) (*Law, error) {
 		check.Optional("Rate", c.Rate, queue.Bit, queue.MaxRate)); err != nil {
 		return nil, err
 	}
+	l := &Law{samples: tick.New(samplePeriod), detector: *detector, scale: 1, gauge: queue.NewGauge(c.Rate)}
+	l.law, err = adapt(law, &l.gauge)
+	if err != nil {
+		return nil, err
+	}
+	if t, ok := l.law.(*tuned); ok && t.inTime {
+		c.Floor = cmp.Or(c.Floor, queue.Packets(1))
+	}
 	c.Floor = cmp.Or(c.Floor, queue.Packets(defaultFloor))
-	l := &Law{law: law, samples: tick.New(samplePeriod), detector: *detector, scale: 1, gauge: queue.NewGauge(c.Rate), config: unique.Make(c)}
-	l.weighted, _ = law.(queue.Probabilistic)
+	l.config = unique.Make(c)
 	return l, nil
 }
+
+// Unwrap implements [queue.Wrapper].
+func (l *Law) Unwrap() queue.Law { return l.law }
 
 // Stage implements [queue.Law].
 func (l *Law) Stage() queue.Stage { return l.law.Stage() }
@@ -113,29 +128,19 @@ func (l *Law) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verd
 	return l.law.Mark(now, m, b)
 }
 
-// MarkWeighted implements [queue.Probabilistic]. If the law beneath does not, the
-// weight is ignored.
+// MarkWeighted implements [queue.Probabilistic].
 func (l *Law) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, weight float64) queue.Verdict {
-	if l.weighted == nil {
-		return l.Mark(now, m, b)
-	}
 	l.observe(now, m, b)
-	return l.weighted.MarkWeighted(now, m, b, weight)
+	return l.law.MarkWeighted(now, m, b, weight)
 }
 
-// Probability implements [queue.Probabilistic]. It is zero if the law beneath has
-// none.
-func (l *Law) Probability() float64 {
-	if l.weighted == nil {
-		return 0
-	}
-	return l.weighted.Probability()
-}
+// Probability implements [queue.Probabilistic].
+func (l *Law) Probability() float64 { return l.law.Probability() }
 
 // observe is the work of every packet.
 func (l *Law) observe(now time.Duration, m queue.Meta, b *queue.Backlog) {
 	if h := &l.path.handshakes; h.Concerns(m) {
-		l.ObserveRTT(h.Observe(now, m))
+		l.observePath(h.Observe(now, m))
 	}
 	if l.samples.Due(now) {
 		l.sample(now, b)
@@ -204,7 +209,7 @@ func (l *Law) Tune(s queue.Settings) error {
 	if err := check.All("statistical", check.Optional("Rate", s.Rate, queue.Bit, queue.MaxRate)); err != nil {
 		return err
 	}
-	if tuner, ok := l.law.(queue.Tuner); ok {
+	if tuner, ok := queue.As[queue.Tuner](l.law); ok {
 		if err := tuner.Tune(s); err != nil {
 			return err
 		}
@@ -220,7 +225,7 @@ func (l *Law) Tune(s queue.Settings) error {
 // Report implements [queue.Reporter] with the values of the law beneath, then
 // deviation (σ over the target) and scale (the target over its starting value).
 func (l *Law) Report(emit func(name string, value float64)) {
-	if reporter, ok := l.law.(queue.Reporter); ok {
+	if reporter, ok := queue.As[queue.Reporter](l.law); ok {
 		reporter.Report(emit)
 	}
 	emit("deviation", l.detector.Deviation())

@@ -45,8 +45,15 @@ func (p *path) observe(rtt time.Duration) {
 	p.roundTrip = min(cmp.Or(p.roundTrip, rtt), rtt)
 }
 
-// ObserveRTT implements [queue.RTTObserver]. Only Config.Lean uses it.
+// ObserveRTT implements [queue.RTTObserver], for Config.Lean and the law beneath.
 func (l *Law) ObserveRTT(rtt time.Duration) {
+	l.observePath(rtt)
+	if o, ok := queue.As[queue.RTTObserver](l.law); ok {
+		o.ObserveRTT(rtt)
+	}
+}
+
+func (l *Law) observePath(rtt time.Duration) {
 	if rtt > 0 && l.config.Value().Lean {
 		l.path.observe(min(rtt, tick.MaxPeriod))
 	}

@@ -16,7 +16,7 @@ import (
 func defineNLRED(k *spec.Keys) lawMaker {
 	c := fixedREDKeys(k)
 	c.Curve = red.Quadratic{}
-	return func() (queue.Law, error) { return red.New(*c) }
+	return redMaker(c)
 }
 
 func defineDSRED(k *spec.Keys) lawMaker {

@@ -10,6 +10,8 @@ import (
 // The families, which are the headings of aqm.List.
 const (
 	standard         = "standard"
+	addOn            = "add-on"
+	ownLaws          = "registered"
 	passive          = "passive"
 	classic          = "classic"
 	selfTuning       = "self-tuning"
@@ -19,7 +21,9 @@ const (
 
 // Entries returns the catalogue: the families in the order of most use, and each
 // family by name. It is a function because schedulers look their laws up in it.
-func Entries() []Entry {
+func Entries() []Entry { return append(builtIn(), registered()...) }
+
+func builtIn() []Entry {
 	return []Entry{
 		{"auto", standard, "The default: flow queueing that finds the shortest queue that fills the link", defineAuto},
 		{"cake", standard, "CAKE: a shaper, classes by DSCP, and fairness between hosts and flows, with tc's options", defineCAKE},
@@ -34,12 +38,17 @@ func Entries() []Entry {
 		{"sites", standard, "A plan and any discipline for each site, which is a set of peers", defineSites},
 		{"wfq", standard, "Weighted classes by DSCP or group, each with its own law or discipline, and a strict class for EF", defineWFQ},
 
+		{"detector", addOn, "Moves any law's target to suit the queue's variance", single(defineDetector)},
+		{"predictor", addOn, "Shows any law the queue that is coming; over pie, it fills a long path", single(definePredictor)},
+		{"priority", addOn, "Holds flows to the loss that they state, by moving any law's signals to the others", single(definePriority)},
+
 		{"fifo", passive, "Drops the arrival when full; the queue that the others replace", dropWhenFull(queue.TailDrop)},
 		{"headdrop", passive, "Drops the oldest packet when full", dropWhenFull(queue.HeadDrop)},
 		{"randomdrop", passive, "Drops a random queued packet when full", dropWhenFull(queue.RandomDrop)},
 
 		{"avq", classic, "Adaptive Virtual Queue: signals what would overflow a slightly slower link", single(defineAVQ)},
 		{"blue", classic, "Learns one probability from overflows and idleness", single(defineBLUE)},
+		{"dspi", classic, "Double Status PI: pi with a second, stiffer controller for sudden load", single(defineDSPI)},
 		{"dsred", classic, "Double Slope RED: a mild line up to the target and a steep one beyond", single(defineDSRED)},
 		{"nlred", classic, "Nonlinear RED: a quadratic curve, milder while the queue is short", single(defineNLRED)},
 		{"pi", classic, "Holds the queue at a target with a proportional-integral controller", single(definePI)},
@@ -48,7 +57,7 @@ func Entries() []Entry {
 		{"sred", classic, "Stabilized RED: signals by the queue's length and a count of flows", single(defineSRED)},
 
 		{"apred", selfTuning, "RED retuned to the flows, round trip and rate that it measures", single(defineAPRED)},
-		{"ared", selfTuning, "Adaptive RED: steers max_p to keep the average at the target", single(withRule(adaptive.ARED{}))},
+		{"ared", selfTuning, "Adaptive RED: steers max_p to keep the average at the target", single(defineARED)},
 		{"atred", selfTuning, "Auto-Tuning RED: moves max_p towards the value that the load calls for", single(defineATRED)},
 		{"cared", selfTuning, "Cautious Adaptive RED: bold steps only while the average runs away", single(withRule(adaptive.CARED{}))},
 		{"dec", selfTuning, "Dynamic Equilibrium Controller: LRED for any capacity, with a steadier loss filter", single(lossLaw(adaptive.NewDEC, "gamma", "the gain, per second of error", "fal"))},
@@ -61,9 +70,9 @@ func Entries() []Entry {
 		{"stred", selfTuning, "Adaptive RED that moves its target to suit the queue's variance", single(defineSTRED)},
 
 		{"aqa", priorityChecking, "qosa with max_p adapted to the share of priority flows", single(defineAQA)},
-		{"dspcpi", priorityChecking, "pcpi with a second, stiffer controller for sudden load", single(defineDSPCPI)},
+		{"dspcpi", priorityChecking, "pcpi with a second, stiffer controller for sudden load", single(gradedPI(defineDSPI))},
 		{"gqa", priorityChecking, "RED that signals a flow less as its alert rises, from hop to hop", single(defineGQA)},
-		{"pcpi", priorityChecking, "PI that signals a flow less as its alert rises, from hop to hop", single(definePCPI)},
+		{"pcpi", priorityChecking, "PI that signals a flow less as its alert rises, from hop to hop", single(gradedPI(definePI))},
 		{"qosa", priorityChecking, "RED that spares a flow while it loses more than it asked for", single(defineQOSA)},
 		{"qosr", priorityChecking, "RED whose drops fall on the flows that can bear the most loss", single(defineQOSR)},
 		{"rio", priorityChecking, "RED with In and Out: spares the packets within a committed rate", single(defineRIO)},
@@ -80,13 +89,14 @@ const (
 	forNoQueue = "it holds no packets itself; give the line of a qdisc that does"
 )
 
-// substitutes says what to use for each of Linux's qdiscs that the catalogue lacks.
+// substitutes says what to use for a name that the catalogue lacks, such as a qdisc of Linux's.
 var substitutes = map[string]string{
 	"tbf": forARate,
 	"htb": forARate + "; " + forClasses, "hfsc": forARate + "; " + forClasses, "cbq": forARate + "; " + forClasses,
 	"prio": forClasses, "drr": forClasses, "qfq": forClasses, "ets": forClasses,
 	"sfq": forFlows, "esfq": forFlows, "sfb": forFlows, "choke": forFlows, "hhf": forFlows,
 	"mq": forNoQueue, "mqprio": forNoQueue, "noqueue": forNoQueue, "ingress": forNoQueue, "clsact": forNoQueue,
+	"fal":        `it is a filter for the laws that read a loss ratio; use "lred filter=fal", or dec, which has it by default`,
 	"pfifo_fast": "use fifo, or wfq for its bands",
 	"gred":       "for a RED profile for each drop precedence, use wred",
 	"netem":      "use fifo for its queue; delay and loss belong to the link (--rtt, or a scenario's delay, jitter and loss)",

@@ -35,6 +35,7 @@ func defineFQPIE(k *spec.Keys) planner {
 
 func defineFQ(k *spec.Keys) planner {
 	inner := innerKeys(k, "the law of each flow")
+	inner.forAddOns = []spec.Setting{{Name: "entries", Text: "4"}} // a priority list has few flows to hold
 	c := &fair.FQConfig{NewLaw: func(seed uint64) (queue.Law, error) { return inner.build(inner.law, seed) }, LimitNewFlows: true}
 	planFlows := flowKeys(k, c)
 	return func() (Plan, error) {

@@ -3,6 +3,7 @@ package catalog
 import (
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/aqm/aqm/internal/spec"
 	"github.com/aqm/aqm/queue"
@@ -10,8 +11,9 @@ import (
 
 // inner makes the laws inside a scheduler from their specs.
 type inner struct {
-	keys *spec.Keys
-	law  string // for those that have none of their own
+	keys      *spec.Keys
+	law       string // for those that have none of their own
+	forAddOns []spec.Setting
 }
 
 // innerKeys declares "law", and the common keys that pass on to it.
@@ -25,26 +27,45 @@ func innerKeys(k *spec.Keys, about string) *inner {
 
 // build makes one law. What its spec leaves unset comes from the scheduler's.
 func (in *inner) build(text string, seed uint64) (queue.Law, error) {
-	own, _, err := read(text)
-	if err != nil {
-		return nil, fmt.Errorf("law: %w", err)
+	settings := append(passedOn(in.keys, "target", "ecn"), spec.Setting{Name: "seed", Text: strconv.FormatUint(seed, 10)})
+	if isAddOn(text) {
+		settings = slices.Concat(settings, passedOn(in.keys, "reserve"), in.forAddOns)
 	}
-	if own.Given("limit") && !own.Given("avpkt") {
-		return nil, fmt.Errorf("law %q has a limit; give that to the scheduler or the class", spec.Tidy(text))
-	}
-	p, err := Parse(withSeed(inherit(in.keys, text, "target", "ecn"), seed))
-	if err != nil {
-		return nil, fmt.Errorf("law: %w", err)
-	}
-	c, single := p.(queue.Config)
-	if !single || c.Policy != queue.TailDrop {
-		return nil, fmt.Errorf("law: %s is not a law over a single queue", spec.Name(text))
-	}
-	return c.Law, nil
+	law, _, err := parseLaw(text, settings)
+	return law, err
 }
 
-// inherit gives a spec those of the named settings of k that it leaves unset.
-func inherit(k *spec.Keys, text string, names ...string) string {
+// parseLaw makes the law inside another discipline, and returns its keys. The law
+// of a FIFO is nil.
+func parseLaw(text string, inherited []spec.Setting) (queue.Law, *spec.Keys, error) {
+	k, makePlan, err := read(text)
+	if err != nil {
+		return nil, nil, fmt.Errorf("law: %w", err)
+	}
+	if k.Given("limit") && !k.Given("avpkt") {
+		return nil, nil, fmt.Errorf("law %q has a limit; give that to the add-on, the scheduler or the class", spec.Tidy(text))
+	}
+	k.Inherit(inherited)
+	if err := k.Apply(); err != nil {
+		return nil, nil, fmt.Errorf("law: %w", err)
+	}
+	p, err := makePlan()
+	if err != nil {
+		return nil, nil, fmt.Errorf("law: %w", err)
+	}
+	c, single := p.(queue.Config)
+	if !single {
+		return nil, nil, fmt.Errorf("law: %s is not a law over a single queue: it has several; "+
+			`for an add-on on each flow, write "fq law=(predictor law=pie)" or the like`, spec.Name(text))
+	}
+	if c.Policy != queue.TailDrop {
+		return nil, nil, fmt.Errorf("law: %s is not a law over a single queue: it only chooses what a full queue drops", spec.Name(text))
+	}
+	return c.Law, k, nil
+}
+
+// passedOn returns the named settings of k, in a form that any discipline reads alike.
+func passedOn(k *spec.Keys, names ...string) (settings []spec.Setting) {
 	for _, s := range k.Settings {
 		if !slices.Contains(names, s.Name) {
 			continue
@@ -53,6 +74,14 @@ func inherit(k *spec.Keys, text string, names ...string) string {
 			size, _ := queue.ParseSize(s.Text) // its key has checked it
 			s.Text = size.String()
 		}
+		settings = append(settings, s)
+	}
+	return settings
+}
+
+// inherit gives a spec those of the named settings of k that it leaves unset.
+func inherit(k *spec.Keys, text string, names ...string) string {
+	for _, s := range passedOn(k, names...) {
 		text = Default(text, s.Name, s.Text)
 	}
 	return text

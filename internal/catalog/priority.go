@@ -1,60 +1,102 @@
 package catalog
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/aqm/aqm/internal/spec"
 	"github.com/aqm/aqm/internal/units"
-	"github.com/aqm/aqm/pi"
 	"github.com/aqm/aqm/priority"
 	"github.com/aqm/aqm/queue"
-	"github.com/aqm/aqm/red"
 )
+
+// A rule says who bears a law's signals.
+type rule uint8
+
+const (
+	capped rule = iota
+	ranked
+	alerted
+	graded
+)
+
+func (r rule) String() string { return [...]string{"capped", "ranked", "alerted", "graded"}[r] }
+
+// over makes a law, and then the priority list over it.
+func (r rule) over(makeLaw lawMaker, c *priority.Config) (queue.Law, error) {
+	law, err := makeLaw()
+	if err != nil {
+		return nil, err
+	}
+	switch weighted := queue.Weighted(law); r {
+	case ranked:
+		return priority.NewRanked(weighted, *c)
+	case alerted:
+		return priority.NewAlerted(weighted, *c)
+	case graded:
+		return priority.NewGraded(weighted, *c)
+	default:
+		return priority.NewCapped(weighted, *c)
+	}
+}
+
+// A priorityList is any law that has a priority.List.
+type priorityList interface {
+	Status(queue.Meta) priority.Status
+}
+
+func definePriority(k *spec.Keys) lawMaker {
+	var (
+		r      rule
+		triple bool
+	)
+	makeLaw := lawKey[priorityList](k, "pie")
+	spec.Choice(k, "rule", &r, graded, "who bears the signals: capped, ranked, alerted or graded")
+	k.Flag("triple", &triple, "gives ordinary flows three times the law's probability under rule=graded, as the thesis does")
+	list := alertKeys(k)
+	return func() (queue.Law, error) {
+		if triple && r != graded {
+			return nil, errors.New("triple needs rule=graded")
+		}
+		if !k.Given("floor") {
+			list.Floor = 0 // the rule's own
+		}
+		list.KeepGain = !triple
+		return r.over(makeLaw, list)
+	}
+}
 
 func defineQOSR(k *spec.Keys) lawMaker {
 	c, list := fixedREDKeys(k), listKeys(k, priority.NoFloor)
-	return listOver(red.New, c, priority.NewRanked, list)
+	return func() (queue.Law, error) { return ranked.over(redMaker(c), list) }
 }
 
 func defineQOSA(k *spec.Keys) lawMaker {
 	c, list := fixedREDKeys(k), alertKeys(k)
-	return listOver(red.New, c, priority.NewAlerted, list)
+	return func() (queue.Law, error) { return alerted.over(redMaker(c), list) }
 }
 
 func defineGQA(k *spec.Keys) lawMaker {
 	c, list := fixedREDKeys(k), alertKeys(k)
 	return func() (queue.Law, error) {
 		list.KeepGain = c.MaxP == 0 // one that is given means what it does in the thesis
-		return listOver(red.New, c, priority.NewGraded, list)()
+		return graded.over(redMaker(c), list)
 	}
 }
 
-func definePCPI(k *spec.Keys) lawMaker {
-	c, list := piKeys(k), alertKeys(k)
-	return func() (queue.Law, error) {
-		list.KeepGain = derivesGains(c)
-		return listOver(pi.New, c, priority.NewGraded, list)()
-	}
-}
-
-// listOver makes a law, and then the priority list over it.
-func listOver[C any, L queue.Probabilistic, P queue.Law](
-	newLaw func(C) (L, error), c *C, newList func(queue.Probabilistic, priority.Config) (P, error), list *priority.Config,
-) lawMaker {
-	return func() (queue.Law, error) {
-		law, err := newLaw(*c)
-		if err != nil {
-			return nil, err
+// gradedPI defines the graded list over a law of the PI family. Gains that are given
+// mean what they do in the thesis; those that PI designs are for running alone.
+func gradedPI(define func(*spec.Keys) lawMaker) func(*spec.Keys) lawMaker {
+	return func(k *spec.Keys) lawMaker {
+		makeLaw, list := define(k), alertKeys(k)
+		return func() (queue.Law, error) {
+			list.KeepGain = !k.Given("a") && !k.Given("b")
+			return graded.over(makeLaw, list)
 		}
-		return newList(law, *list)
 	}
 }
-
-// derivesGains reports whether PI designs its own gains, as it would to run alone.
-// Gains that are given mean what they do in the thesis.
-func derivesGains(c *pi.Config) bool { return c.A == 0 && c.B == 0 }
 
 // listKeys declares the keys of the priority list.
 func listKeys(k *spec.Keys, floor float64) *priority.Config {
@@ -106,14 +148,14 @@ func defineAQA(k *spec.Keys) lawMaker {
 	}
 }
 
-func defineDSPCPI(k *spec.Keys) lawMaker {
-	piConfig, list := piKeys(k), alertKeys(k)
+func defineDSPI(k *spec.Keys) lawMaker {
+	piConfig := piKeys(k)
 	c := &priority.DoubleStatusConfig{Memory: priority.DefaultMemory, Handover: priority.DefaultHandover}
 	k.Duration("memory", &c.Memory, "the time constant of the average that selects the controller")
 	k.Duration("handover", &c.Handover, "how long the probability takes to pass from one controller to the other")
 	return func() (queue.Law, error) {
-		c.PI, list.KeepGain = *piConfig, derivesGains(piConfig)
-		return listOver(priority.NewDoubleStatus, c, priority.NewGraded, list)()
+		c.PI = *piConfig
+		return priority.NewDoubleStatus(*c)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"github.com/aqm/aqm/adaptive"
+	"github.com/aqm/aqm/internal/coin"
 	"github.com/aqm/aqm/internal/spec"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/red"
@@ -21,6 +22,10 @@ func defineRED(k *spec.Keys) lawMaker {
 		}
 		return red.New(*c)
 	}
+}
+
+func redMaker(c *red.Config) lawMaker {
+	return func() (queue.Law, error) { return red.New(*c) }
 }
 
 // redKeys declares the keys of the RED family.
@@ -54,12 +59,30 @@ func fixedREDKeys(k *spec.Keys) *red.Config {
 	return c
 }
 
+func defineARED(k *spec.Keys) lawMaker {
+	c, wide := redKeys(k), false
+	c.Rule = adaptive.ARED{}
+	k.Flag("wide", &wide, "frees maxp to range from a millionth to 1, with max_mark=0.125; on under the detector")
+	return func() (queue.Law, error) {
+		if wide {
+			widen(c)
+		}
+		return red.New(*c)
+	}
+}
+
+// widen gives c the Adaptive RED of ST-RED. Marks that go unheeded hold the average
+// above the target, which the detector would take for a swing. RED signals twice its p_b.
+func widen(c *red.Config) {
+	c.Rule, c.MaxMark = adaptive.WideARED{}, cmp.Or(c.MaxMark, coin.Overload/2)
+}
+
 // withRule defines RED with a max_p rule that keeps no state.
 func withRule(rule red.Rule) func(*spec.Keys) lawMaker {
 	return func(k *spec.Keys) lawMaker {
 		c := redKeys(k)
 		c.Rule = rule
-		return func() (queue.Law, error) { return red.New(*c) }
+		return redMaker(c)
 	}
 }
 

@@ -55,6 +55,11 @@ type Keys struct {
 	All      []*Key
 	Settings []Setting
 
+	// Inherited are the settings of the add-ons above, the nearest first.
+	Inherited []Setting
+	// Beneath are the keys of an add-on's law, once that has been made.
+	Beneath *Keys
+
 	shorthands map[string]Setting // by the word that stands for each
 
 	// Limits is what the keys "limit" and "reserve" set. A discipline with
@@ -86,6 +91,16 @@ func (k *Keys) Find(name string) *Key {
 func (k *Keys) Given(name string) bool {
 	y := k.Find(name)
 	return y != nil && slices.ContainsFunc(k.Settings, func(s Setting) bool { return s.Name == y.Name })
+}
+
+// Inherit takes those of the settings that it has a key for and does not set itself.
+func (k *Keys) Inherit(settings []Setting) {
+	k.Inherited = settings
+	for _, s := range settings {
+		if y := k.Find(s.Name); y != nil && !k.Given(s.Name) {
+			k.Settings = append(k.Settings, Setting{y.Name, s.Text})
+		}
+	}
 }
 
 // Match pairs the words after the discipline's name into settings.

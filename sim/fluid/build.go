@@ -185,7 +185,7 @@ func newLink(c sim.Link, size int, seed uint64) (link, error) {
 	}
 	l.law, l.limits, l.probed = config.Law, config.Limits, probeable(config.Law)
 	l.departure = l.law != nil && l.law.Stage() == queue.Departure
-	l.observer, _ = l.law.(queue.RTTObserver)
+	l.observer, _ = queue.As[queue.RTTObserver](l.law)
 	l.setRate(c.Rate)
 	return l, nil
 }

@@ -154,7 +154,7 @@ func (r *recorder) takeSample() {
 	for name, value := range own {
 		put(into, name, value)
 	}
-	if law, ok := r.model.link.law.(queue.Reporter); ok {
+	if law, ok := queue.As[queue.Reporter](r.model.link.law); ok {
 		law.Report(func(name string, value float64) {
 			if _, taken := own[name]; taken {
 				name = "qdisc_" + name

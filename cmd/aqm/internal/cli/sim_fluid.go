@@ -15,6 +15,13 @@ func roughlySolved(f *scenario.File) (specs []aqm.Spec) {
 	for _, s := range f.Variants() {
 		spec := s.Links[0].Queue.Spec
 		law, _ := aqm.NewLaw(spec) // nil for a passive queue
+		for {
+			addOn, ok := law.(queue.Wrapper)
+			if !ok {
+				break
+			}
+			law = addOn.Unwrap()
+		}
 		if _, ok := law.(queue.Probabilistic); !ok {
 			specs = append(specs, spec)
 		}

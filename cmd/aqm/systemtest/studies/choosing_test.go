@@ -38,6 +38,7 @@ func trials() []trial {
 	return []trial{
 		{name: "Steady load", format: "%.0f %%, %.0f ms", classes: []sim.Class{bulk("bulk", 8, 50*milli)}, figures: busyAndDelay},
 		{name: "Long path", format: "%.0f %%, %.0f ms", classes: []sim.Class{bulk("bulk", 4, 600*milli)}, figures: busyAndDelay},
+		{name: "Crowded long path", format: "%.0f %%, %.0f ms", classes: []sim.Class{bulk("bulk", 40, 600*milli)}, figures: busyAndDelay},
 		{
 			name: "Download", format: "%.1f s", classes: []sim.Class{download(time.Minute)},
 			figures: func(r *sim.Result) []float64 { return []float64{r.Classes[0].Completion.Mean().Seconds()} },
@@ -74,7 +75,7 @@ func trials() []trial {
 func TestChoosing(t *testing.T) {
 	specs := []aqm.Spec{"auto", "fq_codel", "fifo"}
 	if testenv.Full() {
-		specs = []aqm.Spec{"auto", "cake", "fq_codel", "codel", "pie", "ared", "stred", "fifo"}
+		specs = []aqm.Spec{"auto", "cake", "fq_codel", "codel", "pie", "predictor", "ared", "fifo"}
 	}
 	var table strings.Builder
 	table.WriteString("| |")
