@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/outfile"
+	"github.com/aqm/aqm/cmd/aqm/internal/report"
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/simreport"
 )
@@ -38,33 +39,48 @@ func setupSim(flags *pflag.FlagSet) runner {
 	flags.BoolVar(&o.json, "json", false, "print one JSON object for each discipline")
 	flags.BoolVar(&o.perFlow, "per-flow", false, "add each flow's figures and time series")
 	flags.StringVar(&o.html, "html", "", "write a page of tables and plots to this `file`")
-	flags.StringVar(&o.csv, "csv", "", "write the time series to this `file`")
+	flags.StringVar(&o.csv, "csv", "", "write the time series, or the figures of a sweep, to this `file`")
+	var swept sweep
+	flags.Var(&swept, "sweep", "repeat it all at each value of one setting: a flag (rtt=20ms,600ms), a key of the specs (target=5ms,15ms) or of the scenario (link.loss=0,1%)")
 	return func(ctx context.Context, out streams, args []string) error {
+		if o.html != "" && o.html == o.csv {
+			return usagef("--html and --csv both name %s", o.html)
+		}
+		if swept.setting != "" {
+			return swept.run(ctx, out, network, o, args)
+		}
 		f, err := network.scenario(args)
 		if err != nil {
 			return err
 		}
-		if o.html != "" && o.html == o.csv {
-			return usagef("--html and --csv both name %s", o.html)
-		}
 		o.prepare(f)
-		err = network.check(f)
-		if err != nil {
-			return usageError{err}
+		if err := network.check(f); err != nil {
+			return err
 		}
-		for _, note := range f.Notes {
-			fmt.Fprintln(out.stderr, "aqm: note:", note)
-		}
-		for _, slip := range f.Slips {
-			fmt.Fprintf(out.stderr, "aqm: warning: %s: %s\n", args[0], slip)
-		}
-		if network.lacksECN(f) {
-			fmt.Fprintf(out.stderr, "aqm: %s responds to ECN marks; without --ecn it sees only losses\n", network.CC)
-		}
-		for _, spec := range roughlySolved(f) {
-			fmt.Fprintf(out.stderr, "aqm: the fluid model assumes random signals, which %s does not send; take its figures as rough\n", spec.Name())
-		}
-		return o.run(ctx, out, f, flags.Changed("priority"))
+		network.warn(out.stderr, f, args)
+		return o.write(out, func(progress func(float64)) (simResult, error) {
+			c, err := simreport.Run(ctx, f, progress)
+			if err == nil {
+				c.Priority, c.PerFlow = c.Priority || flags.Changed("priority"), o.perFlow
+			}
+			return c, err
+		})
+	}
+}
+
+// warn tells what may surprise in a checked scenario.
+func (n *networkFlags) warn(w io.Writer, f *scenario.File, args []string) {
+	for _, note := range f.Notes {
+		fmt.Fprintln(w, "aqm: note:", note)
+	}
+	for _, slip := range f.Slips {
+		fmt.Fprintf(w, "aqm: warning: %s: %s\n", args[0], slip)
+	}
+	if n.lacksECN(f) {
+		fmt.Fprintf(w, "aqm: %s responds to ECN marks; without --ecn it sees only losses\n", n.CC)
+	}
+	for _, spec := range roughlySolved(f) {
+		fmt.Fprintf(w, "aqm: the fluid model assumes random signals, which %s does not send; take its figures as rough\n", spec.Name())
 	}
 }
 
@@ -93,8 +109,18 @@ func warnOfOutage(w io.Writer, c *simreport.Comparison) {
 	}
 }
 
-func (o simOutput) run(ctx context.Context, out streams, f *scenario.File, priority bool) error {
-	var c *simreport.Comparison
+// A simResult is a comparison or a sweep.
+type simResult interface {
+	Objects() []simreport.Object
+	Page() *report.Page
+	WriteCSV(w io.Writer) error
+	WriteText(w io.Writer) error
+}
+
+// write opens the files, so that a bad name fails at once, then simulates and
+// writes the result.
+func (o simOutput) write(out streams, simulate func(progress func(done float64)) (simResult, error)) error {
+	var c simResult
 	files := []struct {
 		name  string
 		write func(io.Writer) error
@@ -114,12 +140,13 @@ func (o simOutput) run(ctx context.Context, out streams, f *scenario.File, prior
 	}
 
 	update, finish := showProgress(out.stderr, "simulating")
-	c, err = simreport.Run(ctx, f, update)
+	c, err = simulate(update)
 	if finish(); err != nil {
 		return err
 	}
-	warnOfOutage(out.stderr, c)
-	c.Priority, c.PerFlow = c.Priority || priority, o.perFlow
+	if one, ok := c.(*simreport.Comparison); ok {
+		warnOfOutage(out.stderr, one)
+	}
 
 	for _, output := range files {
 		if output.file == nil {

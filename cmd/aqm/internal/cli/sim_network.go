@@ -164,11 +164,18 @@ var className = regexp.MustCompile(`class "\w+": `)
 // its user wrote none.
 func (n *networkFlags) check(f *scenario.File) error {
 	err := f.Check()
-	if err != nil && n.flags.NArg() == 0 {
-		return errors.New(className.ReplaceAllString(err.Error(), ""))
+	switch {
+	case err == nil:
+		return nil
+	case n.flags.NArg() == 0:
+		return usageError{errors.New(className.ReplaceAllString(err.Error(), ""))}
+	default:
+		return usageError{err}
 	}
-	return err
 }
+
+// dumbbellFlags are those that a scenario file replaces.
+var dumbbellFlags = []string{"flows", "rate", "rtt", "size", "priority", "requirement", "trace", "autorate"}
 
 func (n *networkFlags) load(name string) (*scenario.File, error) {
 	read := scenario.Load
@@ -182,7 +189,7 @@ func (n *networkFlags) load(name string) (*scenario.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, flag := range []string{"flows", "rate", "rtt", "size", "priority", "requirement", "trace", "autorate"} {
+	for _, flag := range dumbbellFlags {
 		if n.flags.Changed(flag) {
 			return nil, usagef("--%s describes the dumbbell; with a scenario file, set it in the file", flag)
 		}

@@ -11,9 +11,10 @@ import (
 
 // An Axis describes one axis of a Plot. It spans the data, out to round numbers.
 type Axis struct {
-	Label string // with its unit, as in "queue (packets)"
-	Log   bool   // a logarithmic scale
-	Zero  bool   // a linear scale that includes zero
+	Label string   // with its unit, as in "queue (packets)"
+	Log   bool     // a logarithmic scale
+	Zero  bool     // a linear scale that includes zero
+	Names []string // if set, they label the values 0, 1, 2 and so on
 }
 
 // extreme bounds what is plotted, so that no span or ratio overflows.
@@ -45,6 +46,13 @@ func (a Axis) apply(axis *plot.Axis) {
 		ticks[i] = plot.Tick{Value: v, Label: strconv.FormatFloat(v, 'g', 9, 64)}
 	}
 	axis.Tick.Marker, axis.Min, axis.Max = ticks, values[0], values[len(values)-1]
+	if a.Names != nil {
+		named := make(plot.ConstantTicks, len(a.Names))
+		for i, name := range a.Names {
+			named[i] = plot.Tick{Value: float64(i), Label: name}
+		}
+		axis.Tick.Marker, axis.Min, axis.Max = named, -0.5, float64(len(named))-0.5
+	}
 }
 
 func letter(style *text.Style, size vg.Length) {

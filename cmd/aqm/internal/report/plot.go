@@ -26,9 +26,10 @@ type Plot struct {
 // A Series is a named set of points. Points that are not finite, or not positive
 // on a logarithmic axis, are left out. A long line is thinned, keeping its peaks.
 type Series struct {
-	Name  string
-	X, Y  []float64
-	Style Style
+	Name   string
+	X, Y   []float64
+	Margin []float64 // if set, each point has a bar that reaches so far above and below it
+	Style  Style
 }
 
 // A Style is how a Series is drawn.
@@ -130,6 +131,11 @@ func (p Plot) chart() (*plot.Plot, [][]plot.Thumbnailer, error) {
 			return nil, nil, fmt.Errorf("plot %q: series %q has %d X values and %d Y values", p.Title, s.Name, len(s.X), len(s.Y))
 		}
 		points, colour := p.points(s), palette[i%len(palette)]
+		for j, margin := range s.Margin[:min(len(s.Margin), len(s.X))] {
+			if bar := p.points(Series{X: []float64{s.X[j], s.X[j]}, Y: []float64{s.Y[j] - margin, s.Y[j] + margin}}); margin > 0 && len(bar) == 2 {
+				chart.Add(&plotter.Line{XYs: bar, LineStyle: draw.LineStyle{Color: colour, Width: 0.8}})
+			}
+		}
 		if s.Style != Points {
 			line := &plotter.Line{XYs: thin(points), LineStyle: draw.LineStyle{Color: colour, Width: 1.2}}
 			if s.Style == Dashed {

@@ -29,34 +29,51 @@ type Comparison struct {
 type Outcome struct {
 	Qdisc   string
 	Results []*sim.Result
+
+	base []*sim.Result // if set, every figure is the difference from these
 }
 
 // Run makes all the runs that f asks for. Progress is as for [sim.RunAll].
 func Run(ctx context.Context, f *scenario.File, progress func(done float64)) (*Comparison, error) {
-	c := &Comparison{File: f}
-	var runs []sim.Scenario
-	for i, variant := range f.Variants() {
-		seeds := variant.Seeds(f.Seeds)
-		for j := 1; j < len(seeds); j++ {
-			seeds[j].Sample = 0
-		}
-		runs = append(runs, seeds...)
-		c.Outcomes = append(c.Outcomes, Outcome{Qdisc: variantName(f, i)})
-	}
-	runAll := sim.RunAll
-	if f.Fluid {
-		runAll = fluid.RunAll
-	}
-	results, err := runAll(ctx, runs, progress)
+	all, err := runAll(ctx, []*scenario.File{f}, progress)
 	if err != nil {
 		return nil, err
 	}
-	for i := range c.Outcomes {
-		c.Outcomes[i].Results = results[i*f.Seeds : (i+1)*f.Seeds]
+	return all[0], nil
+}
+
+// runAll runs files that have the same links and simulator, all side by side.
+func runAll(ctx context.Context, files []*scenario.File, progress func(done float64)) ([]*Comparison, error) {
+	var runs []sim.Scenario
+	for _, f := range files {
+		for _, variant := range f.Variants() {
+			seeds := variant.Seeds(f.Seeds)
+			for j := 1; j < len(seeds); j++ {
+				seeds[j].Sample = 0
+			}
+			runs = append(runs, seeds...)
+		}
 	}
-	c.Priority = slices.ContainsFunc(f.Scenario.Classes, func(class sim.Class) bool { return class.Requirement != 0 })
-	c.bottleneck = busiest(results)
-	return c, nil
+	simulate := sim.RunAll
+	if files[0].Fluid {
+		simulate = fluid.RunAll
+	}
+	results, err := simulate(ctx, runs, progress)
+	if err != nil {
+		return nil, err
+	}
+	var all []*Comparison
+	bottleneck := busiest(results)
+	for _, f := range files {
+		c := &Comparison{File: f, bottleneck: bottleneck}
+		c.Priority = slices.ContainsFunc(f.Scenario.Classes, func(class sim.Class) bool { return class.Requirement != 0 })
+		for i := range f.Variants() {
+			c.Outcomes = append(c.Outcomes, Outcome{Qdisc: variantName(f, i), Results: results[:f.Seeds]})
+			results = results[f.Seeds:]
+		}
+		all = append(all, c)
+	}
+	return all, nil
 }
 
 func variantName(f *scenario.File, i int) string {

@@ -71,6 +71,15 @@ func (c *Comparison) headline() view {
 		figure[*sim.Figures]{"fairness", "fairness", 3, func(f *sim.Figures) float64 { return f.Fairness }})
 }
 
+// summary is the headline, with the figures that the network adds to it in JSON.
+func (c *Comparison) summary() view {
+	v := c.headline()
+	if c.Priority {
+		v = append(v, c.priorityView()...)
+	}
+	return append(v, c.lightView()...)
+}
+
 func linkView(link int) view {
 	return through(func(f *sim.Figures) *sim.LinkFigures { return &f.Links[link] }, linkFigures)
 }
@@ -118,11 +127,6 @@ func window(r *sim.Result, i int) *sim.Figures {
 		return &r.Figures
 	}
 	return &r.Windows[i]
-}
-
-// estimate returns a figure of one window, over the outcome's seeds.
-func (o Outcome) estimate(w int, f figure[*sim.Figures]) sim.Estimate {
-	return sim.Across(o.Results, func(r *sim.Result) float64 { return f.of(window(r, w)) })
 }
 
 // hasReturn reports whether packets queued on a link's way back.

@@ -39,16 +39,23 @@ func number(x float64) json.Number { return json.Number(strconv.FormatFloat(x, '
 func (c *Comparison) Objects() []Object {
 	objects := make([]Object, len(c.Outcomes))
 	for i, o := range c.Outcomes {
-		object := append(Object{{"qdisc", o.Qdisc}}, c.windowObject(o, measured)...)
-		object = append(object, member{"seed", c.File.Scenario.Seed}, member{"seeds", c.File.Seeds}, member{"network", c.network()})
-		var windows []Object
-		for w, span := range c.File.Scenario.Windows {
-			edges := Object{{"from_s", span.From.Seconds()}, {"to_s", span.To.Seconds()}}
-			windows = append(windows, append(edges, c.windowObject(o, w)...))
+		objects[i] = c.object(o)
+		if i > 0 {
+			objects[i] = append(objects[i], c.difference(o, c.Outcomes[0]))
 		}
-		objects[i] = object.with("windows", windows)
 	}
 	return objects
+}
+
+func (c *Comparison) object(o Outcome) Object {
+	object := append(Object{{"qdisc", o.Qdisc}}, c.windowObject(o, measured)...)
+	object = append(object, member{"seed", c.File.Scenario.Seed}, member{"seeds", c.File.Seeds}, member{"network", c.network()})
+	var windows []Object
+	for w, span := range c.File.Scenario.Windows {
+		edges := Object{{"from_s", span.From.Seconds()}, {"to_s", span.To.Seconds()}}
+		windows = append(windows, append(edges, c.windowObject(o, w)...))
+	}
+	return object.with("windows", windows)
 }
 
 // with adds a list, unless it is empty.
@@ -60,11 +67,7 @@ func (o Object) with(key string, list []Object) Object {
 }
 
 func (c *Comparison) windowObject(o Outcome, w int) Object {
-	headline := c.headline()
-	if c.Priority {
-		headline = append(headline, c.priorityView()...)
-	}
-	object := o.object(w, append(headline, c.lightView()...))
+	object := o.object(w, c.summary())
 
 	var links, returns, classes []Object
 	for i := range c.File.Scenario.Links {

@@ -33,6 +33,9 @@ func (t *table) add(o Outcome, w int, v view, labels ...string) {
 		}
 		e := o.estimate(w, f)
 		cell := fmt.Sprintf("%.*f", f.decimals, e.Mean)
+		if o.base != nil {
+			cell = fmt.Sprintf("%+.*f", f.decimals, e.Mean)
+		}
 		if len(o.Results) > 1 {
 			cell += fmt.Sprintf(" ±%.*f", f.decimals, e.Margin)
 		}
@@ -43,8 +46,8 @@ func (t *table) add(o Outcome, w int, v view, labels ...string) {
 
 func span(w sim.Window) string { return fmt.Sprintf("%g–%g s", w.From.Seconds(), w.To.Seconds()) }
 
-// tables returns the headline table, and those others that have something to add.
-func (c *Comparison) tables() []*table {
+// caption is that of the headline table.
+func (c *Comparison) caption() string {
 	s := c.File.Scenario
 	caption := span(sim.Window{From: s.Warmup, To: s.Duration})
 	if len(s.Links) > 1 {
@@ -53,13 +56,23 @@ func (c *Comparison) tables() []*table {
 	if c.File.Seeds > 1 {
 		caption += fmt.Sprintf("; means of %d seeds with 95 %% intervals", c.File.Seeds)
 	}
-	headline := newTable("Measured over " + caption + ". Queues are in packets; delay is time in the queue")
+	return "Measured over " + caption + ". Queues are in packets; delay is time in the queue"
+}
+
+// tables returns the headline table, and those others that have something to add.
+func (c *Comparison) tables() []*table {
+	s := c.File.Scenario
+	headline, differences := newTable(c.caption()), newTable(differenceCaption(c.Outcomes[0].Qdisc))
 	windows, links := newTable("By window", "window"), newTable("By link", "link")
 	classes, web := newTable("By class", "class"), newTable("Web transfers", "class")
 	light := newTable("Delay at a link of unknown rate")
 	flows := newTable("By flow", "class", "flow")
-	for _, o := range c.Outcomes {
+	for n, o := range c.Outcomes {
 		headline.add(o, measured, c.headline())
+		if n > 0 && c.File.Seeds > 1 {
+			differences.add(o.less(c.Outcomes[0]), measured, c.headline())
+		}
+		c.addClasses(classes, o)
 		if v := c.lightView(); v != nil {
 			light.add(o, measured, v)
 		}
@@ -75,9 +88,6 @@ func (c *Comparison) tables() []*table {
 			}
 		}
 		for i, class := range o.Results[0].Classes {
-			if len(s.Classes) > 1 {
-				classes.add(o, measured, classView(i, classFigures), class.Name)
-			}
 			if s.Classes[i].Kind == sim.Web {
 				web.add(o, measured, classView(i, webFigures), class.Name)
 			}
@@ -86,18 +96,35 @@ func (c *Comparison) tables() []*table {
 			}
 		}
 	}
-	all := []*table{headline, light, windows, links, classes, web, flows}
+	return filled(headline, differences, light, windows, links, classes, web, flows)
+}
+
+// addClasses adds a row for each class, if there are several.
+func (c *Comparison) addClasses(t *table, o Outcome, labels ...string) {
+	for i, class := range o.Results[0].Classes {
+		if len(c.File.Scenario.Classes) > 1 {
+			t.add(o, measured, classView(i, classFigures), append(labels, class.Name)...)
+		}
+	}
+}
+
+// filled returns the tables that have rows.
+func filled(all ...*table) []*table {
 	return slices.DeleteFunc(all, func(t *table) bool { return len(t.Rows) == 0 })
 }
 
 // WriteText writes the tables for a terminal.
 func (c *Comparison) WriteText(w io.Writer) error {
+	return writeText(w, c.File.Title, c.network(), c.tables())
+}
+
+func writeText(w io.Writer, title, network string, tables []*table) error {
 	var parts []string
-	if c.File.Title != "" {
-		parts = append(parts, c.File.Title+"\n")
+	if title != "" {
+		parts = append(parts, title+"\n")
 	}
-	parts = append(parts, "Network: "+c.network()+"\n")
-	for _, t := range c.tables() {
+	parts = append(parts, "Network: "+network+"\n")
+	for _, t := range tables {
 		parts = append(parts, t.text())
 	}
 	_, err := io.WriteString(w, strings.Join(parts, "\n"))
