@@ -2,6 +2,7 @@ package sim
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"time"
 
@@ -37,6 +38,20 @@ func Exponential[T int | time.Duration](mean T) Dist[T] {
 // above 1; the nearer to 1, the heavier the tail.
 func Pareto[T int | time.Duration](mean T, shape float64) Dist[T] {
 	return Dist[T]{mean: mean, family: pareto, shape: shape}
+}
+
+// String returns the Dist as a scenario file has it, such as "exponential 2s".
+func (d Dist[T]) String() string {
+	switch d.family {
+	case fixed:
+		return fmt.Sprint(d.mean)
+	case exponential:
+		return fmt.Sprintf("exponential %v", d.mean)
+	case pareto:
+		return fmt.Sprintf("pareto %v %v", d.mean, d.shape)
+	default:
+		return "default"
+	}
 }
 
 // maxDraw keeps the far tail from overflowing a time or a count.

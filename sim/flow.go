@@ -1,11 +1,13 @@
 package sim
 
 import (
+	"cmp"
 	"math"
 	"time"
 
 	"github.com/aqm/aqm/ecn"
 	"github.com/aqm/aqm/internal/rng"
+	"github.com/aqm/aqm/priority"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -46,6 +48,18 @@ func (c *class) halt() {
 		c.flows[i].pause()
 		c.flows[i].sender.withdraw()
 	}
+}
+
+// require makes the flows state a new loss requirement.
+func (c *class) require(loss float64) {
+	for i := range c.flows {
+		c.flows[i].meta = c.flows[i].meta.WithLabel(labelFor(loss))
+	}
+}
+
+// labelFor returns the label of a flow that can bear the given loss, or any if that is zero.
+func labelFor(loss float64) queue.Label {
+	return queue.Label(0).WithRequirement(priority.Scale{}.Rank(cmp.Or(loss, 1)))
 }
 
 // A flow is an application and its two endpoints.

@@ -24,6 +24,8 @@ const (
 	maxInFlight = 1 << 22 // packets and timers at one time
 	maxWork     = 1e10    // packets in a run, or flows × samples
 
+	maxClassChanges = 1000 // of one class; each visits all its flows
+
 	maxResultBytes  = 256e6 // of one run
 	maxResultsBytes = 4e9   // of one RunAll
 )

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/rng"
-	"github.com/aqm/aqm/priority"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -61,6 +60,9 @@ func (n *network) addLink(l Link, shared bool, seeds *rng.Source) error {
 	if l.Capacity != nil {
 		out.follow(l.Capacity)
 	}
+	if l.Wireless != nil {
+		out.useRadio(*l.Wireless)
+	}
 	if l.Shaper != nil {
 		l.Queue, out.hosts = Queue{Spec: "fifo", Limit: l.Shaper.Buffer}, map[int]*host{}
 	}
@@ -98,10 +100,12 @@ func (n *network) addClass(config Class, links []Link, seeds rng.Source) {
 		c.out, c.back = c.back, c.out
 	}
 	c.findBottleneck()
-	label := queue.Label(0).WithRequirement(priority.Scale{}.Rank(cmp.Or(c.Requirement, 1)))
-	c.meta = queue.Meta{Size: uint32(c.Size)}.WithDSCP(c.DSCP).WithGroup(c.Group).WithLabel(label)
+	c.meta = queue.Meta{Size: uint32(c.Size)}.WithDSCP(c.DSCP).WithGroup(c.Group).WithLabel(labelFor(c.Requirement))
 	for i := range c.flows {
 		c.flows[i].init(c, c.RTT-2*c.pathDelay(links), &seeds)
+	}
+	for _, change := range c.Changes {
+		n.set(&timer{fire: func() { c.require(change.Requirement) }}, change.At)
 	}
 	if c.Stop != 0 {
 		n.set(&timer{fire: c.halt}, c.Stop)

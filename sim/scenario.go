@@ -48,6 +48,8 @@ type Link struct {
 	// Capacity replaces Rate with a trace, in the forward direction. The way back
 	// has the trace's highest rate.
 	Capacity *Capacity
+	// Wireless makes the Loss come in bursts, and the link retry what it loses.
+	Wireless *Wireless
 	// Shaper moves Queue to the senders' side of the link, which keeps a FIFO.
 	Shaper *Shaper
 
@@ -160,9 +162,18 @@ type Class struct {
 	// Requirement is the loss that each flow can bear, such as 0.01. Its rank
 	// travels from hop to hop in the packets' [queue.Label].
 	Requirement float64
+	// Changes replace the Requirement while the flows run.
+	Changes []ClassChange
 
 	// Trace keeps time series for each flow, not only for the class.
 	Trace bool
+}
+
+// A ClassChange gives a class's flows a new Requirement, which the next packet of
+// each carries. Zero means that they no longer state one.
+type ClassChange struct {
+	At          time.Duration
+	Requirement float64
 }
 
 // Seeds returns n copies of s, with seeds that count up from its own.

@@ -67,6 +67,9 @@ func (l *Link) resolve() error {
 		if l.Rate != 0 || slices.ContainsFunc(l.Changes, func(c Change) bool { return c.Rate != 0 }) {
 			return errors.New("it follows a trace, so neither it nor a change may have a Rate")
 		}
+		if l.Wireless != nil {
+			return errors.New("it follows a trace, so it cannot be Wireless too")
+		}
 		if l.Rate = c.peak; l.Rate == 0 {
 			return errors.New("its trace is empty")
 		}
@@ -77,6 +80,7 @@ func (l *Link) resolve() error {
 		check.Range("Delay", l.Delay, 0, maxDelay),
 		check.Range("Jitter", l.Jitter, 0, maxDelay),
 		check.Range("Loss", l.Loss, 0, 1),
+		check.All("Wireless", l.Wireless.check()),
 		check.All("Shaper", l.Shaper.check()),
 		check.Range("the number of changes", len(l.Changes), 0, maxChanges),
 		l.Queue.check(), check.All("Return", l.Return.check()))
@@ -136,7 +140,17 @@ func (c *Class) resolve(links []Link) error {
 		check.Optional("InitialWindow", c.InitialWindow, 1, maxInFlight),
 		check.Range("Host", c.Host, 0, maxHosts-1),
 		check.Range("DSCP", c.DSCP, 0, 63),
-		check.Range("Requirement", c.Requirement, 0, 1))
+		check.Range("Requirement", c.Requirement, 0, 1),
+		c.checkChanges())
+}
+
+func (c *Class) checkChanges() error {
+	for i, change := range c.Changes {
+		if err := cmp.Or(check.Range("At", change.At, 0, maxDuration), check.Range("Requirement", change.Requirement, 0, 1)); err != nil {
+			return fmt.Errorf("change %d: %w", i+1, err)
+		}
+	}
+	return check.Range("the number of changes", len(c.Changes), 0, maxClassChanges)
 }
 
 func (c *Class) fillDefaults() {

@@ -129,7 +129,7 @@ func newClass(c sim.Class, delay time.Duration) (class, error) {
 			feature{"flows that pause", c.On != never || c.Off != never},
 			feature{"TCP flows of limited rate or window", c.Kind == sim.TCP && c.Rate != 0 || c.MaxWindow != 0},
 			feature{"delayed acknowledgements", c.DelayedAck},
-			feature{"loss requirements", c.Requirement != 0},
+			feature{"loss requirements", c.Requirement != 0 || len(c.Changes) > 0},
 			feature{"single flows to trace", c.Trace}),
 		check.Range("Flows", c.Flows, 1, mostFlows),
 		check.Range("Size", c.Size, headerSize(c.Kind)+1, 65535),
@@ -160,6 +160,7 @@ func headerSize(k sim.Kind) int {
 func newLink(c sim.Link, size int, seed uint64) (link, error) {
 	err := cmp.Or(refuse(
 		feature{"random loss", c.Loss != 0},
+		feature{"wireless link", c.Wireless != nil},
 		feature{"jitter", c.Jitter != 0},
 		feature{"capacity trace", c.Capacity != nil},
 		feature{"shaper", c.Shaper != nil},

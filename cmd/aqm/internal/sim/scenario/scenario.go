@@ -1,4 +1,4 @@
-// Package scenario reads the simulator's scenario files, which docs/command/scenarios.md
+// Package scenario reads and writes the simulator's scenario files, which docs/command/scenarios.md
 // describes.
 package scenario
 
@@ -190,7 +190,7 @@ func (f *File) keys() keys {
 		"window":   tables(&s.Windows, windowKeys),
 		"link":     tables(&s.Links, func(l *sim.Link) keys { return f.unknownRateKeys(l, linkKeys(l)) }),
 		"class":    tables(&s.Classes, classKeys),
-		"qdiscs": {list: true, set: func(text string) error {
+		"qdiscs": {list: true, get: func() string { return literals(f.Qdiscs) }, set: func(text string) error {
 			if len(f.Qdiscs) == MaxQdiscs {
 				return errTooManyQdiscs
 			}
@@ -216,7 +216,12 @@ func linkKeys(l *sim.Link) keys {
 		"return_qdisc": value(&l.Return.Spec, spec),
 		"return_limit": value(&l.Return.Limit, Positive(Packets)),
 		"change":       tables(&l.Changes, changeKeys),
+		"wireless":     table(&l.Wireless, wirelessKeys),
 	}
+}
+
+func wirelessKeys(w *sim.Wireless) keys {
+	return keys{"burst": value(&w.Burst, units.Time), "retries": value(&w.Retries, Count), "slot": value(&w.Slot, units.Time)}
 }
 
 func changeKeys(c *sim.Change) keys {
@@ -258,5 +263,10 @@ func classKeys(c *sim.Class) keys {
 		"group":          value(&c.Group, group),
 		"requirement":    value(&c.Requirement, Requirement),
 		"trace":          value(&c.Trace, boolean),
+		"change":         tables(&c.Changes, classChangeKeys),
 	}
+}
+
+func classChangeKeys(c *sim.ClassChange) keys {
+	return keys{"at": value(&c.At, units.Time), "requirement": value(&c.Requirement, newRequirement)}
 }

@@ -38,7 +38,8 @@ var everything = &scenario.File{
 			Changes: []sim.Change{{At: 10 * second, Rate: queue.Mbit}, {At: 20 * second, Delay: 20 * ms}},
 		}, {
 			Rate: 100 * queue.Mbit, Queue: sim.Queue{Spec: "fifo"},
-			Changes: []sim.Change{{At: 3 * second, Rate: 50 * queue.Mbit}},
+			Changes:  []sim.Change{{At: 3 * second, Rate: 50 * queue.Mbit}},
+			Wireless: &sim.Wireless{Burst: 4 * ms, Retries: 7, Slot: 20 * time.Microsecond},
 		}},
 		Classes: []sim.Class{
 			{
@@ -47,6 +48,7 @@ var everything = &scenario.File{
 				Rate: 300 * queue.Kbit, On: sim.Fixed(second), Off: sim.Exponential(2 * second),
 				CC: "cubic", ECN: true, DelayedAck: true, MaxWindow: 64,
 				DSCP: 34, Group: 9, Requirement: 0.02, Trace: true,
+				Changes: []sim.ClassChange{{At: 10 * second}, {At: 15 * second, Requirement: 0.05}},
 			},
 			{Kind: sim.Web, Transfer: sim.Pareto(12*1024, 1.5), Think: sim.Fixed(500 * ms)},
 			{Kind: sim.Probe, Interval: 20 * ms},
@@ -78,6 +80,20 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		require.NoError(t, err, name)
 		assert.Equal(t, everything, f, name)
 	}
+}
+
+func TestAFileReadsAsItWasWritten(t *testing.T) {
+	f := *everything
+	f.Title, f.Scenario.Warmup, f.Scenario.Seed = `a "b" \ [[c]]`, 0, 0
+	text, err := f.Format()
+	require.NoError(t, err)
+	again, err := scenario.Parse([]byte(text))
+	require.NoError(t, err)
+	assert.Equal(t, &f, again)
+
+	f.Scenario.Links = []sim.Link{f.Scenario.Links[0], {Rate: queue.Mbit, Queue: sim.Queue{Law: func(uint64) (queue.Law, error) { return nil, nil }}}}
+	_, err = f.Format()
+	require.ErrorContains(t, err, "cannot hold")
 }
 
 func TestDefaults(t *testing.T) {

@@ -20,6 +20,10 @@ type key struct {
 	set  func(text string) error // takes a value, or each value of a list
 	list bool
 	open func() keys // begins one more table under this key
+
+	// These two are for writing a file.
+	get    func() string // the value as TOML; empty if it is unset
+	filled []keys        // the tables that there are
 }
 
 type keys map[string]key

@@ -20,7 +20,7 @@ func (f *File) unknownRateKeys(l *sim.Link, k keys) keys {
 		return nil
 	}
 	k["jitter"] = value(&l.Jitter, units.Time)
-	k["trace"] = value(&l.Capacity, f.capacity)
+	k["trace"] = key{set: value(&l.Capacity, f.capacity).set}
 	k["autorate"] = key{set: func(text string) (err error) {
 		if autorate, err = boolean(text); autorate {
 			l.Shaper = cmp.Or(l.Shaper, new(sim.Shaper))

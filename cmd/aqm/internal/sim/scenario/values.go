@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -19,19 +20,43 @@ import (
 )
 
 // value is the key that stores what parse reads.
-func value[V any](into *V, parse func(string) (V, error)) key {
-	return key{set: func(text string) (err error) {
-		*into, err = parse(text)
-		return err
-	}}
+func value[V comparable](into *V, parse func(string) (V, error)) key {
+	return key{
+		set: func(text string) (err error) {
+			*into, err = parse(text)
+			return err
+		},
+		get: func() string {
+			if *into == *new(V) {
+				return ""
+			}
+			return literal(*into)
+		},
+	}
 }
 
 // tables is the key that opens one more element of a slice.
 func tables[V any](into *[]V, keysOf func(*V) keys) key {
-	return key{open: func() keys {
+	k := key{open: func() keys {
 		*into = append(*into, *new(V))
 		return keysOf(&(*into)[len(*into)-1])
 	}}
+	for i := range *into {
+		k.filled = append(k.filled, keysOf(&(*into)[i]))
+	}
+	return k
+}
+
+// table is the key that opens a part of which there is at most one.
+func table[V any](into **V, keysOf func(*V) keys) key {
+	k := key{open: func() keys {
+		*into = cmp.Or(*into, new(V))
+		return keysOf(*into)
+	}}
+	if *into != nil {
+		k.filled = []keys{keysOf(*into)}
+	}
+	return k
 }
 
 // Positive makes parse refuse zero, which would be taken for the default.
@@ -79,6 +104,14 @@ func Requirement(text string) (float64, error) {
 		err = fmt.Errorf("%s is not below 100%%; write a share such as 1%% or 0.01", text)
 	}
 	return loss, err
+}
+
+// newRequirement is Requirement, or "none".
+func newRequirement(text string) (float64, error) {
+	if strings.EqualFold(text, "none") {
+		return 0, nil
+	}
+	return Requirement(text)
 }
 
 func share(text string) (float64, error) {

@@ -35,6 +35,9 @@ func describeLink(l sim.Link) string {
 	} else if len(l.Changes) > 0 {
 		text += " at first"
 	}
+	if l.Wireless != nil {
+		text += ", wireless"
+	}
 	switch s := l.Shaper; {
 	case s == nil:
 		return text
