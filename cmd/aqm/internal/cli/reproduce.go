@@ -3,6 +3,9 @@ package cli
 import (
 	"context"
 	"fmt"
+	"io"
+	"os"
+	"path/filepath"
 
 	"github.com/spf13/pflag"
 
@@ -12,7 +15,7 @@ import (
 
 type reproduceFlags struct {
 	json, markdown, list bool
-	html                 string
+	html, export         string
 }
 
 func init() {
@@ -24,6 +27,7 @@ func init() {
 			flags.BoolVar(&f.json, "json", false, "print one JSON object per claim")
 			flags.BoolVar(&f.markdown, "markdown", false, "print the claims as a Markdown table")
 			flags.StringVar(&f.html, "html", "", "write the claims with their tables and plots to this `file`")
+			flags.StringVar(&f.export, "export", "", "write the experiments' networks to this `folder` as scenario files, and run none")
 			flags.BoolVar(&f.list, "list", false, "name the experiments, and run none")
 			return f.run
 		},
@@ -37,6 +41,10 @@ func (f *reproduceFlags) run(ctx context.Context, out streams, names []string) e
 		return usageError{err}
 	case f.json && f.markdown:
 		return usagef("choose one of --json and --markdown")
+	case f.export != "" && (f.json || f.markdown || f.list || f.html != ""):
+		return usagef("--export runs nothing, so it takes no other flag")
+	case f.export != "":
+		return exportNetworks(out.stdout, f.export, experiments)
 	case f.list && f.json:
 		return writeJSON(out.stdout, experiments)
 	case f.list:
@@ -63,6 +71,30 @@ func (f *reproduceFlags) run(ctx context.Context, out streams, names []string) e
 		return err
 	}
 	return page.Commit()
+}
+
+// exportNetworks writes the scenario files, and prints their names.
+func exportNetworks(names io.Writer, folder string, experiments []reproduce.Experiment) error {
+	if err := os.MkdirAll(folder, 0o777); err != nil {
+		return fmt.Errorf("cannot write to %q: %w", folder, err)
+	}
+	for _, e := range experiments {
+		networks, err := e.Networks()
+		if err != nil {
+			return err
+		}
+		for _, n := range networks {
+			name := filepath.Join(folder, n.Name)
+			if err := outfile.Write(name, func(w io.Writer) error {
+				_, err := io.WriteString(w, n.Text)
+				return err
+			}); err != nil {
+				return err
+			}
+			fmt.Fprintln(names, name)
+		}
+	}
+	return nil
 }
 
 // runEach prints an experiment's claims as soon as it ends.

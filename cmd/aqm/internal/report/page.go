@@ -33,7 +33,7 @@ type Text string
 type Code string
 
 // A Table has a row of column names and rows of cells. Columns of numbers are
-// aligned right, and cells that say Yes or No are coloured.
+// aligned right, and cells that give a verdict, such as Yes or No, are coloured.
 type Table struct {
 	Caption string
 	Header  []string
@@ -45,6 +45,9 @@ const (
 	Yes = "yes"
 	No  = "no"
 )
+
+// colours has the class of each cell that is coloured.
+var colours = map[string]string{Yes: Yes, "holds": Yes, No: No, "fails": No}
 
 //go:embed page.html
 var layout string
@@ -97,8 +100,8 @@ func (t Table) view() (string, any, error) {
 		out := make([]cell, len(row))
 		for i, text := range row {
 			out[i].Text = text
-			if text == Yes || text == No {
-				out[i].Class = text
+			if colour, ok := colours[text]; ok {
+				out[i].Class = colour
 			} else if !wordy[i] {
 				out[i].Class = "number"
 			}

@@ -21,7 +21,7 @@ func init() {
 		Name:   "apred",
 		Title:  "AP-RED stays stable where Adaptive RED oscillates",
 		Source: chenThesis + ", section 4.5",
-		run:    runAPRED,
+		parts:  []part{runAPRED},
 	})
 }
 
@@ -47,7 +47,6 @@ func judgeAPRED(l *lab, studies []*study) {
 		l.show(table, s.plot("delay_ms", "wait (ms)", apredAdaptive, apredByHand), s.plot("delay_ms", "wait (ms)", apredAdaptive, apredMeasuring))
 	}
 
-	all := []int{apredAdaptive, apredByHand, apredMeasuring}
 	figure := func(s *study, m metric) func(int) sample {
 		return func(law int) sample { return s.reader(m)(s.runs[law]) }
 	}
@@ -55,23 +54,22 @@ func judgeAPRED(l *lab, studies []*study) {
 		return func(law int) sample { return figure(s, queueDeviation)(law).over(figure(s, meanQueue)(law)) }
 	}
 	const stable = 0.5
-	first := swing(studies[0])
+	first, queue, third, used := swing(studies[0]), figure(studies[1], meanQueue), swing(studies[2]), figure(studies[2], utilization)
+	both := []int{apredAdaptive, apredByHand}
 	l.claim("Experiment 1: ARED and AP-RED are both stable", "small fluctuations",
-		"deviation over mean: "+list(studies[0], "%.2f", first, all...),
-		first(apredAdaptive).under(stable), first(apredByHand).under(stable), first(apredMeasuring).under(stable))
-
-	queue := figure(studies[1], meanQueue)
+		"deviation over mean: "+list(studies[0], "%.2f", first, both...), first(apredAdaptive).under(stable), first(apredByHand).under(stable))
 	l.claim("Experiment 2: on a smaller network AP-RED holds a far shorter queue", "about 40 packets against 100",
-		list(studies[1], "%.0f", queue, all...), queue(apredByHand).below(queue(apredAdaptive)), queue(apredMeasuring).below(queue(apredAdaptive)),
-		queue(apredAdaptive).near(100), queue(apredByHand).near(40))
-
-	third := swing(studies[2])
+		list(studies[1], "%.0f", queue, both...), queue(apredByHand).below(queue(apredAdaptive)), queue(apredAdaptive).near(100), queue(apredByHand).near(40))
 	l.claim("Experiment 3: on a larger network ARED oscillates and AP-RED is stable", "deterministic oscillations against none",
-		"deviation over mean: "+list(studies[2], "%.2f", third, all...),
-		third(apredAdaptive).above(stable), third(apredByHand).under(stable), third(apredMeasuring).under(stable))
-	used := figure(studies[2], utilization)
-	l.claim("Experiment 3: AP-RED uses more of the link than ARED", "high against low", list(studies[2], "%.2f %%", used, all...),
-		used(apredAdaptive).below(used(apredByHand)), used(apredAdaptive).below(used(apredMeasuring)))
+		"deviation over mean: "+list(studies[2], "%.2f", third, both...),
+		third(apredByHand).below(third(apredAdaptive)), third(apredAdaptive).above(stable).ofSize(), third(apredByHand).under(stable).ofSize())
+	l.claim("Experiment 3: AP-RED uses more of the link than ARED", "high against low", list(studies[2], "%.2f %%", used, both...),
+		used(apredAdaptive).below(used(apredByHand)))
+
+	const own = apredMeasuring
+	l.own("AP-RED that measures the network is stable in experiments 1 and 3, has a shorter queue than ARED in 2, and uses more of the link in 3",
+		fmt.Sprintf("deviation over mean %.2f and %.2f; %.0f packets; %.2f %%", first(own), third(own), queue(own), used(own)),
+		first(own).under(stable), third(own).under(stable), queue(own).below(queue(apredAdaptive)), used(apredAdaptive).below(used(own)))
 }
 
 func judgeAPREDBound(l *lab) {

@@ -40,32 +40,40 @@ func init() {
 		Name:   "cared",
 		Title:  "CARED, FARED and Re-ARED against Adaptive RED, under steady loads and steps",
 		Source: `Tahiliani, "Optimizing Congestion Avoidance and Congestion Control in Wired and Wireless Networks", chapter 3`,
-		run: func(l *lab) error {
-			loads, err := l.sweep(caredNames, "cared-flows", caredFlows, func(*sim.Class) {})
-			if err != nil {
-				return err
-			}
-			judgeCAREDLoads(l, loads)
-			steps, err := l.studies(caredNames, "cared-rise", "cared-fall")
-			if err != nil {
-				return err
-			}
-			judgeCAREDSteps(l, steps[0], steps[1])
-			steady, err := l.studies(caredNames, "cared-steady", "cared-mixed")
-			if err != nil {
-				return err
-			}
-			judgeCAREDStability(l, steady[0], steady[1])
-			return nil
-		},
+		parts:  []part{caredLoads, caredSteps, caredStability},
 	})
 }
 
-func judgeCAREDLoads(l *lab, loads []*study) {
+// caredLoads is Tables 3.3 to 3.9, and scenario 1.
+func caredLoads(l *lab) error {
+	loads, err := l.sweep(caredNames, "cared-flows", caredFlows, func(*sim.Class) {})
+	if err != nil {
+		return err
+	}
+	judgeCAREDTables(l, loads)
+	judgeCAREDStart(l, loads[:8])
+	return nil
+}
+
+// judgeCAREDStart is scenario 1, of 10 to 80 flows, whose target range is 9 to 11 packets.
+func judgeCAREDStart(l *lab, loads []*study) {
+	back := func(law int) []sample {
+		return each(len(loads), func(i int) sample { return loads[i].runs[law].settling(fromAbove, 11) })
+	}
+	ared, refined, last := back(ruleARED), back(ruleReARED), len(loads)-1
+	l.claim("Scenario 1: ARED takes longer to bring the average to its range after 80 flows start than after 10", "plot only",
+		fmt.Sprintf("%.1f against %.1f s", ared[last], ared[0]), ared[0].below(ared[last]))
+	l.claim("Scenario 1: from 10 to 80 flows Re-ARED gets there sooner than ARED, and also at 80", "plot only",
+		fmt.Sprintf("%.1f against %.1f s on average; %.1f against %.1f s at 80", average(refined), average(ared), refined[last], ared[last]),
+		average(refined).below(average(ared)), refined[last].below(ared[last]))
+	l.show(loads[last].plot("average", "average queue (packets)", ruleARED, ruleReARED))
+}
+
+func judgeCAREDTables(l *lab, loads []*study) {
 	kbps := func(r runs) sample {
 		return r.read(func(r *sim.Result) float64 { return 1000 * r.Classes[0].GoodputMbps })
 	}
-	l.show(report.Text("Where the thesis is silent, ns-2's defaults apply: RED waits between signals, buffers hold 50 packets and windows 20. "+
+	l.show(report.Text("Where the thesis is silent, ns-2's defaults apply: RED waits between signals, buffers hold 50 packets and windows 20, and the weight follows the link. "+
 		"ECN is on, since Table 3.4's loss fits no run without it. The paper's figures are in brackets."),
 		caredTable("Throughput (kbit/s)", "%.0f", loads, kbps, caredKbps), caredTable("Loss (%)", "%.2f", loads, runs.loss, caredLoss))
 
@@ -114,8 +122,13 @@ func meanGap(a, b []float64) (gap float64) {
 	return gap
 }
 
-// judgeCAREDSteps is scenarios 4 and 5, whose target range is 9 to 11 packets.
-func judgeCAREDSteps(l *lab, rise, fall *study) {
+// caredSteps is scenarios 4 and 5, whose target range is 9 to 11 packets.
+func caredSteps(l *lab) error {
+	steps, err := l.studies(caredNames, "cared-rise", "cared-fall")
+	if err != nil {
+		return err
+	}
+	rise, fall := steps[0], steps[1]
 	down := func(law int) sample {
 		return rise.runs[law].settling(fromAbove, 11)
 	}
@@ -136,10 +149,16 @@ func judgeCAREDSteps(l *lab, rise, fall *study) {
 	used := func(law int) sample { return fall.runs[law].utilization() }
 	l.claim("After the fall Re-ARED wastes more of the link than ARED and CARED", "its queue is empty for seconds",
 		list(fall, "%.1f %%", used, ruleReARED, ruleARED, ruleCARED)+" used", used(ruleReARED).below(used(ruleARED)), used(ruleReARED).below(used(ruleCARED)))
+	return nil
 }
 
-// judgeCAREDStability is scenarios 2 and 3, whose target range is 44 to 56 packets.
-func judgeCAREDStability(l *lab, steady, mixed *study) {
+// caredStability is scenarios 2 and 3, whose target range is 44 to 56 packets.
+func caredStability(l *lab) error {
+	studies, err := l.studies(caredNames, "cared-steady", "cared-mixed")
+	if err != nil {
+		return err
+	}
+	steady, mixed := studies[0], studies[1]
 	three := []int{ruleARED, ruleReARED, ruleCARED}
 	level := func(law int) sample { mean, _ := steady.runs[law].reported("average"); return mean }
 	swing := func(s *study, series string) func(law int) sample {
@@ -153,10 +172,11 @@ func judgeCAREDStability(l *lab, steady, mixed *study) {
 	among := swing(mixed, "average")
 	l.claim("Scenario 3: among web and reverse traffic Re-ARED's average swings more than ARED's and CARED's", "plot only",
 		"deviation: "+list(mixed, "%.1f", among, ruleReARED, ruleARED, ruleCARED), among(ruleARED).below(among(ruleReARED)), among(ruleCARED).below(among(ruleReARED)))
-	for i, s := range []*study{steady, mixed} {
+	for i, s := range studies {
 		maxP := func(law int) sample { return swing(s, "max_p")(law).times(100) }
 		l.claim(fmt.Sprintf("Scenario %d: CARED's max_p varies least", i+2), "plot only", "deviation in points: "+list(s, "%.2f", maxP, ruleCARED, ruleARED, ruleReARED),
 			maxP(ruleCARED).below(maxP(ruleARED)), maxP(ruleCARED).below(maxP(ruleReARED)))
 		l.show(s.plot("average", "average queue (packets)", three...), s.plot("max_p", "max_p", three...))
 	}
+	return nil
 }

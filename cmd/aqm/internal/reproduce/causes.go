@@ -2,7 +2,7 @@ package reproduce
 
 import "strings"
 
-// A Cause says whose doing it is that a claim fails.
+// A Cause says whose doing it is that a claim does not hold.
 type Cause string
 
 // The causes.
@@ -12,15 +12,15 @@ const (
 	Unknown Cause = "unknown" // neither could be shown
 )
 
-// A finding explains the failure of each claim whose text has the given words. Findings
-// come from runs that aqm reproduce does not repeat, such as those of evidence_test.go.
+// A finding explains each claim that has the given words and does not hold. Findings
+// come from runs that aqm reproduce does not repeat, those of evidence_test.go and trials_test.go.
 type finding struct {
 	words string
 	cause Cause
 	why   string
 }
 
-// explain returns the first finding for a claim that fails.
+// explain returns the first finding for a claim that does not hold.
 func explain(experiment, claim string) finding {
 	for _, f := range findings[experiment] {
 		if strings.Contains(claim, f.words) {

@@ -7,32 +7,61 @@ import (
 	"github.com/aqm/aqm/sim"
 )
 
-// A check is one condition of a claim: empty if it is met, and otherwise what was
-// found instead.
-type check string
+// A check is one condition of a claim.
+type check struct {
+	miss miss // empty if it is met
+	role role
+}
+
+// A miss is what was found instead.
+type miss string
 
 const (
-	met      check = ""
-	reversed check = "the other way round"
-	noise    check = "not beyond the interval"
-	far      check = "far from the paper's figure"
-	outside  check = "outside the range"
+	met       miss = ""
+	reversed  miss = "the other way round"
+	noise     miss = "not beyond the interval"
+	far       miss = "far from the paper's figure"
+	outside   miss = "outside the range"
+	short     miss = "short of the margin that we chose"
+	straddles miss = "the interval reaches past the margin"
 )
 
-func unless(ok bool, otherwise check) check {
+// A role is the part of a claim that a check tests.
+type role int
+
+const (
+	condition role = iota // a bound, or that the mechanism acted
+	direction             // which of two figures is the greater
+	size                  // how large a figure or a difference is
+)
+
+func (c check) met() bool { return c.miss == met }
+
+func unless(ok bool, otherwise miss) check {
 	if ok {
-		return met
+		return check{}
 	}
-	return otherwise
+	return check{miss: otherwise}
+}
+
+// ofSize makes c a check of size: by how much, where another check says which way.
+func (c check) ofSize() check {
+	switch c.miss {
+	case reversed:
+		c.miss = short
+	case noise:
+		c.miss = straddles
+	}
+	return check{c.miss, size}
 }
 
 // below is met if the whole confidence interval of t − s lies above zero.
 func (s sample) below(t sample) check {
 	gap := t.minus(s).estimate()
 	if gap.Mean+gap.Margin < 0 {
-		return reversed
+		return check{reversed, direction}
 	}
-	return unless(gap.Mean > gap.Margin, noise)
+	return check{unless(gap.Mean > gap.Margin, noise).miss, direction}
 }
 
 // under is met if the whole confidence interval lies below a bound.
@@ -42,37 +71,44 @@ func (s sample) under(bound float64) check { return pastBound(s.below(s.constant
 func (s sample) above(bound float64) check { return pastBound(s.constant(bound).below(s)) }
 
 func pastBound(c check) check {
-	if c == reversed {
-		return outside
+	if c.miss == reversed {
+		c.miss = outside
 	}
-	return c
+	return check{miss: c.miss}
 }
 
-// within is met if the mean is within the given share of x, on either side.
-func (s sample) within(share, x float64) check {
-	return unless(math.Abs(s.mean()-x) <= share*math.Abs(x), outside)
+// between is met if the whole confidence interval is in the range.
+func (s sample) between(low, high float64, otherwise miss) check {
+	e := s.estimate()
+	if !(e.Mean >= low && e.Mean <= high) {
+		return check{miss: otherwise}
+	}
+	return unless(e.Mean-e.Margin >= low && e.Mean+e.Margin <= high, straddles)
 }
+
+// within is met within the given share of a positive x, on either side.
+func (s sample) within(share, x float64) check { return s.between((1-share)*x, (1+share)*x, outside) }
 
 // near is met by a length, a loss or a rate within a quarter of the paper's.
-func (s sample) near(paper float64) check { return unless(s.within(0.25, paper) == met, far) }
+func (s sample) near(paper float64) check { return s.between(0.75*paper, 1.25*paper, far).ofSize() }
 
 // nearUtilization is met within 2.5 points, as the simulator is of ns-2.
 func (s sample) nearUtilization(paper float64) check {
-	return unless(math.Abs(s.mean()-paper) <= 2.5, far)
+	return s.between(paper-2.5, paper+2.5, far).ofSize()
 }
 
-// roughly is met within a factor of two. It is for the difference between two of the
-// paper's figures, and for a time read from the plot of a single run.
+// roughly is met by a mean within a factor of two. It is for the difference between two of
+// the paper's figures, and for a time read from the plot of a single run.
 func (s sample) roughly(paper float64) check {
 	ratio := s.mean() / paper
-	return unless(ratio >= 0.5 && ratio <= 2, far)
+	return unless(ratio >= 0.5 && ratio <= 2, far).ofSize()
 }
 
 // acted is met if the named mechanism did something under every seed. One that did
 // not confirms nothing.
 func (r runs) acted(mechanism string, did func(*sim.Result) bool) check {
 	idle := slices.ContainsFunc(r, func(r *sim.Result) bool { return !did(r) })
-	return unless(!idle, check(mechanism+" did not act in every run"))
+	return unless(!idle, miss(mechanism+" did not act in every run"))
 }
 
 // moved is acted for a value that the first link's discipline reports.

@@ -11,7 +11,7 @@ import (
 const chenThesis = `Chen, "Parameter Self-Tuning in Internet Congestion Control"`
 
 // chenSettings is shown with each of Chen's experiments.
-const chenSettings = "Where the thesis is silent, ns-2's defaults apply: RED counts bytes and waits between signals, and the way " +
+const chenSettings = "Where the thesis is silent, ns-2's defaults apply: RED counts bytes against a fixed packet size and waits between signals, and the way " +
 	"back is a FIFO of 50 packets. Windows are not held to ns-2's 20 packets, with which Table 5-1's flows could not fill the link. " +
 	"Queues are in packets of 500 bytes, and loss is that of the forward traffic."
 

@@ -34,7 +34,7 @@ func init() {
 		Name:   "dec",
 		Title:  "DEC and LRED hold a queue of 150 packets as flows, capacity and web traffic change",
 		Source: `Long, Zhao, Guan and Yang, "Stability Analysis and Filter Design for LRED Algorithm", section V`,
-		run:    runDEC,
+		parts:  []part{runDEC},
 	})
 }
 
@@ -83,7 +83,11 @@ func decMisses(s *study, law int) []sample {
 // onTarget is met if the queue of every window is within the tolerance.
 func onTarget(queues []sample) check {
 	lowest, highest := extremes(queues)
-	return cmp.Or(lowest.within(decTolerance, decTarget), highest.within(decTolerance, decTarget))
+	low, high := lowest.within(decTolerance, decTarget), highest.within(decTolerance, decTarget)
+	if high.miss == outside {
+		return high
+	}
+	return cmp.Or(low, high)
 }
 
 func judgeDECFlows(l *lab, s *study) {
@@ -92,13 +96,16 @@ func judgeDECFlows(l *lab, s *study) {
 	for _, law := range []int{decItself, decLRED} {
 		l.claim(s.names[law]+" holds its target, within 20 %, from 50 to 1000 flows", "150 packets", span("%.0f", queues(law))+" packets", onTarget(queues(law)))
 	}
-	strays := func(law int) check { return unless(onTarget(queues(law)) != met, check(s.names[law]+" holds it")) }
+	strays := func(law int) check {
+		found := onTarget(queues(law)).miss
+		return unless(found == outside, miss(s.names[law]+" holds it"))
+	}
 	l.claim("Neither ARED nor SRED holds 150 packets as the flows change", "not controlled",
 		fmt.Sprintf("ARED %s, SRED %s packets", span("%.0f", queues(decARED)), span("%.0f", queues(decSRED))), strays(decARED), strays(decSRED))
 	_, swing := extremes(s.overWindows(decARED, runs.deviation)[crowded:])
 	_, decSwing := extremes(s.overWindows(decItself, runs.deviation)[crowded:])
 	l.claim("ARED oscillates with 400 flows or more (half as much again as DEC)", "large oscillation",
-		fmt.Sprintf("deviation up to %.0f packets, DEC %.0f", swing, decSwing), swing.over(decSwing).above(1.5))
+		fmt.Sprintf("deviation up to %.0f packets, DEC %.0f", swing, decSwing), decSwing.below(swing), swing.over(decSwing).above(1.5).ofSize())
 	_, longest := extremes(queues(decAVQ)[crowded:])
 	l.claim("AVQ keeps a short queue (under half the target) with 400 flows or more", "relatively low",
 		span("%.0f", queues(decAVQ)[crowded:])+" packets", longest.under(decTarget/2))

@@ -38,7 +38,7 @@ func claimsIn(t *testing.T, ns2 simulator) {
 		outcome, err := e.runIn(&lab{ctx: t.Context(), packets: ns2, brief: true})
 		require.NoError(t, err)
 		for _, c := range outcome.Claims {
-			t.Logf("| `%s` | %s | %s | %s |", e.Name, c.Claim, c.Measured, c.verdict())
+			t.Logf("| `%s` | %s | %s | %s |", e.Name, c.Claim, c.Measured, map[bool]string{true: "yes", false: "no"}[c.Holds])
 			assert.False(t, c.Holds && explain(e.Name, c.Claim).cause == Papers, c.Claim)
 		}
 	}

@@ -1,12 +1,17 @@
 package reproduce
 
-const noiseInNS2 = "in ns-2 the difference is within the noise between seeds; the thesis gives no interval"
+const (
+	noiseInNS2 = "in ns-2 the difference is within the noise between seeds; the thesis gives no interval"
+	moreMarks  = "by equation 4.3.2 a window holds only with two marks a round trip, far more than SACK needs, and "
+	whoseLoss  = "UDP without ECN is dropped where TCP is marked, and Surathkal needs more marks; the thesis does not say whose loss it counts"
+)
 
 // findings are by experiment.
 var findings = map[string][]finding{
 	"apred": {
 		{"stability bound", Papers, "its own inequality, with its own parameters, is missed by a fifth"},
-		{"Experiment 1", Ours, "the thesis has only a plot, and ARED lies on the line that we drew for stable"},
+		{"Experiment 1", Ours, "the thesis has only a plot; both means are under the line that we drew for stable, and an interval reaches over it"},
+		{"Experiment 2", Ours, "RED's spacing, which the thesis does not give, decides it; without wait the queue is 41 packets"},
 	},
 	"cared": {
 		{"ARED's loss from 10 to 30", Unknown, "ns-2 agrees with us at 10 flows, not with the thesis, which does not give the length of a run"},
@@ -14,7 +19,7 @@ var findings = map[string][]finding{
 		{"loses less", Papers, noiseInNS2},
 		{"fall", Unknown, "ns-2 does not show it either, but the link is our choice"},
 		{"average swings", Papers, "ns-2 does not give this order either"},
-		{"max_p varies least", Ours, "our average swings three times as widely as ns-2's here; there CARED's max_p varies far less than ARED's"},
+		{"max_p varies least", Papers, "it varies less than ARED's, but not less than Re-ARED's, in ns-2 too"},
 	},
 	"dec": {
 		{"ARED oscillates", Ours, "the paper has only a plot; with wait, ARED swings a quarter more than DEC, and we ask for a half"},
@@ -22,23 +27,21 @@ var findings = map[string][]finding{
 		{"the FAL filter is steadier", Unknown, "it is steadier on the mean, but not beyond the interval"},
 	},
 	"kpi": {
-		{"Simulation 15 with packets", Ours, "the thesis ran only its fluid model; with packets KPI gains a fifth, and we ask for a quarter"},
+		{"Simulation 15 with packets", Ours, "with packets KPI gains a fifth, and we ask for a quarter"},
 	},
 	"priority": {
 		{"Simulation 2: a priority flow", Ours, "the thesis gives no requirement; QoSA-RED stops at the 1 % that we chose, and at 0.1 % the gap is about a tenth"},
-		{"Simulation 3: with w", Ours, "the thesis gives no period for the loss average, and ours skips the periods in which a flow sends nothing"},
-		{"Simulation 3: a priority flow", Unknown, "the slow case is as printed, but the quick one gets less than the thesis's 8.5 kB/s"},
-		{"Simulation 4: its loss", Ours, "with wait the average reaches the upper threshold, where nobody is spared; without it the loss is 3.8 %"},
-		{"Simulation 4: at 30 %", Ours, "the mean is the thesis's, but its interval reaches below the margin of a tenth that we chose"},
-		{"at shares of 10 to 20 %", Unknown, "both averages are nearly still, and the thesis has only plots"},
-		{"Simulation 9: PC-PI's queue", Unknown, "the thesis puts it down to the time spent on the list, which takes no time in our simulator"},
-		{"Simulation 10: both favour", Unknown, "QoSA-RED gives them more here by starving the rest; the thesis gives neither their number nor their requirement"},
-		{"of the flows rejoin", Ours, "it strays less, but not by the half that we ask for: it acts only once the average is a quarter over the target"},
-		{"Simulation 14: at round trips", Ours, "the thesis has only plots, and the swing stays just short of the line that we drew for unstable"},
-		{"Simulation 14: DSPCPI", Unknown, "it is shorter only at the longest round trip"},
+		{"Simulation 3: with w", Ours, "the thesis gives no time for which the list keeps a silent flow; ours forgets its average after 5 to 10 s, and with 1000 s the alert rises in every run"},
+		{"Simulation 3: a priority flow", Unknown, "the quick case gets less than the thesis's 8.5 kB/s"},
+		{"Simulation 4: its loss", Ours, "with wait the average reaches the upper threshold, where nobody is spared; without it the loss is 3.5 %"},
+		{"at shares of 10 to 20 %", Unknown, "with the thesis's weight both averages are nearly still, and it has only plots"},
+		{"the two deviate alike", Ours, "the thesis has only plots; the deviations are a tenth of a packet apart, which is more than the fifth that we allow"},
+		{"Simulation 10: both favour", Ours, "the thesis gives no requirement; at our 1 % QoSA-RED starves the other flows to meet it, and at 5 % the claim holds"},
+		{"of the flows rejoin", Ours, "it strays less, but not clearly by the half that we ask for: it acts only once the average is a quarter over the target"},
+		{"Simulation 14: at delays", Ours, "the thesis has only plots, and the swing is up to a fifth short of the line that we drew for unstable"},
 	},
 	"psand": {
-		{"Feng's rule", Unknown, "Feng's rule is quick in ns-2 too, and the paper shows a single run"},
+		{"Feng's rule", Ours, "the link is our choice; Feng's rule is quick on it in ns-2 too, and at 0.5 Mbit/s the claim holds"},
 		{"Its loss", Ours, "at one load the interval reaches past the margin of a tenth that we chose"},
 		{"the most of the link", Papers, "in ns-2 too its short queue runs empty more often than the others'"},
 	},
@@ -56,12 +59,14 @@ var findings = map[string][]finding{
 	},
 	"surathkal": {
 		{"Figure 4.4", Ours, "the gain depends on RED's spacing, which the thesis does not give; without wait it is about twice as large"},
-		{"Figure 4.7", Ours, "it holds if RED drops from a probability of a tenth, as ns-2's does; Figures 4.5, 4.8 and 4.9 then fail"},
-		{"Figure 4.10", Ours, "the seeds differ too widely for five runs of 150 s to tell"},
-		{"Figure 4.14", Unknown, "it needs more marks than SACK, and so a longer average; ns-2 has no Surathkal to compare with"},
-		{"Figure 4.15", Unknown, "the loss falls on UDP without ECN, which is dropped where TCP is marked; the thesis does not say whose loss it counts"},
-		{"Figure 4.17", Ours, "our wireless link is a wire, with none of the contention that costs SACK its throughput"},
-		{"Figure 4.19", Ours, "our wireless link is a wire with random loss, which costs SACK far more than the thesis's link does"},
+		{"Figure 4.7", Ours, "it holds if RED drops from a probability of a tenth, as ns-2's does; Figure 4.8 then fails"},
+		{"Figure 4.11", Papers, moreMarks + "RED gives them only at a longer average"},
+		{"Figure 4.14", Papers, moreMarks + "RED gives them only at a longer average"},
+		{"Figure 4.12", Unknown, whoseLoss},
+		{"Figure 4.15", Unknown, whoseLoss},
+		{"Figure 4.17", Ours, "SACK already fills our link, which has one station; the thesis puts the gain down to contention"},
+		{"Figure 4.19", Ours, "the length of a fade, which the thesis does not give, decides the size of the gain"},
+		{"With retries", Ours, "retries hide the fades from TCP, so every sender fills the link"},
 		{"Fluid", Papers, "its own equations, with α as the share marked, also swing more than Reno's"},
 	},
 }

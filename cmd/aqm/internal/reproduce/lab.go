@@ -2,64 +2,70 @@ package reproduce
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
+	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 	"github.com/aqm/aqm/sim"
-	"github.com/aqm/aqm/sim/fluid"
 )
 
 // A lab runs an experiment's simulations and collects what it finds.
 type lab struct {
-	ctx      context.Context
-	packets  simulator
-	brief    bool // five seeds, even where a file asks for more
-	progress func(done float64)
-	outcome  Outcome
+	ctx            context.Context
+	packets, fluid simulator
+	brief          bool // five seeds, even where a file asks for more
+	progress       func(done float64)
+	outcome        Outcome
+
+	batchTaken bool // by the present part
+	listing    bool // networks are only listed
+	listed     []*scenario.File
 }
 
-// run simulates each scenario under every seed, and returns their runs in order.
-// One large batch keeps the cores busier than many small ones.
-func (l *lab) run(scenarios ...sim.Scenario) ([]runs, error) {
-	return l.runOn(l.packets, seeds, scenarios)
-}
-
-// solve is run for the fluid model.
-func (l *lab) solve(scenarios ...sim.Scenario) ([]runs, error) {
-	return l.runOn(fluid.RunAll, seeds, scenarios)
-}
-
-func (l *lab) runOn(simulate simulator, n int, scenarios []sim.Scenario) ([]runs, error) {
-	var all []sim.Scenario
-	for _, s := range scenarios {
-		all = append(all, s.Seeds(n)...)
+// run simulates the files under every seed, and returns the runs by file and
+// discipline. One large batch keeps the cores busier than many small ones.
+func (l *lab) run(files ...*scenario.File) ([][]runs, error) {
+	if l.batchTaken {
+		return nil, errors.New("a part has a second batch, which would not be exported")
 	}
-	results, err := simulate(l.ctx, all, l.progress)
-	return slices.Collect(slices.Chunk(runs(results), n)), err
-}
-
-// claim records a statement of the paper, with the paper's figure and ours. It holds
-// if every check is met.
-func (l *lab) claim(claim, paper, measured string, checks ...check) {
-	c := Claim{Experiment: l.outcome.Name, Claim: claim, Paper: paper, Measured: measured, Holds: true}
-	for i, found := range checks {
-		if found != met && !slices.Contains(checks[:i], found) {
-			c.Holds, c.Measured = false, c.Measured+"; "+string(found)
+	l.batchTaken = true
+	if l.listing {
+		l.listed = append(l.listed, files...)
+		return nil, errListed
+	}
+	var all []sim.Scenario
+	for _, f := range files {
+		if l.brief {
+			f.Seeds = seeds
+		}
+		for _, s := range f.Variants() {
+			all = append(all, s.Seeds(f.Seeds)...)
 		}
 	}
-	if !c.Holds {
-		f := explain(c.Experiment, claim)
-		c.Cause, c.Why = f.cause, f.why
+	simulate := l.packets
+	if files[0].Fluid {
+		simulate = l.fluid
 	}
-	l.outcome.Claims = append(l.outcome.Claims, c)
+	results, err := simulate(l.ctx, all, l.progress)
+	if err != nil {
+		return nil, err
+	}
+	byFile := make([][]runs, len(files))
+	for i, f := range files {
+		for range f.Variants() {
+			byFile[i], results = append(byFile[i], results[:f.Seeds]), results[f.Seeds:]
+		}
+	}
+	return byFile, nil
 }
 
 // ablate records what an add-on does to a figure of which less is better.
 func (l *lab) ablate(addOn, figure, format string, with, without sample) {
-	effect := map[check]string{met: "better", reversed: "worse", noise: "none"}[with.below(without)]
+	effect := map[miss]string{met: "better", reversed: "worse", noise: "none"}[with.below(without).miss]
 	l.outcome.Ablations = append(l.outcome.Ablations,
 		Ablation{addOn, figure, fmt.Sprintf(format, with), fmt.Sprintf(format, without), effect})
 }

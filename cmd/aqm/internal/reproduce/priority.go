@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
+	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -16,23 +16,19 @@ func init() {
 		Name:   "priority",
 		Title:  "Priority checking protects the flows that state a loss requirement",
 		Source: "a thesis on priority-checking AQM for IPv6, Simulations 1 to 14",
-		run:    runPriority,
+		parts: []part{
+			showThesisSettings, qosrRanks, qosaAgainstQosr, qosaWeight, qosaShare, qosaNewRequirement, aqaAgainstQosa, gqaOverHops,
+			pcpiUnderLoad, pcpiAtTwiceTheLoad, dspcpiAfterAThird, dspcpiAfterHalf, dspcpiUnderDelay,
+		},
 	})
 }
 
-func runPriority(l *lab) error {
+func showThesisSettings(l *lab) error {
 	l.show(report.Text("The laws run as the thesis has them, with no floor for ordinary flows. Above the upper threshold they drop every packet, " +
 		"except AQA-RED, which section 5.1.1 says does not. Packets are 500 bytes. As in ns-2 by default, RED waits between signals and windows " +
 		"are at most 20 packets, which gives Simulation 1's ceiling of 50 kB/s. Where the thesis is silent, a tenth of the flows ask for 1 % loss, " +
-		"which is less than any of its networks loses, and web sessions offer 5 % of the link."))
-	for _, part := range []func(*lab) error{
-		qosrRanks, qosaAgainstQosr, qosaWeight, qosaShare, aqaAgainstQosa, gqaOverHops,
-		pcpiUnderLoad, dspcpiAfterSteps, dspcpiUnderDelay,
-	} {
-		if err := part(l); err != nil {
-			return err
-		}
-	}
+		"which is less than any of its networks loses, and web sessions offer 5 % of the link. The thesis gives no period for the loss average. " +
+		"Where it gives the weight w, a period is one packet's time."))
 	return nil
 }
 
@@ -45,6 +41,7 @@ const (
 	unstatedLoss = 0.01
 
 	uncapped    = " share=1 floor=0"
+	perPacket   = " period=8ms" // at thesisRate
 	abrupt      = " nogentle"
 	slowRED     = " min=50 max=100 maxp=0.1 wq=1.33e-6 limit=150 wait" + abrupt // Simulation 2
 	smallRED    = " min=10 max=30 maxp=0.1 limit=50 wait"                       // Simulation 3
@@ -92,19 +89,15 @@ type thesisRuns struct {
 	runs
 }
 
-// thesisCompare runs a scenario under each spec.
-func thesisCompare(run func(...sim.Scenario) ([]runs, error), s sim.Scenario, specs ...aqm.Spec) ([]thesisRuns, error) {
-	var scenarios []sim.Scenario
-	for _, spec := range specs {
-		scenarios = append(scenarios, s.WithQdisc(spec))
-	}
-	results, err := run(scenarios...)
+// thesisCompare runs a file under each of its disciplines.
+func thesisCompare(l *lab, f *scenario.File) ([]thesisRuns, error) {
+	results, err := l.run(f)
 	if err != nil {
 		return nil, err
 	}
-	laws := make([]thesisRuns, len(specs))
-	for i, spec := range specs {
-		laws[i] = thesisRuns{spec.Name(), results[i]}
+	laws := make([]thesisRuns, len(f.Qdiscs))
+	for i, spec := range f.Qdiscs {
+		laws[i] = thesisRuns{spec.Name(), results[0][i]}
 	}
 	return laws, nil
 }

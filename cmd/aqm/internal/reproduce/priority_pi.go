@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -55,37 +56,48 @@ func (r runs) unsteadiness() sample {
 	})
 }
 
-// pcpiUnderLoad is Simulations 9 and 10.
+// The controllers of Simulations 9 and 10.
+const (
+	largeTarget = 100
+	largeQoSA   = "qosa min=80 max=150 maxp=0.1 wq=1.33e-6 limit=400 wait" + abrupt + uncapped
+	largePI     = " target=100 limit=400" + thesisGains
+	largePCPI   = "pcpi" + largePI + uncapped
+)
+
+// thesisLarge is the network of Simulations 9 and 10.
+func thesisLarge(flows, sessions int) sim.Scenario {
+	const rate, rtt = 10 * queue.Mbit, 100 * time.Millisecond
+	s := thesisLink(rate, thesisFTP(flows*9/10, rtt, 0), thesisFTP(flows/10, rtt, unstatedLoss), thesisWeb(sessions, rtt, rate))
+	return withExodus(s, flows/3)
+}
+
+// pcpiUnderLoad is Simulation 9.
 func pcpiUnderLoad(l *lab) error {
-	const (
-		rate, rtt, target = 10 * queue.Mbit, 100 * time.Millisecond, 100
-		qosaSpec          = "qosa min=80 max=150 maxp=0.1 wq=1.33e-6 limit=400 wait" + abrupt + uncapped
-		settings          = " target=100 limit=400" + thesisGains
-	)
-	network := func(flows, sessions int) sim.Scenario {
-		s := thesisLink(rate, thesisFTP(flows*9/10, rtt, 0), thesisFTP(flows/10, rtt, unstatedLoss), thesisWeb(sessions, rtt, rate))
-		return withExodus(s, flows/3)
-	}
-	laws, err := thesisCompare(l.run, network(180, 100), qosaSpec, "pi"+settings, "pcpi"+settings+uncapped)
+	laws, err := thesisCompare(l, network("Simulation 9", thesisLarge(180, 100), largeQoSA, "pi"+largePI, largePCPI))
 	if err != nil {
 		return err
 	}
 	qosa, pi, pcpi := laws[0], laws[1], laws[2]
 	l.claim("Simulation 9: PI and PC-PI hold the queue at 100 (within 10) at every load, and QoSA-RED does not", "plot only",
-		fmt.Sprintf("off by at most %.1f, %.1f and %.1f packets", pi.worstOffset(target), pcpi.worstOffset(target), qosa.worstOffset(target)),
-		pi.worstOffset(target).under(10), pcpi.worstOffset(target).under(10), qosa.worstOffset(target).above(10), pcpi.alerted())
-	l.claim("Simulation 9: PC-PI's queue oscillates more than PI's", "plot only",
+		fmt.Sprintf("off by at most %.1f, %.1f and %.1f packets", pi.worstOffset(largeTarget), pcpi.worstOffset(largeTarget), qosa.worstOffset(largeTarget)),
+		pi.worstOffset(largeTarget).under(10), pcpi.worstOffset(largeTarget).under(10), qosa.worstOffset(largeTarget).above(10), pcpi.alerted())
+	l.untestable("Simulation 9: PC-PI's queue oscillates more than PI's", "plot only",
 		fmt.Sprintf("deviations of %.1f and %.1f packets", pcpi.deviation(), pi.deviation()),
-		pi.deviation().below(pcpi.deviation()), pcpi.alerted())
+		"the thesis puts it down to the time spent on the list, and a law takes no time in our simulator")
 	l.claim("Simulation 9: priority throughput fluctuates less under PC-PI than under QoSA-RED", "plot only",
 		fmt.Sprintf("deviations of %.0f and %.0f %%", pcpi.unsteadiness(), qosa.unsteadiness()),
 		pcpi.unsteadiness().below(qosa.unsteadiness()), pcpi.alerted(), qosa.alerted())
 	l.show(thesisTable("Simulation 9", laws...), thesisPlot("Simulation 9: the queue", "queue", "packets", laws...))
+	return nil
+}
 
-	if laws, err = thesisCompare(l.run, network(360, 200), qosaSpec, "pcpi"+settings+uncapped); err != nil {
+// pcpiAtTwiceTheLoad is Simulation 10.
+func pcpiAtTwiceTheLoad(l *lab) error {
+	laws, err := thesisCompare(l, network("Simulation 10", thesisLarge(360, 200), largeQoSA, largePCPI))
+	if err != nil {
 		return err
 	}
-	qosa, pcpi = laws[0], laws[1]
+	qosa, pcpi := laws[0], laws[1]
 	l.claim("Simulation 10: at twice the load PC-PI keeps the shorter queue", "plot only",
 		fmt.Sprintf("%.0f against %.0f packets", pcpi.queue(), qosa.queue()), pcpi.queue().below(qosa.queue()))
 	l.claim("Simulation 10: both favour priority flows, and PC-PI gives them more", "plot only",
@@ -109,9 +121,9 @@ const (
 // switched is acted for DSPCPI's critical status.
 func (r runs) switched() check { return r.moved("the critical status", "critical") }
 
-// dspcpiAfterSteps is Simulations 11 to 13.
-func dspcpiAfterSteps(l *lab) error {
-	laws, err := thesisCompare(l.run, withExodus(thesisSmall(2, unstatedLoss), 7), "qosa"+slowRED+uncapped, smallPCPI, smallDSPCPI)
+// dspcpiAfterAThird is Simulations 11 and 12.
+func dspcpiAfterAThird(l *lab) error {
+	laws, err := thesisCompare(l, network("Simulations 11 and 12", withExodus(thesisSmall(2, unstatedLoss), 7), "qosa"+slowRED+uncapped, smallPCPI, smallDSPCPI))
 	if err != nil {
 		return err
 	}
@@ -124,45 +136,56 @@ func dspcpiAfterSteps(l *lab) error {
 		fmt.Sprintf("%.0f and %.0f packets, swinging by %.0f and %.0f", pcpi.queue(), dspcpi.queue(), pcpi.deviation().times(2), dspcpi.deviation().times(2)),
 		pcpi.worstOffset(smallTarget).under(10), dspcpi.worstOffset(smallTarget).under(10),
 		pcpi.deviation().times(2).near(25), dspcpi.deviation().times(2).near(25), dspcpi.switched())
-	overshoot := func(simulation, who string, pcpi, dspcpi thesisRuns) {
-		with, without := dspcpi.window(afterRejoin), pcpi.window(afterRejoin)
-		l.claim(simulation+": when "+who+" of the flows rejoin, DSPCPI strays at most half as far from the target as PC-PI",
-			"much less sensitive", fmt.Sprintf("%.0f against %.0f packets over the next 20 s", with.queue(), without.queue()),
-			with.offset(smallTarget).minus(without.offset(smallTarget).times(0.5)).under(0), dspcpi.switched())
-		l.show(thesisPlot(simulation+": the queue", "queue", "packets", pcpi, dspcpi))
-	}
 	l.show(thesisTable("Simulations 11 and 12", laws...))
-	overshoot("Simulation 12", "a third", pcpi, dspcpi)
-
-	if laws, err = thesisCompare(l.run, withExodus(thesisSmall(2, unstatedLoss), 10), smallPCPI, smallDSPCPI); err != nil {
-		return err
-	}
-	overshoot("Simulation 13", "half", laws[0], laws[1])
+	judgeRejoin(l, "Simulation 12", "a third", pcpi, dspcpi)
 	return nil
 }
 
-// dspcpiUnderDelay is Simulation 14.
+// dspcpiAfterHalf is Simulation 13.
+func dspcpiAfterHalf(l *lab) error {
+	laws, err := thesisCompare(l, network("Simulation 13", withExodus(thesisSmall(2, unstatedLoss), 10), smallPCPI, smallDSPCPI))
+	if err != nil {
+		return err
+	}
+	judgeRejoin(l, "Simulation 13", "half", laws[0], laws[1])
+	return nil
+}
+
+func judgeRejoin(l *lab, simulation, who string, pcpi, dspcpi thesisRuns) {
+	with, without := dspcpi.window(afterRejoin), pcpi.window(afterRejoin)
+	strays, straysWithout := with.offset(smallTarget), without.offset(smallTarget)
+	l.claim(simulation+": when "+who+" of the flows rejoin, DSPCPI strays at most half as far from the target as PC-PI",
+		"much less sensitive", fmt.Sprintf("%.0f against %.0f packets over the next 20 s", with.queue(), without.queue()),
+		strays.below(straysWithout), strays.below(straysWithout.times(0.5)).ofSize(), dspcpi.switched())
+	l.show(thesisPlot(simulation+": the queue", "queue", "packets", pcpi, dspcpi))
+}
+
+// dspcpiUnderDelay is Simulation 14. Its delays are one way, as those of Simulation 9 are.
 func dspcpiUnderDelay(l *lab) error {
+	delays := []time.Duration{500 * time.Millisecond, 800 * time.Millisecond, time.Second}
+	var files []*scenario.File
+	for _, delay := range delays {
+		s := thesisLink(thesisRate, thesisFTP(18, 2*delay, 0), thesisFTP(2, 2*delay, unstatedLoss))
+		files = append(files, network(fmt.Sprint("Simulation 14 at ", delay), s, smallPCPI, smallDSPCPI))
+	}
+	results, err := l.run(files...)
+	if err != nil {
+		return err
+	}
 	var all []thesisRuns
 	var swings, savings []sample
 	var shorter []check
-	delays := []time.Duration{500 * time.Millisecond, 800 * time.Millisecond, time.Second}
-	for _, rtt := range delays {
-		s := thesisLink(thesisRate, thesisFTP(18, rtt, 0), thesisFTP(2, rtt, unstatedLoss))
-		laws, err := thesisCompare(l.run, s, smallPCPI, smallDSPCPI)
-		if err != nil {
-			return err
-		}
-		for _, law := range laws {
-			swings = append(swings, law.deviation().over(law.queue()).times(100))
-			law.name += fmt.Sprint(", ", rtt)
-			all = append(all, law)
-		}
-		savings = append(savings, laws[0].queue().minus(laws[1].queue()))
-		shorter = append(shorter, laws[1].queue().below(laws[0].queue()), laws[1].switched())
+	for i, delay := range delays {
+		pcpi, dspcpi := thesisRuns{fmt.Sprint("pcpi, ", delay), results[i][0]}, thesisRuns{fmt.Sprint("dspcpi, ", delay), results[i][1]}
+		all = append(all, pcpi, dspcpi)
+		savings = append(savings, pcpi.queue().minus(dspcpi.queue()))
+		shorter = append(shorter, dspcpi.queue().below(pcpi.queue()), dspcpi.switched())
+	}
+	for _, law := range all {
+		swings = append(swings, law.deviation().over(law.queue()).times(100))
 	}
 	least, _ := extremes(swings)
-	l.claim("Simulation 14: at round trips of 0.5 to 1 s both queues are unstable (a deviation of half the mean)", "plot only",
+	l.claim("Simulation 14: at delays of 0.5 to 1 s both queues are unstable (a deviation of half the mean)", "plot only",
 		span("%.0f", swings)+" % of the mean", least.above(50))
 	l.claim("Simulation 14: DSPCPI's queue is the shorter", "slightly", "by "+span("%.1f", savings)+" packets", shorter...)
 	l.show(thesisTable("Simulation 14", all...), thesisPlot("Simulation 14: the queue", "queue", "packets", all[len(all)-2:]...))

@@ -2,7 +2,6 @@ package reproduce
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
@@ -27,11 +26,11 @@ func init() {
 		Name:   "psand",
 		Title:  "PSAND recovers sooner than Adaptive RED, and varies less",
 		Source: `Alemu and Jean-Marie, "Dynamic Configuration of RED Parameters", section III`,
-		run:    runPSAND,
+		parts:  []part{psandRise, psandLoads},
 	})
 }
 
-func runPSAND(l *lab) error {
+func psandRise(l *lab) error {
 	steps, err := l.studies(psandNames, "psand-rise")
 	if err != nil {
 		return err
@@ -47,7 +46,10 @@ func runPSAND(l *lab) error {
 		fmt.Sprintf("%.1f s", back(psandItself)), back(psandItself).under(5), rise.runs[psandItself].moved("the rule", "max_p"))
 	l.claim("ARED takes longer, and Feng's rule longer still", "ARED 10 s, Feng 15 s", list(rise, "%.1f s", back, psandFloyd, psandFeng),
 		back(psandItself).below(back(psandFloyd)), back(psandFloyd).below(back(psandFeng)), back(psandFloyd).roughly(10), back(psandFeng).roughly(15))
+	return nil
+}
 
+func psandLoads(l *lab) error {
 	loads, err := l.sweep(psandNames, "psand-flows", psandFlows, func(c *sim.Class) { c.Stagger = time.Duration(c.Flows) * time.Second / 10 })
 	if err != nil {
 		return err
@@ -67,7 +69,7 @@ func runPSAND(l *lab) error {
 			for _, rival := range []int{psandFeng, psandFloyd, psandRED} {
 				checks = append(checks, holds(read(s.runs[psandItself]), read(s.runs[rival])))
 			}
-			if all = append(all, checks...); slices.Max(checks) == met {
+			if all = append(all, checks...); verdictOn(checks) == Holds {
 				count++
 			}
 		}
@@ -83,7 +85,7 @@ func runPSAND(l *lab) error {
 }
 
 func psandPlot(loads []*study, label string, read func(runs) sample) report.Plot {
-	p := report.Plot{Title: loads[0].Title, X: report.Axis{Label: "flows that join"}, Y: report.Axis{Label: label}}
+	p := report.Plot{Title: "Figures 5 and 6", X: report.Axis{Label: "flows that join"}, Y: report.Axis{Label: label}}
 	for law, name := range psandNames {
 		series := report.Series{Name: name, Style: report.LinePoints}
 		for i, s := range loads {

@@ -7,6 +7,7 @@ package reproduce
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -15,6 +16,7 @@ import (
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
 	"github.com/aqm/aqm/internal/suggest"
 	"github.com/aqm/aqm/sim"
+	"github.com/aqm/aqm/sim/fluid"
 )
 
 // An Experiment is one paper's evaluation of one algorithm.
@@ -23,16 +25,23 @@ type Experiment struct {
 	Title  string `json:"title"`  // one line on what is tested
 	Source string `json:"source"` // the paper, by author and title, and the part of it
 
-	run func(*lab) error
+	parts []part
 }
+
+// A part runs one batch of networks and judges the results. Which networks they
+// are depends on no result, so they can be exported without a run.
+type part func(*lab) error
 
 // A Claim is a statement of a paper, beside what the run gave.
 type Claim struct {
-	Experiment string `json:"experiment"`
-	Claim      string `json:"claim"`
-	Paper      string `json:"paper"`
-	Measured   string `json:"measured"`
-	Holds      bool   `json:"holds"`
+	Experiment string  `json:"experiment"`
+	Claim      string  `json:"claim"`
+	Paper      string  `json:"paper"`
+	Measured   string  `json:"measured"`
+	Holds      bool    `json:"holds"` // the Verdict is Holds
+	Verdict    Verdict `json:"verdict"`
+	// Own is set if the statement is this project's, and not the paper's.
+	Own bool `json:"own,omitempty"`
 	// Cause and Why are set if it does not hold.
 	Cause Cause  `json:"cause,omitempty"`
 	Why   string `json:"why,omitempty"`
@@ -78,7 +87,7 @@ func Select(names ...string) ([]Experiment, error) {
 // Run runs the experiment on all cores. Its simulations come in batches; if
 // progress is not nil, it is told what share of the present batch is done.
 func (e Experiment) Run(ctx context.Context, progress func(done float64)) (Outcome, error) {
-	return e.runIn(&lab{ctx: ctx, packets: sim.RunAll, progress: progress})
+	return e.runIn(&lab{ctx: ctx, packets: sim.RunAll, fluid: fluid.RunAll, progress: progress})
 }
 
 // A simulator returns the results of the scenarios, as sim.RunAll does.
@@ -86,8 +95,11 @@ type simulator func(context.Context, []sim.Scenario, func(done float64)) ([]*sim
 
 func (e Experiment) runIn(l *lab) (Outcome, error) {
 	l.outcome.Experiment = e
-	if err := e.run(l); err != nil {
-		return Outcome{}, fmt.Errorf("%s: %w", e.Name, err)
+	for _, run := range e.parts {
+		l.batchTaken = false
+		if err := run(l); err != nil && !errors.Is(err, errListed) {
+			return Outcome{}, fmt.Errorf("%s: %w", e.Name, err)
+		}
 	}
 	return l.outcome, nil
 }

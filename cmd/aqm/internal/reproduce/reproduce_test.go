@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 	"github.com/aqm/aqm/sim"
 )
 
@@ -43,35 +44,40 @@ func TestEveryExperimentStopsWhenCancelled(t *testing.T) {
 }
 
 func TestClaimsReachEveryOutput(t *testing.T) {
-	e := Experiment{Name: "tiny", Title: "A FIFO", run: func(l *lab) error {
+	e := Experiment{Name: "tiny", Title: "A FIFO", parts: []part{func(l *lab) error {
 		s := sim.Dumbbell{Qdisc: "fifo", Limit: 20, Duration: 4 * time.Second}.Scenario()
 		s.Sample = time.Second
-		results, err := l.run(s)
+		results, err := l.run(network("FIFO", s))
 		if err != nil {
 			return err
 		}
-		fifo := results[0]
+		fifo := results[0][0]
 		assert.Len(t, fifo, 5)
+		l.own("Ours", "1", sample{1, 1}.below(sample{2, 2}), sample{1, 1}.near(5))
+		l.untestable("Radio", "fast", "not run", "no radio")
 		l.claim("q <= limit", "20", "a|b", fifo.queue().under(20))
 		l.claim("No loss", "0", "some", fifo.loss().under(0), fifo.loss().under(-1), fifo.marked())
 		l.ablate("nothing", "loss", "%.0f", sample{1, 1}, sample{2, 2})
 		r := fifo[0]
 		l.show(timePlot("Queue", "packets", overTime("fifo", r, r.Series.Links[0]["queue"]), level("limit", r, 20)))
 		return nil
-	}}
+	}}}
 	outcome, err := e.Run(t.Context(), nil)
 	require.NoError(t, err)
 
 	const measured, cause = "some; outside the range; ECN did not act in every run", "unknown: it has not been looked into"
 	var text, table, page strings.Builder
 	require.NoError(t, outcome.WriteText(&text))
-	assert.Equal(t, "tiny       holds  q <= limit  [paper: 20]  [measured: a|b]\n"+
-		"tiny       FAILS  No loss  [paper: 0]  [measured: "+measured+"]  [cause: "+cause+"]\n", text.String())
+	assert.Equal(t, "tiny       cannot be tested here  Radio  [paper: fast]  [measured: not run]  [cause: ours: no radio]\n"+
+		"tiny       holds  q <= limit  [paper: 20]  [measured: a|b]\n"+
+		"tiny       FAILS  No loss  [paper: 0]  [measured: "+measured+"]  [cause: "+cause+"]\n"+
+		"tiny       direction only  Ours  [our own statement]  [measured: 1; far from the paper's figure]  [cause: "+cause+"]\n", text.String())
 	require.NoError(t, WriteMarkdown(&table, []Outcome{outcome}))
-	assert.Contains(t, table.String(), "| `tiny` | q \\<= limit | 20 | a\\|b | yes |  |\n| `tiny` | No loss | 0 | "+measured+" | no | "+cause+" |\n\n")
+	assert.Contains(t, table.String(), "| `tiny` | q \\<= limit | 20 | a\\|b | holds |  |\n| `tiny` | No loss | 0 | "+measured+" | fails | "+cause+" |\n\n| Experiment | Our own statement |")
 	assert.Contains(t, table.String(), "| `tiny` | nothing | loss | 1 ± 0 | 2 ± 0 | better |\n")
+	assert.Equal(t, []string{"1", "0", "1", "1"}, outcome.tally(), "our own statements are not counted")
 	require.NoError(t, Page([]Outcome{outcome}).WriteHTML(&page))
-	for _, want := range []string{"1 of 2 hold", "q &lt;= limit", cause, "better", "<svg"} {
+	for _, want := range []string{"direction only", "q &lt;= limit", cause, "better", "<svg"} {
 		assert.Contains(t, page.String(), want)
 	}
 }
@@ -80,7 +86,10 @@ func TestClaimsReachEveryOutput(t *testing.T) {
 func TestChecks(t *testing.T) {
 	s := sample{1, 2, 3, 4, 5}
 	assert.Equal(t, "+3.00 ± 1.96", fmt.Sprintf("%+.2f", s))
-	for i, c := range [][2]check{
+	for i, c := range []struct {
+		check
+		want miss
+	}{
 		{s.below(sample{1.1, 2.1, 3.2, 4.1, 5.1}), met}, // seed by seed
 		{s.below(sample{6, 1, 4, 3, 5}), noise},
 		{s.below(s), noise},
@@ -89,14 +98,66 @@ func TestChecks(t *testing.T) {
 		{s.under(4.9), noise},
 		{s.above(1), met},
 		{s.above(5), outside},
-		{s.near(3.9), met},
+		{s.within(0.66, 3), met},
+		{s.within(0.65, 3), straddles},
+		{s.constant(3).near(3.9), met},
+		{s.near(3.9), straddles},
 		{s.near(4.1), far},
 		{s.near(2.3), far},
 		{s.roughly(1.6), met},
 		{s.roughly(1.4), far},
 		{s.roughly(-3), far},
 		{s.over(s.constant(0)).above(1), noise},
+		{s.over(s.constant(0)).near(1), far},
 	} {
-		assert.Equal(t, c[1], c[0], "case %d", i)
+		assert.Equal(t, c.want, c.miss, "case %d", i)
 	}
+}
+
+func TestVerdicts(t *testing.T) {
+	one, two := sample{1, 1}, sample{2, 2}
+	for i, c := range []struct {
+		checks []check
+		want   Verdict
+	}{
+		{[]check{one.below(two), one.near(1)}, Holds},
+		{[]check{one.below(two), one.near(2)}, DirectionOnly},
+		{[]check{one.below(two), one.times(3).below(two).ofSize()}, DirectionOnly},
+		{[]check{two.below(one), one.near(1)}, Fails},
+		{[]check{one.below(one), one.near(2)}, Fails},
+		{[]check{one.under(2), one.near(2)}, Fails}, // a bound is no direction
+		{[]check{one.below(two), one.near(2), unless(false, "it never acted")}, Fails},
+	} {
+		assert.Equal(t, c.want, verdictOn(c.checks), "case %d", i)
+	}
+}
+
+// File.Format itself checks that a file reads back as the same scenario.
+func TestEveryNetworkIsExportedUnderItsOwnName(t *testing.T) {
+	all, err := Select()
+	require.NoError(t, err)
+	seen := map[string]bool{}
+	for _, e := range all {
+		networks, err := e.Networks()
+		require.NoError(t, err)
+		assert.NotEmpty(t, networks, e.Name)
+		for _, n := range networks {
+			assert.False(t, seen[n.Name], n.Name)
+			seen[n.Name] = true
+			_, err := scenario.Parse([]byte(n.Text))
+			require.NoError(t, err, n.Name)
+		}
+	}
+}
+
+func TestAPartMayNotHideASecondBatch(t *testing.T) {
+	e := Experiment{parts: []part{func(l *lab) error {
+		f := network("FIFO", sim.Dumbbell{Duration: time.Second}.Scenario())
+		_, err := l.run(f)
+		require.NoError(t, err)
+		_, err = l.run(f)
+		return err
+	}}}
+	_, err := e.Run(t.Context(), nil)
+	require.ErrorContains(t, err, "second batch")
 }

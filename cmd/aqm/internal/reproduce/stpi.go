@@ -41,7 +41,7 @@ func init() {
 		Name:   "stpi",
 		Title:  "ST-PI and ST-RED lengthen the queue on long paths and shorten it on short ones",
 		Source: chenThesis + ", section 6.4",
-		run:    runSTPI,
+		parts:  []part{runSTPI},
 	})
 }
 
@@ -114,4 +114,6 @@ func judgeSTPI(l *lab, studies []*study) {
 	}
 	judge(2, []int{0, 1, 2}, "with ECN: %s loses less than %s", lossRate, selfTunedPI, selfTunedRED)
 	judge(3, []int{0, 1}, "at each load: %s is steadier than %s", queueDeviation, selfTunedPI, plainPI)
+	judge(4, []int{1}, "at the high UDP density: %s is steadier than %s", queueDeviation, selfTunedRED, plainARED)
+	judge(4, []int{1}, "at the high UDP density: %s is steadier than %s", queueDeviation, selfTunedPI, plainPI)
 }

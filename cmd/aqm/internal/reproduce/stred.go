@@ -29,7 +29,7 @@ func init() {
 		Name:   "stred",
 		Title:  "ST-RED keeps the link as busy as a long queue does, with a shorter one",
 		Source: chenThesis + ", section 5.5",
-		run:    runSTRED,
+		parts:  []part{runSTRED},
 	})
 }
 

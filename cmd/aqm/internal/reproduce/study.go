@@ -47,7 +47,7 @@ func (l *lab) sweep(names []string, file string, flows []int, vary func(*sim.Cla
 			return nil, err
 		}
 		last := &f.Scenario.Classes[len(f.Scenario.Classes)-1]
-		last.Flows = n
+		f.Title, last.Flows = fmt.Sprintf("%s: %d", f.Title, n), n
 		vary(last)
 		loaded[i] = f
 	}
@@ -56,21 +56,13 @@ func (l *lab) sweep(names []string, file string, flows []int, vary func(*sim.Cla
 
 // runStudies runs every discipline and seed of the files.
 func (l *lab) runStudies(names []string, files []*scenario.File) ([]*study, error) {
-	var all []sim.Scenario
-	n := seeds
-	for _, f := range files {
-		if all = append(all, f.Variants()...); !l.brief {
-			n = max(n, f.Seeds)
-		}
-	}
-	results, err := l.runOn(l.packets, n, all)
+	results, err := l.run(files...)
 	if err != nil {
 		return nil, err
 	}
 	studies := make([]*study, len(files))
 	for i, f := range files {
-		laws := len(f.Qdiscs)
-		studies[i], results = &study{f, names[:laws], results[:laws]}, results[laws:]
+		studies[i] = &study{f, names[:len(f.Qdiscs)], results[i]}
 	}
 	return studies, nil
 }

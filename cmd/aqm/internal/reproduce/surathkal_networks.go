@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
 	"github.com/aqm/aqm/queue"
-	"github.com/aqm/aqm/red"
 	"github.com/aqm/aqm/sim"
 )
 
@@ -15,9 +15,11 @@ import (
 // is the bandwidth-delay product, since that target would not fit in 50 packets.
 func surathkalMix(mbps, rttMs float64) sim.Scenario {
 	rtt := time.Duration(rttMs * float64(time.Millisecond))
-	router := markingRED(red.Config{Target: queue.Delay(5 * time.Millisecond), MaxP: 0.1, Wait: true}, max(pairLimit, int(mbps*rttMs/8)))
+	link := sim.Link{Rate: queue.Rate(mbps * 1e6), Delay: rtt / 4}
+	link.Queue = sim.Queue{Spec: aqm.Spec(fmt.Sprintf("red target=5ms maxp=0.1 wq=%.3g", ns2Weight(link)) + marking), Limit: max(pairLimit, int(mbps*rttMs/8))}
+	link.Return = link.Queue
 	s := sim.Scenario{
-		Links: []sim.Link{{Rate: queue.Rate(mbps * 1e6), Delay: rtt / 4, Queue: router, Return: router}},
+		Links: []sim.Link{link},
 		Classes: []sim.Class{
 			{Flows: 5},
 			{Flows: 5, Kind: sim.UDP, Rate: 64 * queue.Kbit, Size: 200},
@@ -35,79 +37,79 @@ func surathkalMix(mbps, rttMs float64) sim.Scenario {
 	return s
 }
 
-// surathkalInMixedTraffic is Figures 4.10 to 4.15.
-func surathkalInMixedTraffic(l *lab) error {
-	const sack, cubic = 1, 2
-	rivals := []surathkalRival{surathkalSender, sack: sackSender, cubic: {"CUBIC", "cubic", true}}
-	byRate, err := sweepRivals(l, report.Axis{Label: "bottleneck (Mbit/s)", Log: true}, []float64{10, 30, 100},
-		func(mbps float64) sim.Scenario { return surathkalMix(mbps, 80) }, rivals...)
-	if err != nil {
-		return err
-	}
-	byRTT, err := sweepRivals(l, report.Axis{Label: "round trip (ms)", Log: true}, []float64{10, 30, 80, 200, 500, 1000},
-		func(ms float64) sim.Scenario { return surathkalMix(10, ms) }, rivals...)
-	if err != nil {
-		return err
-	}
-	busy, queued, lost := runs.utilization, runs.queue, runs.loss
-	// compare judges Surathkal's figure against both rivals' at each point from the given one up.
-	compare := func(claim string, s surathkalSweep, from float64, figure func(runs) sample, holds func(ours, rival sample) check, note string) {
-		var checks []check
-		var figures [cubic + 1][]sample
-		for i, x := range s.points {
-			if x < from {
-				continue
-			}
-			for rival := range figures {
-				figures[rival] = append(figures[rival], figure(s.results[rival][i]))
-			}
-			ours := s.results[0][i]
-			checks = append(checks, holds(figure(ours), figure(s.results[sack][i])), holds(figure(ours), figure(s.results[cubic][i])), ours.marked())
+// The senders of the mixed traffic.
+const (
+	mixedSurathkal = iota
+	mixedSACK
+	mixedCUBIC
+)
+
+var mixedRivals = []surathkalRival{mixedSurathkal: surathkalSender, mixedSACK: sackSender, mixedCUBIC: {"CUBIC", "cubic", true}}
+
+// compare judges Surathkal's figure against both rivals' at each point from the given one up.
+func (s surathkalSweep) compare(l *lab, claim string, from float64, figure func(runs) sample, holds func(x float64, ours, rival sample) []check) {
+	var checks []check
+	var figures [mixedCUBIC + 1][]sample
+	for i, x := range s.points {
+		if x < from {
+			continue
 		}
-		l.claim(claim, "plot only", fmt.Sprintf("%s; SACK %s; CUBIC %s%s",
-			span("%.1f", figures[0]), span("%.1f", figures[sack]), span("%.1f", figures[cubic]), note), checks...)
+		for rival := range figures {
+			figures[rival] = append(figures[rival], figure(s.results[rival][i]))
+		}
+		ours := s.results[mixedSurathkal][i]
+		checks = append(checks, ours.marked())
+		for _, rival := range []int{mixedSACK, mixedCUBIC} {
+			checks = append(checks, holds(x, figure(ours), figure(s.results[rival][i]))...)
+		}
 	}
-	compare("Figure 4.10: in mixed traffic, Surathkal keeps the link as busy (within a point) as SACK and CUBIC at each rate", byRate, 0, busy,
-		func(ours, rival sample) check { return ours.minus(rival).above(-1) }, "")
-	compare("Figure 4.13: it keeps the link busier at round trips above 100 ms", byRTT, 100, busy,
-		func(ours, rival sample) check { return rival.below(ours) }, "")
-	compare("Figure 4.14: its queue is the shortest at each round trip", byRTT, 0, queued, sample.below, "")
-	const voice, usual = 1, 2 // a class, and the point at 80 ms
-	compare("Figure 4.15: it loses the fewest packets (%) at round trips above 50 ms", byRTT, 50, lost, sample.below,
-		fmt.Sprintf("; at 80 ms voice without ECN loses %.1f beside it and %.1f beside SACK",
-			byRTT.results[0][usual].classLoss(voice), byRTT.results[sack][usual].classLoss(voice)))
-	l.show(byRate.plot("Figure 4.10: utilization", "%", busy), byRTT.plot("Figure 4.13: utilization", "%", busy),
-		byRate.plot("Figure 4.11: mean queue", "packets", queued), byRTT.plot("Figure 4.14: mean queue", "packets", queued),
-		byRate.plot("Figure 4.12: loss", "%", lost), byRTT.plot("Figure 4.15: loss", "%", lost))
+	l.claim(claim, "plot only", fmt.Sprintf("%s; SACK %s; CUBIC %s",
+		span("%.1f", figures[mixedSurathkal]), span("%.1f", figures[mixedSACK]), span("%.1f", figures[mixedCUBIC])), checks...)
+}
+
+// surathkalMixedByRate is Figures 4.10 to 4.12. At 100 Mbit/s the seeds differ widely, so there are more.
+func surathkalMixedByRate(l *lab) error {
+	const ample = 100 // Mbit/s
+	s := surathkalSweep{
+		title: "Mixed traffic at %g Mbit", axis: report.Axis{Label: "bottleneck (Mbit/s)", Log: true}, points: []float64{10, 30, ample},
+		rivals: mixedRivals, seeds: 12,
+	}
+	if err := s.run(l, func(mbps float64) sim.Scenario { return surathkalMix(mbps, 80) }); err != nil {
+		return err
+	}
+	s.compare(l, "Figure 4.10: in mixed traffic, Surathkal keeps the link as busy (within a point) as SACK and CUBIC at each rate", 0, runs.utilization,
+		func(_ float64, ours, rival sample) []check { return []check{ours.minus(rival).above(-1)} })
+	s.compare(l, "Figure 4.11: its mean queue is like theirs (within a quarter) at each rate", 0, runs.queue,
+		func(_ float64, ours, rival sample) []check { return []check{ours.over(rival).within(0.25, 1)} })
+	s.compare(l, "Figure 4.12: it loses (%) slightly more (at most twice as much) below 100 Mbit/s, and the same (within 0.1 points) there", 0, runs.loss,
+		func(mbps float64, ours, rival sample) []check {
+			if mbps < ample {
+				return []check{rival.below(ours), ours.below(rival.times(2)).ofSize()}
+			}
+			return []check{ours.minus(rival).between(-0.1, 0.1, outside)}
+		})
+	l.show(s.plot("Figure 4.10: utilization", "%", runs.utilization), s.plot("Figure 4.11: mean queue", "packets", runs.queue),
+		s.plot("Figure 4.12: loss", "%", runs.loss))
 	return nil
 }
 
-// surathkalOverWireless is Figures 4.17 and 4.19, in which Surathkal ignores a
-// loss that comes with no mark.
-func surathkalOverWireless(l *lab) error {
-	const delayMs = 5
-	wireless := surathkalRival{"Surathkal", "surathkal-wireless", true}
-	network := func(mbps, lossPct float64) sim.Scenario {
-		s := surathkalPair(mbps, delayMs)
-		s.Links[0].Loss = lossPct / 100
-		return s
+// surathkalMixedByRTT is Figures 4.13 to 4.15.
+func surathkalMixedByRTT(l *lab) error {
+	s := surathkalSweep{
+		title: "Mixed traffic at %g ms", axis: report.Axis{Label: "round trip (ms)", Log: true}, points: []float64{10, 30, 80, 200, 500, 1000},
+		rivals: mixedRivals,
 	}
-	byRate, err := sweepRivals(l, report.Axis{Label: "link (Mbit/s)"}, []float64{5, 8, 12},
-		func(mbps float64) sim.Scenario { return network(mbps, 0) }, wireless, sackSender)
-	if err != nil {
+	if err := s.run(l, func(ms float64) sim.Scenario { return surathkalMix(10, ms) }); err != nil {
 		return err
 	}
-	byLoss, err := sweepRivals(l, report.Axis{Label: "channel loss (%)", Log: true}, []float64{0.1, 0.3, 1, 2, 4},
-		func(pct float64) sim.Scenario { return network(11, pct) },
-		wireless, sackSender, surathkalRival{"SACK without ECN", "reno", false}, surathkalRival{"Surathkal, halving at each loss", "surathkal", true})
-	if err != nil {
-		return err
-	}
-	byRate.claimGain(l, "Figure 4.17: on a clean wireless link", 1, 4.02)
-	byLoss.claimGain(l, "Figure 4.19: at 0.1 to 4 % channel loss", 1, 3.62)
-	byLoss.claimGain(l, "Figure 4.19: at 0.1 to 4 % channel loss", 2, 6.68)
-	l.show(byRate.plot("Figure 4.17: no channel loss", "goodput (Mbit/s)", firstGoodput),
-		byLoss.plot("Figure 4.19: 11 Mbit/s", "goodput (Mbit/s)", firstGoodput))
+	less := func(_ float64, ours, rival sample) []check { return []check{ours.below(rival)} }
+	s.compare(l, "Figure 4.13: it keeps the link busier at round trips above 100 ms", 100, runs.utilization,
+		func(_ float64, ours, rival sample) []check { return []check{rival.below(ours)} })
+	s.compare(l, "Figure 4.14: its queue is the shortest at each round trip", 0, runs.queue, less)
+	s.compare(l, "Figure 4.15: it loses the fewest packets (%) at round trips above 50 ms", 50, runs.loss, less)
+	const voice = 1
+	l.show(s.plot("Figure 4.13: utilization", "%", runs.utilization), s.plot("Figure 4.14: mean queue", "packets", runs.queue),
+		s.plot("Figure 4.15: loss", "%", runs.loss), s.plot("The loss of voice, which has no ECN", "%", func(r runs) sample { return r.classLoss(voice) }))
 	return nil
 }
 
@@ -120,13 +122,15 @@ func surathkalAsFluid(l *lab) error {
 	// The thesis's model signals with the curve's own probability, up to 0.1. RED's count
 	// rule signals twice its curve's.
 	const neverFull = 10_000
-	router := markingRED(red.Config{Min: queue.Packets(150), Max: queue.Packets(200), MaxP: 0.05, Weight: 1e-4, Abrupt: true}, neverFull)
+	router := sim.Queue{Spec: "red min=150 max=200 maxp=0.05 wq=1e-4 nogentle ecn mark_above_max", Limit: neverFull}
 	s := sim.Scenario{
 		Links:    []sim.Link{{Rate: 5 * queue.Mbit, Queue: router}},
 		Classes:  []sim.Class{half, leaving, rejoining},
 		Duration: 380 * time.Second, Sample: 200 * time.Millisecond, Seed: 1,
 	}
-	results, err := l.solve(surathkalSender.in(s), sackSender.in(s))
+	f := network("Fluid scenarios", s)
+	f.Fluid = true
+	results, err := runBoth(l, f)
 	if err != nil {
 		return err
 	}
@@ -142,7 +146,8 @@ func surathkalAsFluid(l *lab) error {
 		renoWindow, renoLength := swing(results[1], part.from, part.to)
 		l.claim("Fluid "+part.name+", Surathkal's window and queue swing less (by a quarter) than Reno's", "plot only",
 			fmt.Sprintf("deviations of %.1f against %.1f packets, and %.0f against %.0f", window, renoWindow, length, renoLength),
-			window.below(renoWindow.times(0.75)), length.below(renoLength.times(0.75)), results[0].marked())
+			window.below(renoWindow), length.below(renoLength),
+			window.below(renoWindow.times(0.75)).ofSize(), length.below(renoLength.times(0.75)).ofSize(), results[0].marked())
 	}
 	windows, lengths := timePlot("Figure 5.5: the lasting flows' window", "packets"), timePlot("Figure 5.7: the queue", "packets")
 	for i, name := range []string{"Surathkal", "Reno"} {

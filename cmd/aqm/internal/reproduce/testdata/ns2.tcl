@@ -24,16 +24,18 @@ proc bottleneck {rate delay kind limit returnLimit} {
 proc change {at what value} { $::sim at $at "$::sim $what $::ends $value duplex" }
 
 # flows makes a class. Its flows share up to twenty hosts, each with its own round trip.
+# Twenty cannot stand for round trips that spread over seconds, so then each flow has its own.
 proc flows {count from rtt spread start stagger stop size window ecn traffic} {
+    set hosts [expr {$spread > 1 ? $count : 20}]
     for {set i 0} {$i < $count} {incr i} {
-        if {$i < 20} {
+        if {$i < $hosts} {
             set host($i) [$::sim node]
             set access [expr {max(0, ($rtt + $spread * [$::dice uniform -1 1]) / 2 - $::delay)}]
             $::sim duplex-link $host($i) [lindex $::ends $from] [expr {50 * $::rate}] $access DropTail
             $::sim queue-limit $host($i) [lindex $::ends $from] 100000
         }
         set kind [expr {[lindex $traffic 0] eq "udp" ? "UDP Null" : "TCP/Sack1 TCPSink/Sack1"}]
-        lassign [$::sim create-connection-list [lindex $kind 0] $host([expr {$i % 20}]) \
+        lassign [$::sim create-connection-list [lindex $kind 0] $host([expr {$i % $hosts}]) \
             [lindex $kind 1] [lindex $::ends [expr {1 - $from}]] 0] sender sink
         foreach {name value} [list packetSize_ [expr {$size - 40}] window_ $window ecn_ $ecn overhead_ [expr {8.0 * $size / $::rate}]] {
             $sender set $name $value
