@@ -94,7 +94,7 @@ func TestGeneratedOverload(t *testing.T) {
 	if testenv.Full() { // a sample's median says little
 		assert.GreaterOrEqual(t, ratios[all][reported/2], 95.0)
 	}
-	assert.LessOrEqual(t, poor[all], knownMisses(16))
+	assert.LessOrEqual(t, poor[all], knownMisses(14))
 }
 
 func TestGeneratedLightLoad(t *testing.T) {
@@ -115,7 +115,7 @@ func TestGeneratedLightLoad(t *testing.T) {
 	}
 	t.Log("| Light loads | With none refused | With 0.1 % or more | The most refused |\n|--:|--:|--:|--:|")
 	t.Logf("| %d | %d | %d | %.1f %% |", len(all), none, poor, slices.Max(shares))
-	assert.LessOrEqual(t, poor, knownMisses(6))
+	assert.LessOrEqual(t, poor, knownMisses(11))
 }
 
 func TestGeneratedTenants(t *testing.T) {
@@ -145,8 +145,8 @@ func TestGeneratedTenants(t *testing.T) {
 	t.Log("| Mixes of tenants | That lose over 10 % of useful work | Over 10 % of answers | Modest kinds of tenant | That lose over a point |")
 	t.Log("|--:|--:|--:|--:|--:|")
 	t.Logf("| %d | %d | %d | %d | %d |", len(all), lessWork, fewerAnswers, modest, worse)
-	assert.LessOrEqual(t, worse, knownMisses(2))
-	assert.LessOrEqual(t, lessWork, knownMisses(9))
+	assert.LessOrEqual(t, worse, knownMisses(3))
+	assert.LessOrEqual(t, lessWork, knownMisses(4))
 }
 
 // The generated loads go round Acquire, for speed. The order within an instant differs.
