@@ -67,16 +67,21 @@ func (l *Limiter) RemovePlan(client string) {
 
 // apply tells the schedulers of c's terms.
 func (l *Limiter) apply(c *client) {
-	for way, common := range [2]queue.Rate{reading: l.config.ClientRead, writing: l.config.ClientWrite} {
-		var p queue.Plan
-		if c.Value.planned() {
-			p = *c.Value.plans[way]
-		}
-		if p.Cap == 0 && common != 0 {
-			p.Cap = max(common, p.Guarantee)
-		}
-		l.ways[way].SetPlan(&c.Value.ways[way], p)
+	for way, s := range l.ways {
+		s.SetPlan(&c.Value.ways[way], l.terms(c, way))
 	}
+}
+
+// terms returns the plan in force for one direction of c.
+func (l *Limiter) terms(c *client, way int) (p queue.Plan) {
+	if c.Value.planned() {
+		p = *c.Value.plans[way]
+	}
+	common := [2]queue.Rate{reading: l.config.ClientRead, writing: l.config.ClientWrite}[way]
+	if p.Cap == 0 && common != 0 {
+		p.Cap = max(common, p.Guarantee)
+	}
+	return p
 }
 
 // claim returns the client of that name, which is about to get a connection or a plan.
@@ -132,6 +137,7 @@ type seat struct {
 	limiter *Limiter
 	client  *client // nil once given up
 	route   *route  // nil without Config.Auto
+	source  *source // nil without Config.AutoRead
 }
 
 // seatFor seats a new wrapper, whose flows are given by direction and may be nil.
@@ -180,6 +186,7 @@ func (s *seat) take(c *client, flows [2]*share.Flow) {
 	c.Value.conns++
 	l.conns++
 	s.countRoute(c, 1)
+	count(&l.sources, s.source, 1)
 	for way, f := range flows {
 		if f != nil {
 			l.ways[way].Attach(f, &c.Value.ways[way])
@@ -211,7 +218,20 @@ func (s *seat) vacate(c *client) {
 	c.Value.conns--
 	s.limiter.conns--
 	s.countRoute(c, -1)
+	count(&s.limiter.sources, s.source, -1)
 	s.limiter.retire(c)
+}
+
+// drawn returns the bytes that all clients have read and that the wrapper's has, and their limits.
+func (s *seat) drawn() (bytes [2]uint64, limits [2]queue.Rate) {
+	l := s.limiter
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	bytes[0], limits[0] = l.ways[reading].Usage().Bytes, l.config.Read
+	if s.client != nil {
+		bytes[1], limits[1] = l.ways[reading].UsageOf(&s.client.Value.ways[reading]).Bytes, l.terms(s.client, reading).Cap
+	}
+	return bytes, limits
 }
 
 // suspended reports whether the wrapper's client is suspended in that direction.

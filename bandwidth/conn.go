@@ -40,14 +40,18 @@ func (l *Limiter) Conn(inner net.Conn) *Conn {
 
 // wrap returns a Conn of the named client, or with a nil name of none yet.
 func (l *Limiter) wrap(inner net.Conn, name *string) *Conn {
-	auto := l.Config().Auto
+	config := l.Config()
 	c := &Conn{inner: inner, socket: socketUnder(inner), seat: &seat{limiter: l}}
 	c.backlog = backlogOf(c.socket)
 	c.in.turns, c.out.turns = l.ways[reading], l.ways[writing]
 	c.in.watchSocket(&c.socket, c.seat)
 	c.out.watchSocket(&c.socket)
-	if auto {
+	c.in.intake = newIntake(c.socket, c.seat)
+	if config.Auto {
 		c.startAuto(&l.paths)
+	}
+	if config.AutoRead {
+		c.startAutoRead(l)
 	}
 	seatFor(c.seat, c, name, c.flows())
 	return c
@@ -85,6 +89,7 @@ func (c *Conn) Close() error {
 	c.out.stop()
 	c.paced().stop()
 	c.pacer.leave()
+	c.in.intake.close()
 	c.seat.giveUp()
 	err := c.inner.Close()
 	c.in.closed.Store(true)

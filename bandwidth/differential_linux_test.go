@@ -30,7 +30,7 @@ import (
 var terms = map[string]bandwidth.Config{
 	"no limit": {},
 	"a limit":  {Read: 5 * queue.Mbit, Write: 5 * queue.Mbit}, // a turn is one packet
-	"auto":     {Auto: true},
+	"auto":     {Auto: true, AutoRead: true},
 }
 
 type wrapping func(t *testing.T, l *bandwidth.Limiter, conn net.Conn) net.Conn

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/queue"
@@ -69,4 +70,21 @@ func ExampleLimiter_Dialer() {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.DialContext = limiter.Dialer(transport.DialContext)
 	http.DefaultClient.Transport = transport // all downloads together now take at most 20 Mbit/s
+}
+
+// With AutoRead, downloads keep the queue of this end's link short, and no rate is given.
+func ExampleLimiter_ReadPaths() {
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	limiter, err := bandwidth.New(bandwidth.Config{Auto: true, AutoRead: true})
+	if err != nil {
+		log.Fatal(err)
+	}
+	transport.DialContext = limiter.Dialer(nil)
+	http.DefaultClient.Transport = transport
+
+	for range time.Tick(time.Second) {
+		for _, p := range limiter.ReadPaths() {
+			fmt.Println(p.Remote, p.State, p.Rate)
+		}
+	}
 }

@@ -15,7 +15,8 @@ import (
 // directions are named for the calls: behind a listener, Write is what clients
 // download and Read is what they upload.
 type Config struct {
-	// Read and Write are the rates of all clients together.
+	// Read and Write are the rates of all clients together. A TCP connection whose reads
+	// wait for a rate or a cap has its receive window bounded, so that its sender slows too.
 	Read, Write queue.Rate
 	// ClientRead and ClientWrite cap each client whose plan has no cap of its own.
 	ClientRead, ClientWrite queue.Rate
@@ -31,6 +32,11 @@ type Config struct {
 	// macOS gets only the short queue in the kernel, and other systems nothing.
 	// [Stats.Unpaced] counts the connections that it cannot pace.
 	Auto bool
+	// AutoRead finds the rate of the link over which TCP connections receive, and keeps
+	// its queue short by way of their receive windows. The senders need nothing. All
+	// hosts on the Internet are taken to share one link. It needs Linux, and
+	// [Limiter.ReadPaths] says which connections it cannot steer.
+	AutoRead bool
 }
 
 func (c Config) check() error {
@@ -52,7 +58,7 @@ const (
 type Limiter struct {
 	ways [2]*share.Scheduler
 
-	mu      sync.Mutex // taken before a Scheduler's lock, and never for a Read or Write
+	mu      sync.Mutex // taken before a Scheduler's lock, and not for each Read or Write
 	config  Config
 	origin  time.Time
 	clients idle.Table[string, account]
@@ -60,7 +66,9 @@ type Limiter struct {
 	unpaced int     // of conns
 	unnamed *client // see unnamedClient
 
-	paths paths
+	paths   paths
+	lines   [groups]*line  // nil until needed
+	sources map[source]int // connections
 }
 
 // New returns a Limiter.

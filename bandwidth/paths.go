@@ -40,6 +40,22 @@ func (l *Limiter) Paths() []Path {
 	return sortPaths(all)
 }
 
+// ReadPaths is Paths for what is received under Config.AutoRead. Hosts that share a link have
+// the same status: its rate is that of them all, and its round trip that to the farthest.
+func (l *Limiter) ReadPaths() []Path {
+	l.lock()
+	sources := slices.Collect(maps.Keys(l.sources))
+	l.mu.Unlock()
+	all := make([]Path, len(sources))
+	for i, s := range sources {
+		all[i] = Path{s.host, autorate.Status{State: autorate.NotSupported}}
+		if s.line != nil {
+			all[i].Status = s.line.status()
+		}
+	}
+	return sortPaths(all)
+}
+
 func sortPaths(all []Path) []Path {
 	slices.SortFunc(all, func(a, b Path) int {
 		return cmp.Or(strings.Compare(a.Remote, b.Remote), cmp.Compare(a.State, b.State))
@@ -58,6 +74,12 @@ type paths struct {
 type route struct {
 	host string
 	path *path // nil if the connection is not paced
+}
+
+// A source is where a connection under Config.AutoRead comes from.
+type source struct {
+	host string
+	line *line // nil if the connection is not steered
 }
 
 // hostOf asks the socket, since a wrapper may give another address than the path's.
@@ -101,12 +123,20 @@ func (s *seat) countRoute(c *client, n int) {
 		c.Value.unpaced += int32(n)
 		l.unpaced += n
 	}
-	if l.paths.open == nil {
-		l.paths.open = map[route]int{}
+	count(&l.paths.open, s.route, n)
+}
+
+// count adds n to the count of a key, which may be nil. It keeps no count of zero.
+func count[K comparable](counts *map[K]int, key *K, n int) {
+	if key == nil {
+		return
 	}
-	l.paths.open[*s.route] += n
-	if l.paths.open[*s.route] == 0 {
-		delete(l.paths.open, *s.route)
+	if *counts == nil {
+		*counts = map[K]int{}
+	}
+	(*counts)[*key] += n
+	if (*counts)[*key] == 0 {
+		delete(*counts, *key)
 	}
 }
 

@@ -38,7 +38,7 @@ func (c *churn) meddle(random *rand.Rand) {
 	rate := func() queue.Rate { return queue.Rate(1+random.IntN(8)) * queue.Mbit }
 	switch name := anyClient(random); random.IntN(4) {
 	case 0:
-		assert.NoError(c.t, c.SetConfig(bandwidth.Config{Read: rate(), Write: rate(), ClientWrite: rate(), Auto: random.IntN(4) == 0}))
+		assert.NoError(c.t, c.SetConfig(bandwidth.Config{Read: rate(), Write: rate(), ClientWrite: rate(), Auto: random.IntN(4) == 0, AutoRead: random.IntN(2) == 0}))
 	case 1:
 		assert.NoError(c.t, c.SetPlan(name, queue.Plan{Guarantee: rate() / 8, Cap: rate(), Weight: random.IntN(5)}))
 	case 2:

@@ -20,6 +20,8 @@ type half struct {
 	flow  share.Flow
 	watch watch
 
+	intake *intake // nil unless it reads a TCP connection
+
 	closed, halfClosed atomic.Bool // the inner Close has returned; the inner CloseWrite has
 }
 
@@ -35,7 +37,7 @@ func (h *half) acquire(want int) (int, error) {
 		return 0, refusal{errInnerClosed}
 	}
 	h.beginWait()
-	granted, err := h.turns.Acquire(&h.flow, want)
+	granted, err := h.intake.acquire(h.turns, &h.flow, want)
 	failure := h.endWait()
 	switch {
 	case err == nil:

@@ -1,5 +1,5 @@
-// Package steering is the loop around a rate controller. The real Driver, the
-// pacing of TCP and the simulator share it. It has no clock, lock or socket.
+// Package steering is the loop around a rate controller. The real Driver, the pacing
+// of TCP, its receive windows and the simulator share it. It has no clock, lock or socket.
 package steering
 
 import (
@@ -87,6 +87,9 @@ func (l *Loop[S]) Advise(q any) {
 		g.SetGrace(l.grace)
 	}
 }
+
+// Holds reports whether the Controller is acting on the path, and not only watching it.
+func (l *Loop[S]) Holds() bool { return l.adviser == nil || l.adviser.Spacing() == 0 }
 
 // Now returns the time of the latest step.
 func (l *Loop[S]) Now() time.Duration { return l.now }

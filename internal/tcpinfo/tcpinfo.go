@@ -1,11 +1,8 @@
-// Package tcpinfo reads what the kernel knows of a TCP connection, and keeps its
-// unsent backlog small, as far as each system allows.
+// Package tcpinfo reads what the kernel knows of a TCP connection, keeps its unsent
+// backlog small and bounds its receive window, as far as each system allows.
 package tcpinfo
 
-import (
-	"math"
-	"time"
-)
+import "time"
 
 // An Info is the state of a connection's sending half. Totals are from its start.
 type Info struct {
@@ -35,6 +32,5 @@ func (i Info) RTTSince(old Info) time.Duration {
 	if old.SRTT == 0 {
 		return i.SRTT
 	}
-	kept := math.Pow(7.0/8, float64(samples))
-	return max(time.Duration((float64(i.SRTT)-kept*float64(old.SRTT))/(1-kept)), i.MinRTT, time.Microsecond)
+	return max(unsmooth(i.SRTT, old.SRTT, samples), i.MinRTT, time.Microsecond)
 }

@@ -1,0 +1,80 @@
+package rwnd_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/bandwidth/internal/rwnd"
+	"github.com/aqm/aqm/queue"
+)
+
+const length = 20 * time.Second
+
+// spread returns the round trips of downloads from up to four hosts between two distances.
+func spread(downloads int, near, far time.Duration) (rtts []time.Duration) {
+	for i := range downloads {
+		rtts = append(rtts, near+(far-near)*time.Duration(i%4)/3)
+	}
+	return rtts
+}
+
+// compare returns a Line's share of the plain goodput, and its median queue.
+func compare(t *testing.T, n network) (share float64, delay time.Duration, line *rwnd.Line) {
+	line = rwnd.NewLine()
+	plain, plainDelay := n.run(nil)
+	mbps, delay := n.run(line)
+	t.Logf("%.0f %%, %d → %d ms, %v", 100*mbps/plain, plainDelay/ms, delay/ms, line.Status().State)
+	return mbps / plain, delay, line
+}
+
+func TestALineKeepsItsOwnQueueShort(t *testing.T) {
+	for _, mbps := range []queue.Rate{2, 20, 100} {
+		for _, rtts := range [][2]time.Duration{{20 * ms, 20 * ms}, {200 * ms, 200 * ms}, {20 * ms, 200 * ms}} {
+			for _, downloads := range []int{1, 4, 16} {
+				t.Run(fmt.Sprint(mbps*queue.Mbit, rtts, downloads), func(t *testing.T) {
+					n := network{rate: mbps * queue.Mbit, rtts: spread(downloads, rtts[0], rtts[1]), length: length}
+					share, delay, _ := compare(t, n)
+					assert.Greater(t, share, 0.9)
+					assert.Less(t, delay, max(30*ms, n.rate.Time(int64(2*1500*downloads))))
+				})
+			}
+		}
+	}
+}
+
+func TestALineFollowsItsRate(t *testing.T) {
+	for _, change := range []float64{0.5, 2} {
+		share, delay, line := compare(t, network{rate: 20 * queue.Mbit, rtts: spread(4, 40*ms, 40*ms), change: change, length: length})
+		assert.Greater(t, share, 0.9)
+		assert.Less(t, delay, 30*ms)
+		assert.Equal(t, autorate.Steering, line.Status().State)
+		assert.InEpsilon(t, change*20e6*segment/1500, float64(line.Status().Rate), 0.15)
+	}
+}
+
+// Who loses a packet decides much between TCP flows, so this judges many networks together.
+func TestALineYieldsLittleToDelayThatIsNotItsOwn(t *testing.T) {
+	for name, upset := range map[string]func(*network, *rand.Rand){
+		"jitter":    func(n *network, r *rand.Rand) { n.jitter = time.Duration(10+r.IntN(190)) * ms },
+		"strangers": func(n *network, r *rand.Rand) { n.strangers, n.later = 1+r.IntN(4), -3*time.Second },
+	} {
+		var shares []float64
+		for seed := range uint64(15) {
+			r := rand.New(rand.NewPCG(seed, 7))
+			rtt := time.Duration(20+r.IntN(100)) * ms
+			n := network{rate: queue.Rate(2+r.IntN(19)) * queue.Mbit, rtts: spread(1<<r.IntN(4), rtt, rtt), length: length}
+			upset(&n, r)
+			share, _, _ := compare(t, n)
+			shares = append(shares, share)
+		}
+		slices.Sort(shares)
+		assert.Greater(t, shares[len(shares)/2], 0.85, name)
+		assert.Greater(t, shares[0], 0.6, name)
+	}
+}

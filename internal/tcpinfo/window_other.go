@@ -1,0 +1,26 @@
+//go:build !linux
+
+package tcpinfo
+
+import (
+	"errors"
+	"syscall"
+)
+
+// ReadReception returns errors.ErrUnsupported.
+func ReadReception(syscall.RawConn) (Reception, error) { return Reception{}, errors.ErrUnsupported }
+
+// Unread returns zero.
+func Unread(syscall.RawConn) int { return 0 }
+
+// ClampWindow does nothing.
+func ClampWindow(syscall.RawConn, int) {}
+
+// A Buffer does nothing.
+type Buffer struct{}
+
+// Hold does nothing.
+func (*Buffer) Hold(syscall.RawConn, int, Reception) {}
+
+// Release does nothing.
+func (*Buffer) Release(syscall.RawConn) {}
