@@ -29,6 +29,7 @@ type demo struct {
 	network                  testbed.Network
 	specs                    specList
 	kernel, simulate, asJSON bool
+	autoRead                 bool
 }
 
 func init() {
@@ -47,6 +48,7 @@ func init() {
 			flags.Var(timeFlag(&n.Duration), "duration", "how long each discipline runs; the first third is not measured (default: 30s in all)")
 			flags.Lookup("duration").DefValue = ""
 			flags.BoolVar(&n.Autorate, "autorate", false, "make the bottleneck a 1000-packet FIFO whose rate halves for a while, and put the discipline (default auto) before it at a rate that it finds")
+			flags.BoolVar(&d.autoRead, "auto-read", false, "show each queue (default: half a second of FIFO) with a plain receiver, and with one that keeps it short by its receive windows")
 			flags.BoolVar(&d.kernel, "kernel", false, "add a row for Linux's own tbf with pfifo")
 			flags.BoolVar(&d.simulate, "simulate", false, "simulate the same network, even where real traffic could run")
 			flags.BoolVar(&d.asJSON, "json", false, "print one JSON object per discipline")
@@ -68,6 +70,9 @@ func (d *demo) run(ctx context.Context, out streams, _ []string) error {
 		if err = d.runAsRoot(ctx, out, err); !errors.As(err, new(testbed.Unavailable)) {
 			return err
 		}
+		if d.autoRead {
+			return fmt.Errorf("--auto-read needs real traffic, which cannot run here: %w", err)
+		}
 		fmt.Fprintf(out.stderr, "Real traffic cannot run here: %v.\nSimulating the same network instead.\n", err)
 	}
 	update, finish := showProgress(out.stderr, "simulating")
@@ -86,11 +91,20 @@ func (d *demo) trials() []testbed.Trial {
 	if d.network.Autorate {
 		trials, usual = []testbed.Trial{{Bare: true}}, specList{"auto"}
 	}
+	if d.autoRead {
+		usual = specList{"fifo limit=500ms"}
+	}
+	if d.autoRead && d.network.Limit != 0 {
+		usual = specList{"fifo"}
+	}
 	if len(specs) == 0 {
 		specs = usual
 	}
 	for _, spec := range specs {
 		trials = append(trials, testbed.Trial{Spec: spec})
+		if d.autoRead {
+			trials = append(trials, testbed.Trial{Spec: spec, AutoRead: true})
+		}
 	}
 	if d.kernel {
 		trials = append(trials, testbed.Trial{Kernel: true})
@@ -106,6 +120,9 @@ func (d *demo) complete(trials int) error {
 	}
 	if n.Autorate && d.kernel {
 		return errors.New("--kernel cannot go with --autorate: the kernel's shaper must be told its rate")
+	}
+	if d.autoRead && (n.Autorate || d.simulate) {
+		return errors.New("--auto-read cannot go with --autorate or --simulate: it steers the kernel's own TCP, from the receiver alone")
 	}
 	if err := n.Check(); err != nil {
 		return err
@@ -172,6 +189,9 @@ func (d *demo) print(w io.Writer, results []testbed.Result) error {
 	if n.Autorate {
 		fmt.Fprintf(w, "The link has a FIFO of 1000 packets, and falls to %v for a third of the measured time.\n"+
 			"Each discipline stands before it, and is not told its rate.\n\n", n.Rate/2)
+	}
+	if d.autoRead {
+		fmt.Fprint(w, "With auto-read the receiver sets its windows. It is not told the rate, and the link and the sender are unchanged.\n\n")
 	}
 	width := len("qdisc")
 	for _, r := range results {

@@ -47,3 +47,11 @@ func TestDemoShowsAnUnknownRate(t *testing.T) {
 	assert.Greater(t, shaped.Goodput, 0.85*bare.Goodput)
 	assert.Less(t, shaped.Delay, bare.Delay/10)
 }
+
+func TestDemoCannotSimulateAutoRead(t *testing.T) {
+	for _, other := range []string{"--simulate", "--autorate"} {
+		status, _, stderr := runLine(t.Context(), "demo --auto-read "+other)
+		assert.Equal(t, 2, status)
+		assert.Contains(t, stderr, "--auto-read cannot go with")
+	}
+}

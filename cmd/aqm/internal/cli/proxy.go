@@ -24,7 +24,8 @@ func init() {
 			p := proxyFlags{Config: proxy.Config{Drain: 30 * time.Second}}
 			flags.StringVar(&p.Listen, "listen", "", "the `address` that clients connect to, such as :8080 or 127.0.0.1:8080 (required)")
 			flags.StringVar(&p.To, "to", "", "the server's `address`, as host:port (required)")
-			flags.Func("rate", "the `rate` of each direction, in payload; or auto, to find what each path can carry (required)", p.setRate)
+			flags.Func("rate", "the `rate` of each direction, in payload; or auto, to find what each path can carry (required without --auto-read)", p.setRate)
+			flags.BoolVar(&p.Limits.AutoRead, "auto-read", false, "find the rate of the link over which the proxy receives, and keep its queue short")
 			flags.Var(rateFlag(&p.Limits.ClientWrite), "client-rate", "the most that one client address gets in each direction")
 			flags.Lookup("client-rate").DefValue = ""
 			flags.IntVar(&p.MaxConns, "max-conns", proxy.MostConns(), "the most connections at once; each takes two file descriptors")
@@ -56,7 +57,11 @@ func (p *proxyFlags) setRate(text string) (err error) {
 }
 
 func (p *proxyFlags) check(flags *pflag.FlagSet) error {
-	if err := demand(flags, "listen", "to", "rate"); err != nil {
+	required := []string{"listen", "to"}
+	if !p.Limits.AutoRead {
+		required = append(required, "rate")
+	}
+	if err := demand(flags, required...); err != nil {
 		return err
 	}
 	listen, err := resolve("--listen", p.Listen)
@@ -83,6 +88,17 @@ func (p *proxyFlags) check(flags *pflag.FlagSet) error {
 	return nil
 }
 
+// rate words what the proxy forwards at.
+func (p *proxyFlags) rate() string {
+	switch {
+	case p.Limits.Write != 0:
+		return p.Limits.Write.String()
+	case p.Limits.Auto:
+		return "the rate of each path"
+	}
+	return "the rate of the link that it receives over"
+}
+
 func anyAddress(ip net.IP) bool { return ip == nil || ip.IsUnspecified() }
 
 func isLocal(ip net.IP) bool {
@@ -104,12 +120,11 @@ func (p *proxyFlags) run(ctx context.Context, out streams) error {
 	if err != nil {
 		return err
 	}
-	rate := p.Limits.Write.String()
-	if p.Limits.Auto {
-		rate = "the rate of each path"
-	}
 	if p.Limits.Auto && runtime.GOOS != "linux" {
 		d.say("aqm: warning: --rate auto can find a path's rate only on Linux")
+	}
+	if p.Limits.AutoRead && runtime.GOOS != "linux" {
+		d.say("aqm: warning: --auto-read is not supported on this system, only on Linux")
 	}
 	context.AfterFunc(ctx, func() {
 		if server.Stats().Conns > 0 {
@@ -128,5 +143,5 @@ func (p *proxyFlags) run(ctx context.Context, out streams) error {
 		_, err := fmt.Fprintln(w, report())
 		return err
 	}
-	return d.serve(fmt.Sprintf("proxying from %v to %s at %s", server.Addr(), p.To, rate), run, p.every, counters)
+	return d.serve(fmt.Sprintf("proxying from %v to %s at %s", server.Addr(), p.To, p.rate()), run, p.every, counters)
 }

@@ -34,3 +34,9 @@ func TestProxyPrintsItsCountersAtTheEnd(t *testing.T) {
 	require.Contains(t, stderr, "the rate of each path")
 	require.Regexp(t, `^\{"seconds":.*"clients":\[\]\}\n$`, stdout)
 }
+
+func TestProxyNeedsNoRateWithAutoRead(t *testing.T) {
+	status, _, stderr := runLine(stopped(t), "proxy --listen 127.0.0.1:0 --to 127.0.0.1:9 --auto-read")
+	require.Zero(t, status, stderr)
+	require.Contains(t, stderr, "the link that it receives over")
+}

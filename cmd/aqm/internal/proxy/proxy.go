@@ -43,7 +43,7 @@ type Proxy struct {
 	config   Config
 	listener net.Listener
 	watcher  *watcher
-	toServer *bandwidth.Limiter // nil without Limits.Auto
+	toServer *bandwidth.Limiter // nil without Limits.Auto or AutoRead
 	starved  atomic.Int32       // clients that wait for a file descriptor to dial with
 	warned   atomic.Pointer[time.Time]
 }
@@ -55,8 +55,8 @@ func Listen(c Config) (*Proxy, error) {
 		return nil, err
 	}
 	p := &Proxy{Limiter: clients, config: c}
-	if c.Limits.Auto {
-		p.toServer, _ = bandwidth.New(bandwidth.Config{Auto: true}) // which is valid
+	if c.Limits.Auto || c.Limits.AutoRead {
+		p.toServer, _ = bandwidth.New(bandwidth.Config{Auto: c.Limits.Auto, AutoRead: c.Limits.AutoRead}) // which is valid
 	}
 	network := "tcp"
 	addr, _ := netip.ParseAddrPort(c.Listen)
@@ -169,7 +169,7 @@ func (p *Proxy) connect(ctx context.Context, spare *os.File) (*net.TCPConn, erro
 	return server.(*net.TCPConn), nil
 }
 
-// pace has writes to the server follow the rate of its path, under Limits.Auto.
+// pace gives the connection to the server what Limits.Auto and AutoRead give the clients'.
 func (p *Proxy) pace(server net.Conn) net.Conn {
 	if p.toServer == nil {
 		return server

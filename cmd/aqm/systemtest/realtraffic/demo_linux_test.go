@@ -201,3 +201,17 @@ func TestDemoFindsAnUnknownRate(t *testing.T) {
 	assert.Less(t, shaped.DelayP50Ms, bare.DelayP50Ms/2)
 	assert.Greater(t, shaped.GoodputMbps, bare.GoodputMbps/2)
 }
+
+func TestDemoRunsWithAutoRead(t *testing.T) {
+	t.Parallel()
+	rows := demo(t, command(t, need(t), "demo", "--json", "--auto-read", "--rate=4mbit", "--rtt=10ms", "--flows=1", "--duration=1s"))
+	assertMeasured(t, rows, "fifo limit=500ms", "fifo limit=500ms + auto-read")
+}
+
+func TestDemoSteersDownloads(t *testing.T) {
+	rows := demo(t, command(t, study(t), "demo", "--json", "--auto-read", "--duration=12s"))
+	require.Len(t, rows, 2)
+	plain, steered := rows[0], rows[1]
+	assert.Less(t, steered.DelayP50Ms, plain.DelayP50Ms/10)
+	assert.Greater(t, steered.GoodputMbps, 0.9*plain.GoodputMbps)
+}

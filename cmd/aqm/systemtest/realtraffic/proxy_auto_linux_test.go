@@ -68,6 +68,22 @@ func (c crossing) run(t *testing.T, aqm string, proxied bool, seconds int) (mbps
 	return goodput(t, load), addedMs
 }
 
+func TestProxySteersWhatItReceives(t *testing.T) {
+	aqm := study(t, "iperf3", "ping")
+	chain := bloated(t, aqm, "10mbit", "40ms", "fifo limit=500ms", "cubic")
+	client, server := chain.Receiver(), chain.ReceiverAddr(testbed.IPv4).Prev().String()
+	require.NoError(t, testbed.OnDevice(client, "lo", netlink.LinkSetUp))
+	startIn(t, chain.Sender(), "iperf3", "--server", "--one-off", "--forceflush").stdout.await(t, "listening")
+	startIn(t, client, aqm, "proxy", "--listen", "127.0.0.1:5201", "--to", server+":5201", "--auto-read").stderr.await(t, "Ctrl-C")
+	load := startIn(t, client, "iperf3", strings.Fields("--client 127.0.0.1 --reverse --parallel 4 --time 12 --length 8K --json")...)
+	trips := ping(t, chain, testbed.IPv4, 180)
+	require.NotEmpty(t, trips)
+	mbps, median := goodput(t, load), trips[len(trips)/2]
+	t.Logf("%.2f Mbit/s, and a ping of %.0f ms", mbps, median)
+	assert.Less(t, median, 40.0+30)
+	assert.Greater(t, mbps, 0.9*10*1448/1500)
+}
+
 func TestTableProxyAuto(t *testing.T) {
 	aqm := study(t, "iperf3", "ping")
 	heading("Link", "Flows", "Sender", "Direct: goodput (Mbit/s)", "Ping gains (ms)",

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/aqm/aqm/bandwidth"
 )
 
 // chunk is the size of each read and write, and the most unsent data that a
@@ -21,16 +23,24 @@ const chunk = 64 << 10
 // flows are kernel TCP connections along a chain that always have data to send.
 type flows struct {
 	listener net.Listener
+	limiter  *bandwidth.Limiter // of the sinks, or nil
 	senders  []*net.TCPConn
 	sinks    []net.Conn
 	running  sync.WaitGroup
 }
 
-// connectFlows opens n idle connections that use the named congestion control.
-func connectFlows(ctx context.Context, c *Chain, n int, cc string) (*flows, error) {
+// connectFlows opens n idle connections that use the named congestion control. With
+// autoRead their receiver steers them.
+func connectFlows(ctx context.Context, c *Chain, n int, cc string, autoRead bool) (*flows, error) {
 	f := new(flows)
+	if autoRead {
+		f.limiter, _ = bandwidth.New(bandwidth.Config{AutoRead: true}) // which is valid
+	}
 	err := c.Receiver().Do(func() (err error) {
 		config := net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, socket syscall.RawConn) error {
+			if autoRead { // the kernel times no data that come while others wait to be read
+				return nil
+			}
 			// Waking a reader for each segment would cost as much as forwarding it.
 			return control(socket, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, chunk/2) })
 		}}
@@ -104,6 +114,9 @@ func (f *flows) accept(n int) error {
 			return err
 		}
 		f.sinks = append(f.sinks, sink)
+		if f.limiter != nil {
+			sink = f.limiter.Conn(sink)
+		}
 		f.running.Go(func() {
 			for buffer := make([]byte, chunk); ; {
 				if _, err := sink.Read(buffer); err != nil {

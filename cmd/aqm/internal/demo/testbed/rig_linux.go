@@ -66,7 +66,7 @@ func (n Network) build(ctx context.Context, t Trial) (*rig, error) {
 		patience := 10*time.Second + time.Duration(2+n.Flows/32)*n.RTT + n.Rate.Time(int64(200*n.Flows))
 		connecting, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
-		r.flows, err = connectFlows(connecting, chain, n.Flows, n.CC)
+		r.flows, err = connectFlows(connecting, chain, n.Flows, n.CC, t.AutoRead)
 	}
 	if err == nil && n.Paced {
 		err = r.flows.pace()

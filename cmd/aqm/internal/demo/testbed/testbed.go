@@ -70,6 +70,8 @@ type Trial struct {
 	Kernel bool
 	// Bare asks for the modem of Network.Autorate with nothing before it.
 	Bare bool
+	// AutoRead has the receiver steer the flows, as bandwidth.Config.AutoRead does.
+	AutoRead bool
 }
 
 // String returns the trial's name in a table.
@@ -79,6 +81,8 @@ func (t Trial) String() string {
 		return "kernel tbf+pfifo"
 	case t.Bare:
 		return "no shaper"
+	case t.AutoRead:
+		return t.Spec.String() + " + auto-read"
 	}
 	return t.Spec.String()
 }
