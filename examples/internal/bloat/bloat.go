@@ -29,6 +29,9 @@ var (
 	SecondAddr = netip.MustParseAddr("198.18.0.3")
 )
 
+// HostAddr returns the server's address that Options.Beyond[i] describes.
+func HostAddr(i int) netip.Addr { return netip.AddrFrom4([4]byte{198, 18, 1, byte(i)}) }
+
 // The names of the links' devices, at both ends.
 const (
 	FirstDevice  = "tun0"
@@ -52,6 +55,10 @@ type Options struct {
 	Jitter time.Duration // each packet to the client is late by up to this, and keeps its order
 	Back   queue.Rate    // of the way back; by default it has no queue
 	Second queue.Rate    // of another link like the first; the client then dials with MPTCP
+
+	BackBuffer int             // of the way back, if not Buffer
+	CC         string          // the server's congestion control; by default CUBIC
+	Beyond     []time.Duration // what each further address of the server adds to RTT; see HostAddr
 }
 
 // Defaults returns the options of an example that has no flags.

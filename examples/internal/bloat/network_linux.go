@@ -62,19 +62,50 @@ func (n *Network) join(ctx context.Context, device string, client netip.Addr, ra
 		return nil, fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	out, back := wire(ctx, n.RTT/2, n.Jitter, far), wire(ctx, n.RTT/2, 0, near)
+	if device == FirstDevice {
+		var err error
+		if back, err = n.addHosts(ctx, near, back); err != nil {
+			return nil, err
+		}
+	}
 	if n.Back == 0 {
 		go read(far, back)
-	} else if _, err := n.queue(ctx, far, n.Back, back); err != nil {
+	} else if _, err := n.queue(ctx, far, n.Back, cmp.Or(n.BackBuffer, n.Buffer), back); err != nil {
 		return nil, err
 	}
-	return n.queue(ctx, near, rate, out)
+	return n.queue(ctx, near, rate, n.Buffer, out)
+}
+
+// addHosts gives the server the addresses of Options.Beyond. It returns the way back, on
+// which packets to each of those take that much longer.
+func (n *Network) addHosts(ctx context.Context, near *os.File, back func(packet []byte)) (func(packet []byte), error) {
+	wires := map[netip.Addr]func([]byte){}
+	for i, beyond := range n.Beyond {
+		alias := fmt.Sprint(FirstDevice, ":", i)
+		err := cmp.Or(
+			n.Server(func() error { return Address(alias, HostAddr(i), ClientAddr) }),
+			n.Client(func() error { return Address(alias, ClientAddr, HostAddr(i)) }))
+		if err != nil {
+			return nil, err
+		}
+		wires[HostAddr(i)] = wire(ctx, n.RTT/2+beyond, 0, near)
+	}
+	return func(packet []byte) {
+		const destination = 16 // its place in an IPv4 header
+		to, _ := netip.AddrFromSlice(packet[destination:][:4])
+		if far := wires[to]; far != nil {
+			far(packet)
+		} else {
+			back(packet)
+		}
+	}, nil
 }
 
 // queue passes a device's packets on through a FIFO.
-func (n *Network) queue(ctx context.Context, device *os.File, rate queue.Rate, next func(packet []byte)) (*link.Link[[]byte], error) {
+func (n *Network) queue(ctx context.Context, device *os.File, rate queue.Rate, buffer int, next func(packet []byte)) (*link.Link[[]byte], error) {
 	spec := harness.FIFO
-	if n.Buffer != 0 {
-		spec = aqm.Spec(fmt.Sprint("fifo limit=", n.Buffer))
+	if buffer != 0 {
+		spec = aqm.Spec(fmt.Sprint("fifo limit=", buffer))
 	}
 	fifo, err := harness.NewLink[[]byte](harness.Options{Spec: spec, Rate: rate})
 	if err != nil {
@@ -146,11 +177,12 @@ func set(fd int, device string, request uint, flags uint16, addr netip.Addr) err
 	return errors.Join(err, unix.IoctlIfreq(fd, request, r))
 }
 
-// ListenAt opens a TCP listener at an address of the server. Its connections use
-// CUBIC, as most machines' do, whatever this one's default is.
+// ListenAt opens a TCP listener at an address of the server. Unless Options.CC is set, its
+// connections use CUBIC, as most machines' do, whatever this one's default is.
 func (n *Network) ListenAt(at netip.Addr) (l net.Listener, err error) {
 	config := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) (err error) {
-		failed := c.Control(func(fd uintptr) { err = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, "cubic") })
+		cc := cmp.Or(n.CC, "cubic")
+		failed := c.Control(func(fd uintptr) { err = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, cc) })
 		return errors.Join(failed, err)
 	}}
 	err = n.Server(func() (err error) {
