@@ -82,9 +82,8 @@ func (c *Conn) startAutoRead(l *Limiter) {
 	if in == nil {
 		return
 	}
-	info, err := tcpinfo.ReadReception(in.socket)
-	_, mptcp := tcpinfo.JoinedSubflows(in.socket)
-	if err != nil || mptcp || !info.Timestamps {
+	info, known := in.describe()
+	if !known || !info.Timestamps || info.MinRTT == 0 {
 		return
 	}
 	source.line = l.lineTo(source.host)

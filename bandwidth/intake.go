@@ -22,11 +22,6 @@ const (
 	giveBackAfter = time.Second
 	// leastBuffer holds two segments even where the driver gives each a page of memory.
 	leastBuffer = 8 << 10
-
-	// Where the system tells nothing, the round trip is taken to be assumedRTT, which spans the
-	// globe, and the buffer is TCP's largest window without scaling, or more. To give it back
-	// is to make it openBuffer, which carries a gigabit at 130 ms, or as near as is allowed.
-	assumedRTT, leastBlindBuffer, openBuffer = 250 * time.Millisecond, 64 << 10, 16 << 20
 )
 
 // An intake bounds the receive window of one TCP connection, to what its rate needs and
@@ -50,7 +45,7 @@ type readLimit struct {
 	fit     rwnd.Fit
 	origin  time.Time
 	info    tcpinfo.Reception
-	blind   bool // the system gives no info
+	known   bool // info describes the whole connection
 	granted uint64
 	fitted  time.Duration // when the window was last set
 
@@ -113,16 +108,26 @@ func (in *intake) refit(asked time.Time, granted int) {
 	l.fit.Waited(waited)
 	switch {
 	case now-l.fitted < refitEvery:
-	case l.blind:
+	case onlyBuffer:
 		in.refitBuffer(now)
-	default:
+	case l.known:
 		in.refitWindow(now)
 	}
 }
 
-func (in *intake) beginLimit(origin time.Time) {
+// describe reports false unless the kernel tells enough. Under MPTCP it tells of one subflow.
+func (in *intake) describe() (tcpinfo.Reception, bool) {
 	info, err := tcpinfo.ReadReception(in.socket)
-	l := &readLimit{origin: origin, info: info, blind: err != nil}
+	_, mptcp := tcpinfo.JoinedSubflows(in.socket)
+	if err != nil || mptcp || onlyBuffer {
+		return tcpinfo.Reception{}, false
+	}
+	return info, true
+}
+
+func (in *intake) beginLimit(origin time.Time) {
+	info, known := in.describe()
+	l := &readLimit{origin: origin, info: info, known: known}
 	l.drawn, _ = in.seat.drawn()
 	l.fit.Begin(0, info.Received-uint64(info.Unread))
 	l.timer = time.AfterFunc(giveBackAfter, func() { in.expire(l) })
@@ -179,39 +184,6 @@ func (in *intake) unused(now time.Duration) float64 {
 	}
 	l.drawn, l.drawnAt = drawn, now
 	return unused
-}
-
-// refitBuffer is refitWindow for a system that has only SO_RCVBUF.
-func (in *intake) refitBuffer(now time.Duration) {
-	l := in.limit
-	l.fitted = now
-	if !l.fit.Due(now, assumedRTT) {
-		return
-	}
-	l.fit.Unread(l.blindSize) // for all that is known
-	l.fit.Judge(now, rwnd.Supply{Read: l.granted, Unused: in.unused(now), RTT: assumedRTT, MinRTT: assumedRTT})
-	size := max(l.fit.Window(), leastBlindBuffer)
-	switch {
-	case l.fit.Window() == 0:
-		in.openBuffer()
-	case size > l.blindSize || size < l.blindSize/2:
-		l.blindSize = size
-		in.setBuffer(size)
-	}
-}
-
-func (in *intake) openBuffer() {
-	if in.limit.blindSize != 0 {
-		in.limit.blindSize = 0
-		in.setBuffer(openBuffer)
-	}
-}
-
-// setBuffer asks for less and less, since the BSDs refuse a size above their limit.
-func (in *intake) setBuffer(size int) {
-	for in.conn != nil && size >= leastBlindBuffer && in.conn.SetReadBuffer(size) != nil {
-		size /= 2
-	}
 }
 
 // expire gives the window back once reads no longer wait, or no longer come.

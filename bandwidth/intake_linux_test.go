@@ -208,3 +208,14 @@ func TestReadPathsSayWhatIsSteered(t *testing.T) {
 	conn.Close()
 	assert.Empty(t, l.ReadPaths())
 }
+
+func TestOtherSystemsGetABufferForTheirRate(t *testing.T) {
+	bandwidth.UseOnlyBuffer(t)
+	l := limiter(t, bandwidth.Config{Read: queue.Mbit, AutoRead: true})
+	conn, socket := flooded(t, l)
+	assert.Equal(t, autorate.NotSupported, l.ReadPaths()[0].State)
+	const least = 2 * 64 << 10 // Linux doubles what it is given
+	readUntil(t, conn, socket, func(r receiver) bool { return r.locked && r.buffer == least })
+	require.NoError(t, l.SetConfig(bandwidth.Config{}))
+	readUntil(t, conn, socket, func(r receiver) bool { return r.buffer > 2*least })
+}

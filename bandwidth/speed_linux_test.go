@@ -164,3 +164,28 @@ func speedTable(t testing.TB) {
 		fmt.Printf("| %s | %.1f | %.2f | %.2f | %.2f |\n", row.name, median(speeds)/1e9, median(kept), median(reached), median(costs))
 	}
 }
+
+func BenchmarkDownloadTable(b *testing.B) {
+	for b.Loop() {
+		fmt.Print("\n| Config | Throughput | Processor time for each byte |\n|---|--:|--:|\n")
+		for _, row := range []struct {
+			name   string
+			config bandwidth.Config
+		}{
+			{"`Read`, never reached", bandwidth.Config{Read: 1000 * queue.Gbit}},
+			{"`AutoRead`", bandwidth.Config{AutoRead: true}},
+		} {
+			through := func(t testing.TB, _ queue.Rate) (io.WriteCloser, io.Reader) {
+				a, b := tcpPair(t)
+				return a, limiter(t, row.config).Conn(b)
+			}
+			var kept, costs []float64
+			for range 31 {
+				bare, bareCost := carry(b, throughRead, 0, 32<<10)
+				speed, cost := carry(b, through, 0, 32<<10)
+				kept, costs = append(kept, speed/bare), append(costs, cost/bareCost)
+			}
+			fmt.Printf("| %s | %.2f | %.2f |\n", row.name, median(kept), median(costs))
+		}
+	}
+}
