@@ -29,7 +29,8 @@ func (q *FQ[T]) Unsend(m queue.Meta, waited time.Duration) {
 
 // OnDrop implements [queue.Qdisc.OnDrop].
 func (q *FQ[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) {
-	if q.onDrop = f; q.peers == nil {
+	q.onDrop = f
+	if q.peers == nil {
 		q.books.OnDrop(f)
 	}
 }

@@ -33,12 +33,14 @@ type Accounts struct {
 	reserved int
 }
 
+func newAccount() *idle.Entry[uint32, account] { return new(idle.Entry[uint32, account]) }
+
 // reserve allocates n more accounts.
 func (as *Accounts) reserve(n int) {
 	as.mu.Lock()
 	defer as.mu.Unlock()
 	for range n {
-		as.spare = append(as.spare, new(idle.Entry[uint32, account]))
+		as.spare = append(as.spare, newAccount())
 	}
 	as.reserved += n
 	as.table.Reserve(as.reserved)
@@ -59,12 +61,7 @@ func (as *Accounts) open(group uint32) *account {
 		as.table.Use(entry)
 		return &entry.Value
 	}
-	if last := len(as.spare) - 1; last >= 0 {
-		entry = as.spare[last]
-		as.spare = as.spare[:last]
-	} else {
-		entry = new(idle.Entry[uint32, account])
-	}
+	entry = takeSpare(&as.spare, newAccount)
 	as.serial++
 	entry.Value = account{group: group, serial: as.serial}
 	as.table.Add(group, entry)

@@ -51,7 +51,8 @@ func (l *Level) fattest(own *Queue, arrival int64) *Queue {
 			return top.Queue
 		}
 		l.bounds.Remove(top)
-		if top.Key = bulk; bulk > 0 {
+		top.Key = bulk
+		if bulk > 0 {
 			l.bounds.Raise(top, bulk)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/agenda"
+	"github.com/aqm/aqm/internal/shaper"
 )
 
 // newPeers are to peers what strangers are to flows. Each has a share like any other
@@ -18,7 +19,7 @@ type newPeers struct {
 	debt  int64                // the bytes by which their first packets are ahead
 }
 
-func (n *newPeers) ahead() bool { return n.debt >= allowance*Frame }
+func (n *newPeers) ahead() bool { return n.debt >= allowance*shaper.Frame }
 
 func (n *newPeers) mustWait() bool { return n.line.Len() > 0 || n.ahead() }
 
@@ -34,7 +35,6 @@ func (s *Peers) recognise(now time.Duration, p *Peer) {
 	const burst = 10 * time.Millisecond
 	if now-p.entry.Since() > burst {
 		p.isNew = false
-		s.newPeers.line.Remove(&p.inLine)
 		s.enter(now, p, p.meanSize())
 	}
 }
@@ -47,7 +47,6 @@ func (s *Peers) admit(now time.Duration) {
 	}
 	if !n.ahead() {
 		p := n.line.First()
-		n.line.Remove(&p.inLine)
 		s.enter(now, p, p.meanSize())
 	}
 }

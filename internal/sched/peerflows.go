@@ -16,7 +16,8 @@ func (p *Peer) voiceLevel() *Level {
 
 // Adopt makes p the parent of a flow, which carries voice or does not.
 func (p *Peer) Adopt(f *Queue, voice bool) {
-	if f.Rivals = &p.ordinary; voice {
+	f.Rivals = &p.ordinary
+	if voice {
 		f.Rivals = p.voiceLevel()
 	}
 	f.Parent, f.older, f.younger = p, p.members, nil
@@ -52,13 +53,13 @@ func (p *Peer) NextFlow() *Queue {
 	if p.urgent() {
 		first, second = second, first
 	}
-	f := first.Head()
-	if !f.Sends() {
-		if f = first.Next(); f == nil {
-			f = second.Next()
-		}
+	if f := first.Head(); f.Sends() {
+		return f
 	}
-	return f
+	if f := first.Next(); f != nil {
+		return f
+	}
+	return second.Next()
 }
 
 // FattestFlow is Level.Fattest over all of p's flows.

@@ -3,13 +3,14 @@ package sched
 import (
 	"time"
 
+	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/queue"
 )
 
 const (
 	// mostOvertaken is how many bytes of a peer's voice go ahead of its other
 	// packets in a row. It leaves those about a tenth.
-	mostOvertaken = 9 * Frame
+	mostOvertaken = 9 * shaper.Frame
 
 	// The DSCPs of voice: RFC 3246's expedited forwarding and RFC 5865's VOICE-ADMIT.
 	expedited, voiceAdmit = 46, 44
@@ -112,6 +113,7 @@ func (s *Peers) arrive(now time.Duration, p *Peer, m queue.Meta) {
 
 // enter puts p in the tree. It had nothing queued, so it asks to go first.
 func (s *Peers) enter(now time.Duration, p *Peer, size uint32) {
+	s.newPeers.line.Remove(&p.inLine)
 	if p.isNew {
 		s.newPeers.debt += int64(max(size, 1))
 	}
@@ -150,7 +152,7 @@ func (s *Peers) leave(now time.Duration, p *Peer) {
 func (s *Peers) Dropped(group uint32, m queue.Meta) {
 	p := s.leaving
 	if p == nil {
-		if p = s.Find(group); p != nil {
+		if p := s.Find(group); p != nil {
 			p.tally.drop(m, false)
 		}
 		return

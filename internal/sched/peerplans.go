@@ -26,6 +26,7 @@ func (s *Peers) Refresh(now time.Duration) {
 	}
 }
 
+// refresh is apart so that Refresh is inlined, as recap is for ask.
 func (s *Peers) refresh(now time.Duration) {
 	s.accounts.apply(now)
 	if now >= s.sweepAt {

@@ -220,14 +220,7 @@ func (s *Peers) vacancy(now time.Duration) *Peer {
 		s.evict(now, &entry.Value)
 		return &entry.Value
 	}
-	last := len(s.spare) - 1
-	if last < 0 {
-		return s.newPeer()
-	}
-	p := s.spare[last]
-	s.spare[last] = nil
-	s.spare = s.spare[:last]
-	return p
+	return takeSpare(&s.spare, s.newPeer)
 }
 
 // evict takes an idle Peer from its group, of which a little is remembered.
@@ -277,7 +270,7 @@ func (s *Peers) Touch(now time.Duration, p *Peer) {
 	}
 }
 
-// Flushed is Table.Flushed for the Peers.
+// Flushed says that the Peers that are idle need not linger; see Table.Flushed.
 func (s *Peers) Flushed() { s.table.Age() }
 
 // sweep gives back the memory of peers that have long been idle.

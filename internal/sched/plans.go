@@ -94,7 +94,8 @@ func (as *Accounts) All() iter.Seq[queue.PeerStats] {
 			if stats, known := a.stats(false); known && a.serial <= newest {
 				chunk = append(chunk, stats)
 			}
-			if seen++; seen%listChunk == 0 {
+			seen++
+			if seen%listChunk == 0 {
 				as.mu.Unlock()
 				if slices.ContainsFunc(chunk, declined) {
 					return

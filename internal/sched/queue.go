@@ -2,9 +2,6 @@ package sched
 
 import "github.com/aqm/aqm/queue"
 
-// Frame is the size of an Ethernet frame, in bytes.
-const Frame = 1514
-
 // A Queue is anything that takes turns: a flow or a class. The fields
 // that every packet touches come first, to share cache lines.
 type Queue struct {

@@ -2,6 +2,7 @@ package sched
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/aqm/aqm/queue"
 )
@@ -58,4 +59,15 @@ func Reconfigure[T any](owner string, books *queue.Ledger[T], s queue.Settings, 
 		}
 	}
 	return books.Reconfigure(s, tune)
+}
+
+// takeSpare returns one that was made ahead of need, or else one from build.
+func takeSpare[T any](spare *[]*T, build func() *T) *T {
+	last := len(*spare) - 1
+	if last < 0 {
+		return build()
+	}
+	v := (*spare)[last]
+	*spare = slices.Delete(*spare, last, last+1)
+	return v
 }

@@ -91,7 +91,8 @@ func (r *Round) nextOld() *Queue {
 		default:
 			q.Deficit += q.Quantum
 			r.old.head = q.next
-			if r.strangers.spent(q, q.Quantum); r.strangers.due() {
+			r.strangers.spent(q, q.Quantum)
+			if r.strangers.due() {
 				return nil
 			}
 			if debtor == nil && q.Deficit <= 0 {

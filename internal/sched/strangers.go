@@ -43,7 +43,8 @@ func (r *Round) JoinStranger(now time.Duration, q *Queue) {
 // Flood returns the stranger that has waited longest, if they are more than a burst,
 // and for how long some have been waiting. Otherwise it returns nil.
 func (r *Round) Flood(now time.Duration) (oldest *Queue, stood time.Duration) {
-	if oldest = r.strangers.oldest(); r.strangers.len <= allowance {
+	oldest = r.strangers.oldest() // which also shortens the list
+	if r.strangers.len <= allowance {
 		return nil, 0
 	}
 	return oldest, now - r.strangers.since

@@ -113,12 +113,7 @@ func (t *Table) Rekey(q *Queue, key uint64) {
 
 // Add files a queue that is new to the table: a spare one, or else one from build.
 func (t *Table) Add(key uint64, build func() *Queue) *Queue {
-	var q *Queue
-	if last := len(t.Spare) - 1; last >= 0 {
-		q, t.Spare = t.Spare[last], t.Spare[:last]
-	} else {
-		q = build()
-	}
+	q := takeSpare(&t.Spare, build)
 	t.fit(len(t.Queues) + 1)
 	t.Queues = append(t.Queues, q)
 	t.file(q, key)

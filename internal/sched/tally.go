@@ -86,7 +86,8 @@ func (t *tally) drop(m queue.Meta, queued bool) {
 func (t *tally) addTo(total *counters, forget bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if total.add(&t.counters); forget {
+	total.add(&t.counters)
+	if forget {
 		t.counters = counters{arrived: t.queued()}
 	}
 }

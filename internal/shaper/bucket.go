@@ -11,6 +11,9 @@ import (
 // overshoots by a millisecond, and a busy host keeps a goroutine waiting for several.
 const CatchUp = 20 * time.Millisecond
 
+// Frame is the size of an Ethernet frame, in bytes.
+const Frame = 1514
+
 // A Bucket is a rate limit with a burst: a token bucket over a Clock. A sender that
 // stays under the rate saves up to the burst. One that is kept waiting also makes up
 // CatchUp, or at a slow rate one Ethernet frame, since it may have waited for another's.
@@ -46,8 +49,7 @@ func (b *Bucket) Take(now time.Duration, bytes int64) {
 		return
 	}
 	if b.clock.next < tick.Sub(now, b.burst+CatchUp) {
-		const frame = 1514
-		b.clock.Idle(tick.Sub(now, b.burst+max(CatchUp, b.clock.rate.Time(frame))))
+		b.clock.Idle(tick.Sub(now, b.burst+max(CatchUp, b.clock.rate.Time(Frame))))
 	}
 	b.clock.Charge(uint64(bytes))
 }

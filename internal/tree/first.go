@@ -1,10 +1,12 @@
 package tree
 
-import "time"
+import (
+	"time"
+
+	"github.com/aqm/aqm/internal/shaper"
+)
 
 const (
-	frame = 1514 // an Ethernet frame, in bytes
-
 	// fundBytes covers the first flights of a few new clients at once.
 	fundBytes = 32 << 10
 	// The fund earns one byte for every fundShare that are shared by weight. If it is
@@ -55,7 +57,7 @@ func (n *Node) mayGoFirst(wasBusy bool) bool {
 
 // lead returns the bytes by which a member that is known to stay may be ahead: enough
 // to undo its last ordinary turn, and then send a frame.
-func (n *Node) lead() int64 { return max(int64(n.last), frame) + frame }
+func (n *Node) lead() int64 { return max(int64(n.last), shaper.Frame) + shaper.Frame }
 
 // Forgive makes an idle member that is ahead of its share a newcomer, which owes
 // nothing. It is for one that could as well have come back under a new name.
