@@ -44,6 +44,16 @@ func qdiscEach(c fair.PeerConfig, limits queue.Limits) (queue.Qdisc[time.Duratio
 	})
 }
 
+// oneSite puts all the peers into a site with the given cap.
+func oneSite(siteCap queue.Rate) scheduler {
+	return func(c fair.PeerConfig, limits queue.Limits) (queue.Qdisc[time.Duration], error) {
+		return fair.NewPerPeer(fair.PerPeerConfig[time.Duration]{
+			Site: func(queue.Meta) uint32 { return 0 }, Peers: fair.PeerConfig{Default: queue.Plan{Cap: siteCap}}, Limits: limits, Seed: 1,
+			NewQdisc: func(uint64) (queue.Qdisc[time.Duration], error) { return flowQueues(c, limits) },
+		})
+	}
+}
+
 func eachScheduler(t *testing.T, run func(*testing.T, scheduler)) {
 	t.Run("FQ", func(t *testing.T) { run(t, flowQueues) })
 	t.Run("PerPeer", func(t *testing.T) { run(t, qdiscEach) })
@@ -158,6 +168,68 @@ func TestPlansGiveWhatTheyPromise(t *testing.T) {
 			assert.InEpsilonSlice(t, entitled(rate, plans), n.measure(4*time.Second), 0.02, "%v", plans)
 		}
 	})
+}
+
+// One packet of a slow site takes longer than a peer's cap or guarantee is made up for
+// by time alone. The first peer is due much of the site, and waits behind the others' packets.
+func TestPlansHoldInASlowSite(t *testing.T) {
+	for seed := range uint64(300) {
+		random := rand.New(rand.NewPCG(seed, 3))
+		rate := queue.Rate(3e4 * math.Pow(60, random.Float64()))
+		most := rate * queue.Rate(20+random.IntN(75)) / 100
+		plans := []queue.Plan{[]queue.Plan{{Cap: most, Weight: 200}, {Cap: most, Guarantee: most}, {Guarantee: most}}[seed%3]}
+		others := 1 + random.IntN(4)
+		for range others {
+			plans = append(plans, randomPlan(random, (rate-most)/queue.Rate(others)))
+		}
+		largest := []uint32{1500, 1500, 9000, 64_000}[random.IntN(4)]
+		n := newTunnel(t, oneSite(rate), fair.PeerConfig{}, queue.Gbit, len(plans))
+		for peer, plan := range plans {
+			require.NoError(t, n.plans.Set(uint32(peer), plan))
+			n.keepBusy(peer, largest/(1+random.Uint32N(2)*4))
+		}
+		got := n.measure(rate.Time(1000 * int64(largest)))
+		assert.InEpsilon(t, entitled(rate, plans)[0], got[0], 0.02, "seed %d: %v in %v", seed, plans, rate)
+	}
+}
+
+// Equal peers that start together stay in step, and the first peer may then wait behind
+// twenty packets in a row.
+func TestPeersInStepDoNotCrowdOutAPlan(t *testing.T) {
+	const others, rate = 20, 500 * queue.Kbit
+	capped, guaranteed := queue.Plan{Cap: 300 * queue.Kbit, Weight: 200}, queue.Plan{Cap: 300 * queue.Kbit, Guarantee: 300 * queue.Kbit}
+	for _, plans := range [][2]queue.Plan{
+		{capped}, {capped, {Guarantee: 2 * queue.Kbit}}, {capped, {Guarantee: 8 * queue.Kbit}}, {guaranteed, {Guarantee: 9 * queue.Kbit}},
+	} {
+		for _, pings := range []int{0, 10} { // after which the others are not new
+			n := newTunnel(t, oneSite(rate), fair.PeerConfig{Default: plans[1]}, queue.Gbit, 1+others)
+			require.NoError(t, n.plans.Set(0, plans[0]))
+			n.keepBusy(0, 1500)
+			for range pings {
+				for peer := range uint32(others) {
+					n.offer(1, flow(1, 40).WithGroup(1+peer))
+				}
+				n.run(time.Second)
+			}
+			for peer := range others {
+				n.keepBusy(1+peer, 1500)
+			}
+			assert.InEpsilon(t, 300e3, n.measure(2 * time.Minute)[0], 0.02, "%v after %d pings", plans, pings)
+		}
+	}
+}
+
+// Its cap would have let 80 packets through while it was kept waiting.
+func TestAPeerThatWasStarvedMakesUpOnePacket(t *testing.T) {
+	n := newTunnel(t, flowQueues, fair.PeerConfig{}, 10*queue.Mbit, 2)
+	require.NoError(t, n.plans.Set(0, queue.Plan{Cap: 96 * queue.Kbit}))
+	require.NoError(t, n.plans.Set(1, queue.Plan{Guarantee: queue.Gbit}))
+	n.keepBusy(0, 1500)
+	n.keepBusy(1, 1500)
+	n.run(10 * time.Second)
+	n.plans.Remove(1)
+	n.measure(100 * ms)
+	assert.EqualValues(t, 2*1500, n.bytes[0], "that one, and the one that is due")
 }
 
 func TestGuaranteesBeyondTheLinkDivideIt(t *testing.T) {

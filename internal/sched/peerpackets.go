@@ -176,6 +176,7 @@ func (s *Peers) Sent(now time.Duration, p *Peer, m queue.Meta, sojourn time.Dura
 		p.overtaken = int32(min(int64(p.overtaken)+Cost(m), mostOvertaken))
 	}
 	s.ask(now, p)
+	s.tree.Carries(m.Size)
 	p.node.Charge(now, m.Size)
 	if p.urgent() {
 		p.node.GoFirst(now, m.Size) // the next is likely to be of this size too

@@ -44,12 +44,15 @@ func (b *Bucket) Full() time.Duration { return tick.Add(b.Next(), b.burst) }
 func (b *Bucket) Wake(now time.Duration) { b.clock.Idle(tick.Sub(now, b.burst)) }
 
 // Take pays for bytes that leave at now.
-func (b *Bucket) Take(now time.Duration, bytes int64) {
+func (b *Bucket) Take(now time.Duration, bytes int64) { b.TakeLate(now, bytes, Frame) }
+
+// TakeLate is Take for a sender that may make up so many bytes, instead of one frame.
+func (b *Bucket) TakeLate(now time.Duration, bytes, arrears int64) {
 	if b.clock.rate == 0 {
 		return
 	}
 	if b.clock.next < tick.Sub(now, b.burst+CatchUp) {
-		b.clock.Idle(tick.Sub(now, b.burst+max(CatchUp, b.clock.rate.Time(Frame))))
+		b.clock.Idle(tick.Sub(now, b.burst+max(CatchUp, b.clock.rate.Time(arrears))))
 	}
 	b.clock.Charge(uint64(bytes))
 }

@@ -3,6 +3,7 @@ package tree
 import (
 	"time"
 
+	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/internal/tick"
 )
 
@@ -10,7 +11,9 @@ const (
 	// farFromOrigin is the virtual time after which keys are counted afresh, so that
 	// they do not overflow. It is 137 GB at a weight of one.
 	farFromOrigin = 1 << 61
-	golden        = 0x9e3779b9 // 2³²/φ, whose multiples spread evenly
+	// mostInRow is for how many guarantees a capped member makes up a frame's wait each.
+	mostInRow = 32
+	golden    = 0x9e3779b9 // 2³²/φ, whose multiples spread evenly
 )
 
 // Charge pays for bytes that the leaf from Next has sent. If it is a member of the
@@ -56,7 +59,7 @@ func (n *Node) Pass(now time.Duration, bytes uint32) bool {
 func (n *Node) charge(now time.Duration, bytes uint32) {
 	t := n.tree
 	if n.Cap != nil {
-		n.Cap.Take(now, int64(bytes))
+		n.Cap.TakeLate(now, int64(bytes), t.capArrears())
 	}
 	turn := max(bytes, 1) // a turn of no size must not be free, or it would never end
 	cost := int64(turn)
@@ -70,6 +73,7 @@ func (n *Node) charge(now time.Duration, bytes uint32) {
 	case n.first:
 		n.tag += n.span(cost)
 	default:
+		t.round = max(t.round, n.span(int64(turn)))
 		t.advance(now, n.turn(), int64(turn))
 		n.tag += n.span(cost)
 	}
@@ -83,6 +87,15 @@ func (n *Node) charge(now time.Duration, bytes uint32) {
 	n.newcomer, n.first, n.overtakes = false, false, false
 }
 
+// capArrears returns the bytes that a member may make up under its cap. All the guarantees
+// in line may have gone before it. If they are oversold, the wait was its due.
+func (t *Tree) capArrears() int64 {
+	if t.oversold {
+		return t.arrears / 2
+	}
+	return t.arrears + int64(min(t.owed.Len(), mostInRow))*shaper.Frame
+}
+
 // stagger returns what a newcomer's first turn costs: from a half to one and a half
 // times its size. Members that start together would otherwise stay in step, and each
 // round would be one long wait for whoever is due many turns in it.
@@ -92,7 +105,8 @@ func (t *Tree) stagger(size int64) int64 {
 }
 
 // keepPromise records that n's guarantee is being served. The guarantees slip if they
-// are further behind than the Tree's patience and n's own time for its lead.
+// are further behind than the Tree's patience, and than they could be if they fitted:
+// by n's own lead, or by a frame for each, when they all fall due at once.
 //
 // Patience is for a host that is late. Guarantees that have slipped are oversold, and get
 // less of it, since they would make it up out of the others' shares once there is room.
@@ -104,7 +118,9 @@ func (t *Tree) keepPromise(now time.Duration, n *Node) {
 	}
 	lag := tick.Since(t.promise(now), t.promised) - patience
 	if lag > 0 {
-		lag -= n.guarantee.Rate().Time(n.lead())
+		own := n.guarantee.Rate().Time(max(n.lead(), t.arrears))
+		row := max(t.sold, n.guarantee.Rate()).Time(int64(t.owed.Len()) * shaper.Frame)
+		lag -= max(own, row)
 	}
 	if lag > 0 {
 		t.slip += lag
@@ -118,6 +134,7 @@ func (t *Tree) advance(now time.Duration, finish, bytes int64) {
 	before := t.virtual
 	if finish-before > 0 {
 		t.virtual, t.second = finish, before
+		t.round -= (finish - before) / 4
 	} else {
 		t.second = later(t.second, finish)
 	}

@@ -38,6 +38,9 @@
 //   - A guarantee that is due is served before any other member of its Tree.
 //   - No member is ahead of its share, its guarantee or its cap by more than two
 //     turns, or by more than Config.HeadStart if that is more.
+//   - A member that was kept waiting makes up 20 ms of its cap and its guarantee, or
+//     two of its Tree's largest packets if that is more. Under its cap it also makes up a
+//     frame for each guarantee in line, up to 32, or while they are oversold one packet in all.
 //   - The fund lends at most 32 KB, and a sixteenth of what is shared by weight. While
 //     it is keeping members waiting, that falls to a sixty-fourth.
 //   - Next returns nil only if caps and holds keep every busy leaf back.

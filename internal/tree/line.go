@@ -4,8 +4,13 @@ import (
 	"math"
 	"time"
 
+	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/internal/tick"
 )
+
+// framesKept is how many frames a member may send between two of its siblings', on the
+// share that it kept while it was held. That suits a cap of up to 8/9 of the rate.
+const framesKept = 8
 
 // Memory is how long a member may be idle before it is a newcomer again.
 const Memory = 2 * time.Second
@@ -30,6 +35,7 @@ func (n *Node) join(now time.Duration, size uint32) {
 		n.arrive(now, size)
 		n.busy = true
 		n.tree.busy++
+		n.tree.sold += n.guarantee.Rate()
 	}
 }
 
@@ -72,6 +78,7 @@ func (n *Node) Rest(now time.Duration) {
 		n.busy = false
 		n.seen = now
 		t.busy--
+		t.sold -= n.guarantee.Rate()
 		n = t.parent
 		if t.busy > 0 {
 			n.refile(now)
@@ -123,7 +130,7 @@ func (n *Node) file(now time.Duration) {
 	if n.inHeld != 0 {
 		t.held.Remove(&n.inHeld)
 		n.forfeitShare()
-		n.guarantee.Idle(tick.Sub(t.met(now), t.config.patience()))
+		n.forfeitGuarantee(now)
 	}
 	t.shares.Set(&n.inShares, n, n.rank())
 	if !n.guaranteed() {
@@ -135,7 +142,28 @@ func (n *Node) file(now time.Duration) {
 
 // forfeitShare takes from a member what its share gave while it was held. It has done
 // its waiting, though, and so keeps enough to be first in line.
-func (n *Node) forfeitShare() { n.tag = later(n.tag, n.tree.floor-n.span(n.lead())) }
+//
+// A light sibling's turn moves virtual time far, and others that are in step with it
+// would then all come first. So one with a cap keeps a round, up to some frames a sibling.
+func (n *Node) forfeitShare() {
+	t := n.tree
+	kept := n.span(n.lead())
+	if n.CapRate() > 0 {
+		kept = max(kept, min(t.round, n.span(int64(t.busy)*framesKept*shaper.Frame)))
+	}
+	n.tag = later(n.tag, t.floor-kept)
+}
+
+// forfeitGuarantee takes from a member what its guarantee gave while it was held, but
+// for its arrears. A slow Tree learns late that a hold has ended.
+func (n *Node) forfeitGuarantee(now time.Duration) {
+	t := n.tree
+	met := t.met(now)
+	if n.guaranteed() {
+		kept := max(t.config.patience(), n.guarantee.Rate().Time(t.arrears))
+		n.guarantee.Idle(tick.Sub(met, kept))
+	}
+}
 
 // rank returns n's key in the line for shares. Of those that go first, the smallest
 // leads, so that a call does not wait for bulk that is marked as voice.

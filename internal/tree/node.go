@@ -55,7 +55,7 @@ func (t *Tree) Add(n *Node) {
 // be busy then.
 func (n *Node) Children() *Tree {
 	if n.children == nil {
-		n.children = &Tree{config: n.tree.config, parent: n, promised: longAgo, markAt: longAgo}
+		n.children = newTree(n.tree.config, n)
 	}
 	return n.children
 }
@@ -85,6 +85,9 @@ func (n *Node) SetPlan(now time.Duration, p queue.Plan) {
 		ahead := max(n.ahead(), -n.lead())
 		n.stride = stride
 		n.tag = t.virtual + n.span(ahead)
+	}
+	if n.busy {
+		t.sold += p.Guarantee - n.guarantee.Rate()
 	}
 	if !n.guaranteed() {
 		n.guarantee = shaper.New(p.Guarantee)

@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -43,6 +44,7 @@ type Tree struct {
 	// Virtual times wrap around, so only their differences mean anything.
 	virtual int64 // the latest finish that was served
 	second  int64 // the latest before that
+	round   int64 // about the longest that a recent turn took
 	origin  int64
 	floor   int64         // nobody is owed for earlier virtual time than this
 	mark    int64         // the next floor, which takes over after Config.Absence
@@ -51,15 +53,31 @@ type Tree struct {
 	// Guarantees keep promised time, which is slip behind the real time. It slips
 	// while they exceed what the Tree is given, so that they fall behind together.
 	slip     time.Duration
+	sold     queue.Rate    // the busy members' guarantees together
 	promised time.Duration // up to which they had been met at the last turn
 	oversold bool          // they have slipped since the last ordinary turn
+
+	// arrears is how many bytes of its cap or its guarantee a member that was kept
+	// waiting may make up: the packet that it found on the link, and one that was due
+	// before it. In a slow Tree those two outlast any patience.
+	arrears int64
 
 	fund  fund
 	phase uint32 // see stagger
 }
 
 // New returns the top of a tree.
-func New(c Config) *Tree { return &Tree{config: &c, promised: longAgo, markAt: longAgo} }
+func New(c Config) *Tree { return newTree(&c, nil) }
+
+func newTree(c *Config, parent *Node) *Tree {
+	return &Tree{config: c, parent: parent, promised: longAgo, markAt: longAgo, arrears: 2 * shaper.Frame}
+}
+
+// Carries says that members may have to wait behind packets of this size, and not only
+// behind Ethernet frames. It heeds no more than the largest IP packet.
+func (t *Tree) Carries(size uint32) {
+	t.arrears = max(t.arrears, 2*int64(min(size, math.MaxUint16)))
+}
 
 // Busy returns how many members are busy.
 func (t *Tree) Busy() int { return t.busy }
@@ -175,7 +193,7 @@ func (t *Tree) Restart(now time.Duration) {
 }
 
 func (t *Tree) restart(now time.Duration) {
-	t.floor, t.mark = t.virtual, t.virtual
+	t.floor, t.mark, t.round = t.virtual, t.virtual, 0
 	for _, n := range slices.AppendSeq(slices.Collect(t.shares.All()), t.held.All()) {
 		n.tag, n.size, n.last = t.virtual, 0, 0
 		if n.children != nil {
