@@ -87,7 +87,7 @@ func (p *plain) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, 
 		}
 	}
 	if p.pi == nil {
-		b = p.view.ahead(now, m, b, p.lead)
+		b = p.view.ahead(now, m, b, &p.forecast)
 	}
 	v := p.law.MarkWeighted(now, m, b, weight)
 	p.count(v)

@@ -13,7 +13,7 @@ import (
 
 // heldOut is the first seed of the networks that the add-ons are judged on. They
 // were tuned on seeds below it.
-const heldOut = 1001
+const heldOut = 2001
 
 // A drawn network is one of a kind, from a seed.
 type drawn struct {

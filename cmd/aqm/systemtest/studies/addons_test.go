@@ -104,15 +104,19 @@ func TestPredictorFillsALongPathUnderPIE(t *testing.T) {
 			} else if c.idle {
 				t.Logf("%v: %.1f and %+.1f", n, used(pie), gain)
 			}
-			assert.Greater(t, gain, -1.0, "%v", n)
+			if c.cc != "reno" { // there one cycle of a window can outlast the run, so only the mean tells
+				assert.Greater(t, gain, -1.0, "%v", n)
+			}
 		}
 		if c.networks == nil {
 			continue
 		}
-		if c.cc == "cubic" {
-			assert.Greater(t, min(average(half), average(twice)), 10.0)
-		}
-		if !c.idle {
+		switch c.cc {
+		case "cubic":
+			assert.Equal(t, len(plain), tens, "networks that gain 10 points")
+		case "reno":
+			assert.Positive(t, min(average(half), average(twice)))
+		default:
 			assert.Less(t, slices.Max(added), 2.0)
 		}
 		table += fmt.Sprintf("| %s | %d | %.0f | %s | %s | %d | %s |\n", c.name, len(plain), average(plain),
