@@ -18,7 +18,8 @@ const (
 	// spreadMemory. At mostSpread nothing is concluded from a gain in delivery.
 	spreadShare, spreadMemory, mostSpread = 0.7, 100.0, 0.5
 	// Under steadySpread, the capacity is believed to have fallen only on a second look.
-	steadySpread = 0.1
+	// Over fadingSpread, it is believed without asking.
+	steadySpread, fadingSpread = 0.1, 0.25
 
 	// An ask allows askRoom more queue, which exceeds the longest jitter that is
 	// expected. It is given up after askTime and four round trips.
@@ -26,9 +27,9 @@ const (
 	// Senders have offered the known rate if they have offeredShare of it in flight.
 	offeredShare = 0.8
 	// An ask that regains the known rate adds to the margin marginGain times the goal, or
-	// half the queue that it met. That fades over marginMemory, or within a second once the path is quiet, and
-	// spreadFading times faster for each unit of spread.
-	marginGain, marginMemory, spreadFading = 1.5, 30.0, 20.0
+	// half the queue that it met. That fades over marginMemory, and spreadFading times faster
+	// for each unit of spread. Once the path is quiet, it fades within a second.
+	marginGain, marginMemory, spreadFading = 1.5, 30.0, 5.0
 )
 
 // An audit compares what steering delivers with what the path is known to carry.
@@ -117,7 +118,7 @@ func (a *audit) observe(r reading, s *signal, goal float64, quiet bool) {
 	}
 	delivery := float64(r.bytes-a.from.bytes) / span
 	if a.asking {
-		a.answer(delivery, goal-askRoom, s.noise)
+		a.answer(delivery, r.queued, goal-askRoom, s.noise)
 	} else {
 		a.tally(delivery, span)
 	}
@@ -141,9 +142,10 @@ func (a *audit) tally(delivery, span float64) {
 	a.deficit = max(0, a.deficit+(fullShare-a.spread-delivery/a.known)*span)
 }
 
-// answer takes the delivery of a span of an ask.
-func (a *audit) answer(delivery, goal, noise float64) {
-	first := a.spans == 0
+// answer takes the delivery of a span of an ask, and the queue at its end.
+func (a *audit) answer(delivery, queued, goal, noise float64) {
+	// Jitter grows with the rate, which stretches the first span.
+	stretched := a.spans == 0 && a.spread < steadySpread && queued < goal+askRoom
 	a.spans++
 	queues := a.inFlight > a.offer && a.low > goal+2*noise
 	switch {
@@ -156,12 +158,17 @@ func (a *audit) answer(delivery, goal, noise float64) {
 		a.regained = a.asked
 		a.margin = min(a.margin+max(marginGain*goal, a.low/2)*a.steadiness(), askRoom)
 		a.accept(max(a.known, fullShare*delivery))
-	case first && a.spread < steadySpread: // jitter grows with the rate, which stretches the first span
+	case stretched:
 	case queues || a.low > a.margin+longestPause:
-		a.vary(delivery)
-		a.margin, a.regained = 0, 0
-		a.accept(max(delivery, 1))
+		a.fall(max(delivery, 1))
 	}
+}
+
+// fall ends an ask that has found the capacity to have fallen.
+func (a *audit) fall(capacity float64) {
+	a.vary(capacity)
+	a.regained = 0
+	a.accept(capacity)
 }
 
 func (a *audit) vary(delivery float64) {

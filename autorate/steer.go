@@ -41,6 +41,9 @@ func (t *steer) takeHold(r reading, s *signal) {
 // observe returns the state to be in.
 func (t *steer) observe(r reading, s *signal, target float64) State {
 	t.goal = goalFor(t.capacity, s, target) + t.audit.allowance()
+	if r.interrupted && t.audit.asking { // the link was fading into an outage
+		t.audit.fall(t.capacity)
+	}
 	if r.blind {
 		t.takeHold(r, s)
 	}
@@ -95,9 +98,12 @@ func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 		}
 	case undecided:
 	}
+	emptied := d.touched > a.even // or a stranger's queue would pass for a fall in capacity
 	switch {
 	case quiet || !a.short():
-	case d.touched > a.even: // or a stranger's queue would pass for a fall in capacity
+	case emptied && a.spread > fadingSpread:
+		a.accept(max(a.mean, 1))
+	case emptied:
 		a.ask(r)
 	case a.overdue(): // neither check can say why
 		return StandingAside
