@@ -19,6 +19,9 @@ const (
 	// misled by another controller. Each unit of the audit's spread allows spreadFailures
 	// more, for the fades of a radio link; that is tuned.
 	mostFailures, spreadFailures = 2, 8
+	// So does a failure of mostFailing of the last failingDips or so, as where the delay
+	// wanders. Both are tuned.
+	mostFailing, failingDips = 0.4, 8
 )
 
 // dips are moments of slow sending, which must empty a queue that is ours. They also
@@ -29,6 +32,7 @@ type dips struct {
 	passed   bool    // the latest one emptied the queue
 	proven   bool    // any has, since steering began
 	failures int     // in a row
+	failing  float64 // the share of the latest few that have
 	deeper   float64 // how far the latest one lowered the baseline
 	ended    float64 // when it was judged
 
@@ -127,8 +131,10 @@ func (d *dips) judge(now float64, s *signal, tolerance, goal float64) verdict {
 		s.base.oneWay += drift
 		d.anchor.oneWay += drift
 		d.passed, d.proven = true, true
+		d.failing -= d.failing / failingDips
 		return ours
 	}
+	d.failing += (1 - d.failing) / failingDips
 	return notOurs
 }
 
@@ -139,5 +145,6 @@ func (d *dips) hopeless(s *signal, spread float64) bool {
 	if d.proven {
 		allowed += spreadFailures * spread
 	}
-	return float64(d.failures) >= allowed || d.least.over(s.base) > longestStep+4*s.stutter
+	often := float64(d.failures) >= allowed || d.failing > mostFailing
+	return often || d.least.over(s.base) > longestStep+4*s.stutter
 }
