@@ -8,6 +8,9 @@ const (
 	// Doubt lingers for so long after the capacity has fallen. A stranger that takes it
 	// needs about as long to build a queue that a dip finds.
 	lingers = 3.0
+	// A queue that comes to a quiet path may be a newcomer's with a controller of its own.
+	// That needs up to newcomerTime to find the queue and drain it. It is tuned.
+	newcomerTime = 3.0
 )
 
 // A steer holds the path's queue at a goal, for as long as two checks bear it out: dips
@@ -18,6 +21,7 @@ type steer struct {
 	dips    dips
 	audit   audit
 	doubted float64 // until when
+	patient float64 // until when it does not stand aside
 	backlog float64 // the total of bytes sent before it last took hold...
 	stutter float64 // ...and the path's stutter then
 }
@@ -65,6 +69,9 @@ func (t *steer) observe(r reading, s *signal, target float64) State {
 
 	grain := quietPackets * packet / t.audit.known
 	quiet := s.noise < quietNoise*target+grain && s.stutter < quietStutter*target+grain
+	if quiet && t.dips.passed && s.queue < 2*t.goal {
+		t.patient = r.now + newcomerTime
+	}
 	asking := t.audit.asking
 	t.audit.observe(r, s, t.goal, quiet)
 	switch {
@@ -82,10 +89,11 @@ func (t *steer) observe(r reading, s *signal, target float64) State {
 // check runs the dips, and acts on what they and the audit have found.
 func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 	a, d := &t.audit, &t.dips
+	patient := r.now < t.patient
 	switch d.observe(r, s, &t.law, a, target) {
 	case notOurs:
 		t.capacity = max(t.capacity, d.calmCapacity) // what was yielded gained nothing
-		if d.hopeless(s, a.spread) {
+		if !patient && d.hopeless(s, a.spread) {
 			s.base, a.spread = d.least, 0 // it was no fading link that made delivery vary
 			return StandingAside
 		}
@@ -99,13 +107,16 @@ func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 	case undecided:
 	}
 	emptied := d.touched > a.even // or a stranger's queue would pass for a fall in capacity
+	// An ask would pass for a stranger with other controllers, whose packets are all the jitter.
+	grain := packet / a.known
+	slight := s.jitter < quietNoise*target+grain && s.stutter < quietStutter*target+grain
 	switch {
 	case quiet || !a.short():
-	case emptied && a.spread > fadingSpread:
+	case emptied && (slight || a.spread > fadingSpread):
 		a.accept(max(a.mean, 1))
 	case emptied:
 		a.ask(r)
-	case a.overdue(): // neither check can say why
+	case !patient && a.overdue(): // neither check can say why
 		return StandingAside
 	}
 	return Steering
