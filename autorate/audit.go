@@ -40,7 +40,7 @@ const (
 // gains a margin. If only a queue comes, the capacity has fallen. The more often that
 // happens, as on a radio link, the larger a shortfall must be to be asked about.
 type audit struct {
-	known  float64 // the rate
+	known  float64 // the rate, which is never zero
 	spread float64 // how much it varies, as a share
 	margin float64
 
@@ -62,7 +62,7 @@ type audit struct {
 
 // accept starts afresh, from the given capacity.
 func (a *audit) accept(capacity float64) {
-	a.known, a.mean = capacity, capacity
+	a.known, a.mean = max(capacity, packet), capacity
 	a.from, a.deficit, a.asking, a.mistaken = point{}, 0, false, false
 }
 
@@ -138,7 +138,7 @@ func (a *audit) tally(delivery, span float64) {
 	if delivery < a.known {
 		weight *= a.spread
 	}
-	a.known += (delivery - a.known) * min(1, weight)
+	a.known = max(a.known+(delivery-a.known)*min(1, weight), packet)
 	a.deficit = max(0, a.deficit+(fullShare-a.spread-delivery/a.known)*span)
 }
 

@@ -85,6 +85,9 @@ type Controller struct {
 	owed                  float64 // the total that the Floor alone allows
 	history               history
 
+	held  float64 // when the limits may last have held a packet back
+	paced point   // the start of the span over which sending is compared with the rate
+
 	path
 	rate, window float64
 }
@@ -137,12 +140,23 @@ func (c *Controller) Advance(now time.Duration, sent uint64) {
 	c.history.note(c.now, c.sent)
 	c.owed = min(max(c.owed, float64(c.sent)-packet), float64(c.sent)+c.promised*floorBurst)
 
-	awaited := c.window
-	if c.state != Steering {
-		awaited = firstWindow
+	stalled := c.inFlight() >= math.Floor(c.window)
+	awaiting := stalled || c.state != Steering && c.inFlight() >= firstWindow
+	c.silence.watch(c.now, awaiting, &c.signal)
+	if c.paces() || stalled || c.state == Steering || c.watch.trial.lasts(c.now) {
+		c.held = c.now
 	}
-	c.silence.watch(c.now, c.inFlight() >= awaited, &c.signal)
 	c.decide()
+}
+
+// paces reports, once in each longestStep, whether sending has come near to the rate.
+func (c *Controller) paces() bool {
+	span, bytes := c.now-c.paced.left, float64(c.sent-c.paced.bytes)
+	if span < longestStep {
+		return false
+	}
+	c.paced = point{left: c.now, bytes: c.sent}
+	return bytes > c.rate*span/2
 }
 
 func (c *Controller) inFlight() float64 { return float64(c.sent - c.delivered) }
@@ -165,6 +179,8 @@ func (c *Controller) Observe(now time.Duration, s Sample) {
 	case c.watch.observe(r, &c.signal, c.target):
 		c.state = Steering
 		c.steer.begin(r, &c.signal, c.watch.capacity, c.target)
+	case c.now-c.watch.stood > lingers:
+		c.state = Learning
 	}
 	c.decide()
 }
@@ -213,16 +229,20 @@ func (c *Controller) Window() int64 { return int64(min(c.Allowance()-c.delivered
 // Allowance returns the running total of bytes at which to stop sending, until
 // another sample comes: those delivered, and the Window.
 func (c *Controller) Allowance() uint64 {
-	return max(c.delivered+uint64(c.window), uint64(max(c.owed, 0)))
+	allowance := c.delivered + uint64(c.window)
+	if c.promised > 0 {
+		allowance = max(allowance, uint64(max(c.owed, 0)))
+	}
+	return allowance
 }
 
 // Grace returns how much of a packet's wait the discipline before the path should
-// overlook. It is zero unless the Controller is unsure that holding traffic back does
-// any good. A held packet costs little if it was wrong, but a dropped one shrinks its
-// sender's window for many seconds.
+// overlook. It is zero unless the Controller holds traffic back, below the Ceiling, and is
+// unsure that this does any good. A held packet costs little if it was wrong, but a dropped
+// one shrinks its sender's window for many seconds.
 func (c *Controller) Grace() time.Duration {
 	sure := c.state == Steering && !c.silence.blind && c.steer.sure(c.now)
-	if sure || c.rate == c.ceiling {
+	if sure || c.rate == c.ceiling || c.now-c.held > grace.Seconds() {
 		return 0
 	}
 	return grace
@@ -267,7 +287,7 @@ func (c *Controller) Report(emit func(name string, value float64)) {
 // Reset forgets the path, because the traffic now takes another. Bytes in flight are
 // written off. The running totals go on as they were.
 func (c *Controller) Reset() {
-	c.path = path{}
+	c.path = path{watch: watch{hidden: true}}
 	c.delivered = c.sent
 	c.decide()
 }

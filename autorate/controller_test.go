@@ -14,20 +14,22 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// A pipe is a fluid model of a path, in steps of a millisecond: a source that is
-// never dry, an endless FIFO, and samples at a fixed spacing.
+// A pipe is a fluid model of a path, in steps of a millisecond: a source that is by
+// default never dry, an endless FIFO, and samples at a fixed spacing.
 type pipe struct {
 	*autorate.Controller
 	origin   time.Duration
 	capacity queue.Rate
+	offer    queue.Rate    // the most that the source sends...
+	cwnd     float64       // ...and has in flight
 	every    time.Duration // between samples
 	back     time.Duration // the queue on the way back
 	// sample describes a packet that waited for so long and has just been reported.
 	sample func(p *pipe, waited time.Duration, behind uint64) autorate.Sample
 
-	now           time.Duration
-	sent, backlog float64
-	reports       []report
+	now                  time.Duration
+	sent, backlog, acked float64
+	reports              []report
 }
 
 type report struct {
@@ -39,10 +41,12 @@ func roundTrips(_ *pipe, waited time.Duration, _ uint64) autorate.Sample {
 	return autorate.Sample{Delay: roundTrip + waited}
 }
 
+func noReport(*pipe, time.Duration, uint64) autorate.Sample { return autorate.Sample{} }
+
 func newPipe(t testing.TB, capacity queue.Rate, c autorate.Config) *pipe {
 	control, err := autorate.New(c)
 	require.NoError(t, err)
-	return &pipe{Controller: control, capacity: capacity, sample: roundTrips, every: 10 * ms}
+	return &pipe{Controller: control, capacity: capacity, offer: queue.MaxRate, cwnd: math.Inf(1), sample: roundTrips, every: 10 * ms}
 }
 
 // run returns the share of the capacity that was used, and the mean wait.
@@ -54,6 +58,7 @@ func (p *pipe) run(d time.Duration) (used float64, wait time.Duration) {
 			r := p.reports[0]
 			s := p.sample(p, r.waited+p.now-r.due, r.behind)
 			s.RTT += r.back
+			p.acked = float64(r.behind)
 			p.Observe(p.origin+p.now, s)
 			p.reports = p.reports[:copy(p.reports, p.reports[1:])]
 		}
@@ -61,7 +66,7 @@ func (p *pipe) run(d time.Duration) (used float64, wait time.Duration) {
 		if p.now%p.every == 0 {
 			p.reports = append(p.reports, report{p.now + roundTrip + waited + p.back, waited, p.back, uint64(p.sent)})
 		}
-		bytes := max(0, min(float64(p.Rate())/8000, float64(p.Allowance())-p.sent))
+		bytes := max(0, min(float64(min(p.Rate(), p.offer))/8000, float64(p.Allowance())-p.sent, p.acked+p.cwnd-p.sent))
 		carried := min(p.backlog+bytes, perStep)
 		p.sent, p.backlog = p.sent+bytes, p.backlog+bytes-carried
 		used, wait = used+carried/perStep, wait+waited
@@ -200,7 +205,7 @@ func BenchmarkSample(b *testing.B) {
 func TestTheFloorHoldsWhenReportsStop(t *testing.T) {
 	p := newPipe(t, 10*queue.Mbit, autorate.Config{Floor: 5 * queue.Mbit})
 	p.run(5 * time.Second)
-	p.sample = func(*pipe, time.Duration, uint64) autorate.Sample { return autorate.Sample{} }
+	p.sample = noReport
 	for range 30 {
 		before := p.sent
 		p.run(100 * ms)
@@ -223,7 +228,7 @@ func TestTheStateFollowsThePath(t *testing.T) {
 		return autorate.Sample{Delay: roundTrip + waited + (p.now-6*time.Second)/10}
 	}
 	for p.Status().State == autorate.Steering {
-		require.Less(t, p.now, 9*time.Second)
+		require.Less(t, p.now, 10*time.Second, "a newcomer is given 3 s")
 		p.run(10 * ms)
 	}
 	assert.Equal(t, autorate.StandingAside, p.Status().State)

@@ -38,7 +38,7 @@ type reading struct {
 	inFlight    float64
 	interrupted bool // an outage came before it, so no rate may be measured across it
 	inferred    bool // its bytes come from its round trip, and share any error in that
-	blind       bool // so did a time without limits
+	blind       bool // a time without reports or limits came before it
 }
 
 // A verdict says whether the path's queue is ours.

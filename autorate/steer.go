@@ -5,6 +5,9 @@ const (
 	// Target, beyond quietPackets of a packet's time: a probe may or may not follow one.
 	// All are tuned.
 	quietNoise, quietStutter, quietPackets = 0.2, 0.5, 0.3
+	// The packets of other controllers add jitter of one packet's time. More than longestGrain,
+	// which is that time at 1 Mbit/s, is no longer put down to them. It is tuned.
+	longestGrain = 0.012
 	// Doubt lingers for so long after the capacity has fallen. A stranger that takes it
 	// needs about as long to build a queue that a dip finds.
 	lingers = 3.0
@@ -107,8 +110,9 @@ func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 	case undecided:
 	}
 	emptied := d.touched > a.even // or a stranger's queue would pass for a fall in capacity
-	// An ask would pass for a stranger with other controllers, whose packets are all the jitter.
-	grain := packet / a.known
+	// Slight jitter cannot have passed for a queue, and another controller would take an ask
+	// for a stranger.
+	grain := min(packet/a.known, longestGrain)
 	slight := s.jitter < quietNoise*target+grain && s.stutter < quietStutter*target+grain
 	switch {
 	case quiet || !a.short():

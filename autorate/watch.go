@@ -57,6 +57,8 @@ type watch struct {
 	passed  int     // trials in a row
 	repeats int     // how many must follow the first
 	began   float64 // when the path's first sample came
+	hidden  bool    // that one may have met our queue, which then passes for the baseline
+	stood   float64 // when a queue last stood
 
 	steered, steeredAt float64 // the capacity when steering last began, and the time
 	wait, retry        float64 // the wait after another mistake, and the end of this one
@@ -69,7 +71,7 @@ func (w *watch) resume(r reading, known float64, foreign bool) {
 	}
 	*w = watch{
 		capacity: known, peak: max(w.peak, known), longest: r.rtt + longestStep,
-		began: math.Inf(-1), steered: w.steered, wait: w.wait,
+		began: math.Inf(-1), stood: r.now, steered: w.steered, wait: w.wait,
 	}
 	if foreign {
 		w.repeats = waryRepeats + int(w.wait/firstWait)
@@ -84,7 +86,7 @@ func (w *watch) observe(r reading, s *signal, target float64) bool {
 		return false
 	}
 	if w.even(target) && !r.inferred { // the last few samples are then the better measure
-		w.capacity = w.pace.bytes / w.pace.seconds * intact(s)
+		w.capacity = max(w.pace.bytes/w.pace.seconds*intact(s), 1)
 	}
 	w.steered, w.steeredAt = w.capacity, r.now
 	return true
@@ -96,7 +98,7 @@ func (w *watch) measure(r reading, s *signal) bool {
 		w.quick, w.slow, w.previous, w.trial = meter{}, meter{}, point{}, trial{}
 	}
 	if w.longest == 0 {
-		w.began = r.now
+		w.began, w.hidden = r.now, w.hidden || r.blind
 	}
 	w.longest = max(r.rtt+max(s.step, sparseSamples), w.longest*math.Exp(-s.step))
 	w.loss += (s.loss() - w.loss) * s.step
@@ -142,6 +144,12 @@ func (w *watch) even(target float64) bool { return -w.gaps.least() < packet/w.ca
 func (w *watch) proves(r reading, s *signal, target float64) bool {
 	standing, gap := w.queues.least(), -w.gaps.least()
 	goal := goalFor(w.capacity, s, target)
+	if standing > goal {
+		w.stood = r.now
+	}
+	if w.hidden = w.hidden && !w.trial.open; w.hidden {
+		standing = r.rtt
+	}
 	if r.now < w.flooded && s.queue > max(goal, pauseRoom*pauseGaps*gap) && w.repeats < waryRepeats {
 		return true
 	}

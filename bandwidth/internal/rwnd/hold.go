@@ -13,6 +13,8 @@ const (
 	gripShare, slipShare, longestGrip = 0.9, 0.4, 6 * time.Second
 	// They begin tighter by this share of the queue, which covers the error in what is in flight.
 	tighter = 0.1
+	// A window that has been offered cannot be withdrawn, so at most one packet is taken back.
+	takenBack = 1500
 )
 
 // A hold is a time in which the windows obey the controller: while it steers, and from
@@ -68,7 +70,8 @@ func (l *Line) send(step time.Duration, bytes float64, active []*Download) {
 	case !l.holding:
 		l.allowed = l.delivered + l.inFlight(active)
 	case l.steers():
-		l.allowed = min(l.allowed+paced, float64(l.loop.Allowance())+bytes)
+		allowance := max(float64(l.loop.Allowance()), l.sent-takenBack)
+		l.allowed = min(l.allowed+paced, allowance+bytes)
 	default: // room that is not used would absorb the pause of a trial
 		l.allowed = min(l.allowed+paced, l.delivered+l.taken)
 	}

@@ -107,12 +107,12 @@ func (y tally) print(name string) {
 }
 
 // The aims are that no path is harmed or slower. Some are, so this guards the shares of
-// them that the page of results gives. Without AQM_FULL it runs the slower paths of a few seeds.
+// them that the page of results gives. Without AQM_FULL it runs only the slower paths.
 func TestGeneratedPaths(t *testing.T) {
 	var all []comparison
 	for seed := range uint64(reported) {
 		p := drawPath(firstReported + seed)
-		if testenv.Full() || len(all) < 80 && p.rate < 10*queue.Mbit {
+		if testenv.Full() || p.rate < 10*queue.Mbit {
 			all = append(all, compareOn(t, p))
 		}
 	}
@@ -174,6 +174,28 @@ func TestAStrangerLeaves(t *testing.T) {
 	heading("Paths", "Short again after, median (s)", "90th percentile", "Later than 10 s")
 	row(fmt.Sprint(len(waits)), fmt.Sprint(quantile(waits, 0.5)), fmt.Sprint(quantile(waits, 0.9)), fmt.Sprint(late))
 	assert.LessOrEqual(t, quantile(waits, 0.9), 10.0)
+}
+
+// A second host of ours joins a path whose buffer holds at least 150 ms. The queue is short
+// when its median from 40 to 60 s is under 35 ms and three packets.
+func TestASecondHostJoins(t *testing.T) {
+	var pairs, short int
+	for seed := range uint64(reported) {
+		p := drawCalm(firstReported + seed)
+		if p.bufferTime() < 150*ms || !testenv.Full() && p.rate > 10*queue.Mbit {
+			continue
+		}
+		p.addController()
+		s := p.scenario(controller)
+		s.Windows = []sim.Window{seconds(40, 60)}
+		pairs++
+		if runAll(t, s)[0].Windows[0].Buffers[0].Delay.Quantile(0.5) < 35*ms+3*p.rate.Time(1500) {
+			short++
+		}
+	}
+	heading("Pairs of controllers", "That keep the queue short")
+	row(fmt.Sprint(pairs), fmt.Sprint(short))
+	assert.Greater(t, short, pairs/2)
 }
 
 // These are cases in which delay that is not ours is easily taken for our queue.
