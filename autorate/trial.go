@@ -20,6 +20,9 @@ const (
 	// flows hardly notice. The rest doubles up to longestRest, which leaves time to drain a
 	// queue within ten seconds of a stranger's leaving.
 	restPauses, longestRest = 5, 3.0
+	// It is at least restWaits times the wait for the answer, in which the senders' windows
+	// could hardly grow. That is tuned.
+	restWaits = 2
 )
 
 // A trial asks whether the path's queue is ours. It pauses, goes on at the rate of
@@ -51,7 +54,8 @@ func (t *trial) consider(r reading, rate, gap, standing float64) {
 	length := min(max(pauseGaps*gap, shortestPause), longestPause)
 	length = max(length, pausePackets*packet/rate)
 	resting := r.now < t.next && rate < surprise*t.rate
-	if t.open || resting || standing < pauseRoom*max(length, pauseGaps*gap) {
+	starved := t.rest > 0 && length > 2*longestPause // a stranger has left us so little that TCP would time out
+	if t.open || resting || starved || standing < pauseRoom*max(length, pauseGaps*gap) {
 		return
 	}
 	lead := min(length, longestLead)
@@ -121,6 +125,6 @@ func (t *trial) conclude(now, share float64) verdict {
 		return ours
 	}
 	t.rest = max(min(2*t.rest, longestRest), restPauses*length)
-	t.next = now + t.rest
+	t.next = now + max(t.rest, restWaits*(now-t.resume))
 	return notOurs
 }
