@@ -28,11 +28,8 @@ type trial struct {
 
 var trials = []trial{
 	{"apred", runAPRED, []string{"Experiment 1", "Experiment 2"}, "no `wait`", respec(" wait", "")},
-	{"cared", caredSteps, []string{"sharp"}, "the link of Table 3.3: 10 Mbit/s and 80 ms", func(s *sim.Scenario) {
-		s.Links[0].Rate = 10 * queue.Mbit
-		eachClass(func(c *sim.Class) { c.RTT = 80 * time.Millisecond })(s)
-	}},
-	{"psand", psandRise, []string{"Feng"}, "a link of 0.5 Mbit/s", func(s *sim.Scenario) { s.Links[0].Rate = 500 * queue.Kbit }},
+	{"cared", caredSteps, []string{"fall"}, "a link of 0.5 Mbit/s", slowLink},
+	{"psand", psandRise, []string{"Feng"}, "a link of 0.5 Mbit/s", slowLink},
 	{"priority", qosaAgainstQosr, []string{"the same"}, "a requirement of 0.1 %", requiring(0.001)},
 	{"priority", qosaWeight, []string{"the alert"}, "a list that forgets no flow", respec(" wait", " wait timeout=1000s")},
 	{"priority", qosaShare, []string{"its loss", "at 30 %"}, "no `wait`", respec(" wait", "")},
@@ -46,7 +43,7 @@ var trials = []trial{
 		l.Queue.Spec = aqm.Spec(fmt.Sprintf("red min=%d max=%d maxp=0.1 wq=0.001", l.Queue.Limit*6/10, l.Queue.Limit*8/10) + marking)
 		l.Return = l.Queue
 	}},
-	{"surathkal", surathkalOverLossyRadio, []string{"than SACK,"}, "fades of 40 ms", func(s *sim.Scenario) {
+	{"surathkal", surathkalOverLossyRadio, []string{"than SACK"}, "fades of 40 ms", func(s *sim.Scenario) {
 		radio := *s.Links[0].Wireless
 		radio.Burst, s.Links[0].Wireless = 40*time.Millisecond, &radio
 	}},
@@ -62,13 +59,7 @@ func respec(old, with string) func(*sim.Scenario) {
 	}
 }
 
-func eachClass(change func(*sim.Class)) func(*sim.Scenario) {
-	return func(s *sim.Scenario) {
-		for i := range s.Classes {
-			change(&s.Classes[i])
-		}
-	}
-}
+func slowLink(s *sim.Scenario) { s.Links[0].Rate = 500 * queue.Kbit }
 
 func requiring(loss float64) func(*sim.Scenario) {
 	return func(s *sim.Scenario) { s.Classes[priorityFlows].Requirement = loss }
