@@ -126,6 +126,9 @@ func (d *dips) judge(now float64, s *signal, tolerance, goal float64) verdict {
 		d.failures++
 	case left > tolerance: // as much as another controller keeps, or a slightly longer route
 		s.base = d.least
+	case left > goal/2+2*s.noise: // it may be a packet ahead, but the law would yield to it for good
+		s.base = d.least
+		return unclear
 	default:
 		drift := d.least.oneWay - s.base.oneWay - left // what the round trip has not gained
 		s.base.oneWay += drift

@@ -80,3 +80,17 @@ func TestNoGraceWhileNothingIsHeldBack(t *testing.T) {
 		require.Zero(t, p.Grace(), "at %v", p.now)
 	}
 }
+
+// On a slow link such a step is about one packet's time, and so may pass for an empty path.
+func TestASmallStepInTheRouteCostsLittle(t *testing.T) {
+	for _, rate := range []queue.Rate{500 * queue.Kbit, queue.Mbit, 1500 * queue.Kbit, 3 * queue.Mbit} {
+		for step := 5 * ms; step <= 60*ms; step += 5 * ms {
+			p := newPipe(t, rate, autorate.Config{})
+			p.sample = extraDelay(0)
+			p.run(10 * time.Second)
+			p.sample = extraDelay(step)
+			used, _ := p.run(50 * time.Second)
+			assert.Greater(t, used, 0.85, "%v, %v", rate, step)
+		}
+	}
+}

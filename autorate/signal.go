@@ -48,6 +48,7 @@ const (
 	undecided verdict = iota
 	ours
 	notOurs
+	unclear // too little of it is left to say
 )
 
 // A signal filters the samples of the path's queue. The zero signal has had none.

@@ -100,6 +100,8 @@ func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 			s.base, a.spread = d.least, 0 // it was no fading link that made delivery vary
 			return StandingAside
 		}
+	case unclear:
+		t.capacity = max(t.capacity, d.calmCapacity)
 	case ours:
 		if quiet && a.deficit > 0 { // the queue was read aright, so the capacity has fallen
 			if a.short() {

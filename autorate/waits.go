@@ -36,6 +36,7 @@ type waits struct {
 	counted  time.Duration // when it last made a sample
 	path     time.Duration // the sample, or zero if it made none
 	shortest time.Duration // of them
+	floor    time.Duration // the least figure, waits and all
 }
 
 // A span is the waits of the packets that came in one slot of time.
@@ -70,7 +71,7 @@ func (w *waits) expects(now time.Duration) bool {
 func (w *waits) restart(now time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.began, w.path, w.shortest = now, 0, 0
+	w.began, w.path, w.shortest, w.floor = now, 0, 0, 0
 }
 
 // sample takes the figure that a poll gave. It returns the part of it that was spent
@@ -85,6 +86,7 @@ func (w *waits) sample(now, rtt time.Duration) time.Duration {
 	if rtt <= 0 || now-rtt < w.began {
 		return 0
 	}
+	w.floor = min(cmp.Or(w.floor, rtt), rtt)
 	least, most := w.around(now-rtt, rtt)
 	timed := least < rtt // some packet can have had this round trip
 	switch {
@@ -103,6 +105,8 @@ func (w *waits) sample(now, rtt time.Duration) time.Duration {
 			path = max(path/2, w.shortest)
 		}
 		w.path = min(max(path, rtt-most), rtt-least)
+		// The wait may be the wrong packet's, and one sample too short would spoil the baseline.
+		w.path = max(w.path, w.floor)
 		w.shortest = min(cmp.Or(w.shortest, w.path), w.path)
 	case rtt >= pollFor: // it is from before an outage
 		return 0

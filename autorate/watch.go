@@ -164,7 +164,7 @@ func (w *watch) proves(r reading, s *signal, target float64) bool {
 		return w.passed > w.repeats || w.even(target)
 	case notOurs:
 		w.passed, w.repeats = 0, max(w.repeats, 1)
-	case undecided:
+	case undecided, unclear:
 		if standing > goal && (r.now >= w.retry || w.capacity > retryGain*w.steered) {
 			w.trial.consider(r, w.capacity, gap, standing)
 		}
