@@ -179,8 +179,8 @@ func (c *Controller) Observe(now time.Duration, s Sample) {
 	case c.watch.observe(r, &c.signal, c.target):
 		c.state = Steering
 		c.steer.begin(r, &c.signal, c.watch.capacity, c.target)
-	case c.now-c.watch.stood > lingers:
-		c.state = Learning
+	default:
+		c.state = c.watch.state()
 	}
 	c.decide()
 }

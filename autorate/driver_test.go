@@ -60,8 +60,11 @@ func newTunnel(t *testing.T, probing bool) *tunnel {
 	ctx, config, responder := context.Background(), autorate.DriverConfig{Key: []byte("k")}, autorate.NewResponder([]byte("k"))
 	config.Ceiling = 200 * queue.Mbit // a flood has no other bound
 	if probing {
+		waking := rand.New(rand.NewPCG(2, 1))
 		config.Send = func(probe []byte) {
 			n.with(func() { n.probes++ })
+			// With no time to wake, each probe would find the last place taken by the packet that earned it.
+			time.Sleep(time.Duration(waking.IntN(200)) * time.Microsecond)
 			_, _ = n.modem.Send(ctx, datagram{probe: slices.Clone(probe)}, queue.Meta{Size: autorate.ProbeSize + 48})
 		}
 	} else {

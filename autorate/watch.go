@@ -59,6 +59,7 @@ type watch struct {
 	began   float64 // when the path's first sample came
 	hidden  bool    // that one may have met our queue, which then passes for the baseline
 	stood   float64 // when a queue last stood
+	foreign bool    // it was found not to be ours
 
 	steered, steeredAt float64 // the capacity when steering last began, and the time
 	wait, retry        float64 // the wait after another mistake, and the end of this one
@@ -71,7 +72,7 @@ func (w *watch) resume(r reading, known float64, foreign bool) {
 	}
 	*w = watch{
 		capacity: known, peak: max(w.peak, known), longest: r.rtt + longestStep,
-		began: math.Inf(-1), stood: r.now, steered: w.steered, wait: w.wait,
+		began: math.Inf(-1), stood: r.now, foreign: foreign, steered: w.steered, wait: w.wait,
 	}
 	if foreign {
 		w.repeats = waryRepeats + int(w.wait/firstWait)
@@ -82,6 +83,7 @@ func (w *watch) resume(r reading, known float64, foreign bool) {
 
 // observe reports whether it is time to steer.
 func (w *watch) observe(r reading, s *signal, target float64) bool {
+	w.foreign = w.foreign && r.now-w.stood < lingers
 	if !w.measure(r, s) || !w.proves(r, s, target) {
 		return false
 	}
@@ -90,6 +92,13 @@ func (w *watch) observe(r reading, s *signal, target float64) bool {
 	}
 	w.steered, w.steeredAt = w.capacity, r.now
 	return true
+}
+
+func (w *watch) state() State {
+	if w.foreign {
+		return StandingAside
+	}
+	return Learning
 }
 
 // measure reports whether the rate of delivery is known.
@@ -163,7 +172,7 @@ func (w *watch) proves(r reading, s *signal, target float64) bool {
 		w.passed++
 		return w.passed > w.repeats || w.even(target)
 	case notOurs:
-		w.passed, w.repeats = 0, max(w.repeats, 1)
+		w.passed, w.repeats, w.foreign = 0, max(w.repeats, 1), true
 	case undecided, unclear:
 		if standing > goal && (r.now >= w.retry || w.capacity > retryGain*w.steered) {
 			w.trial.consider(r, w.capacity, gap, standing)
