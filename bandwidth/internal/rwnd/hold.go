@@ -11,6 +11,9 @@ const (
 	// under slipShare are. It is awaited for longestGrip, in which 2 Mbit/s carry the first
 	// windows of 16 connections. These are tuned.
 	gripShare, slipShare, longestGrip = 0.9, 0.4, 6 * time.Second
+	// Where steering has waited for hurryAfter, which outlasts most slips, the queue is drained
+	// meanwhile. That leaves the link to the senders that have room to use up.
+	hurryAfter = 1500 * time.Millisecond
 	// They begin tighter by this share of the queue, which covers the error in what is in flight.
 	tighter = 0.1
 	// A window that has been offered cannot be withdrawn, so at most one packet is taken back.
@@ -94,6 +97,18 @@ func (l *Line) grips(step time.Duration, active []*Download) bool {
 		l.slipped = 0
 	}
 	return l.gripped || l.slipped > longestGrip
+}
+
+// hurry cuts what is allowed to a short queue, without waiting for the controller.
+func (l *Line) hurry(active []*Download) {
+	status := l.control.Status()
+	if l.slipped < hurryAfter || status.State != autorate.Steering {
+		return
+	}
+	rate := float64(status.Rate) / 8
+	least := leastSegments * float64(len(active)) * active[0].segment()
+	l.allowed = min(l.allowed, l.delivered+max(rate*(l.far+standing).Seconds(), least))
+	l.credit = append(l.credit[:0], point{l.clock - l.far, l.allowed - rate*l.far.Seconds()}, point{l.clock, l.allowed})
 }
 
 // lulls reports whether there is nothing to steer: no queue, and no sender that wants more.

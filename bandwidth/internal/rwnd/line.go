@@ -112,6 +112,7 @@ func (l *Line) Step(now time.Duration, active []*Download) {
 	// Without a grip, what the controller does has no effect, and it would draw conclusions
 	// from that. It would take a lull for a fall in capacity. So its time stands still in both.
 	if l.holding && (!l.grips(step, active) || l.lulls(active)) {
+		l.hurry(active)
 		l.divide(0, active)
 		return
 	}
