@@ -22,6 +22,9 @@ const (
 	giveBackAfter = time.Second
 	// leastBuffer holds two segments even where the driver gives each a page of memory.
 	leastBuffer = 8 << 10
+	// A path that seems to need up to doubtfulSegments may be too short for the least window.
+	// The kernel rounds that up, and a receiver may know the round trip only from a slow handshake.
+	doubtfulSegments = 8
 )
 
 // An intake bounds the receive window of one TCP connection, to what its rate needs and
@@ -164,10 +167,11 @@ func (in *intake) judge(now time.Duration) {
 		Read: info.Received - uint64(info.Unread), Unused: in.unused(now),
 		RTT: info.RoundTrip(), MinRTT: info.MinRTT, Segment: info.Largest,
 	})
+	backlogged := info.Unread > l.fit.Window()
 	switch {
-	case l.fit.Window() == 0 || !l.fit.Outruns(2*info.Largest, info.MinRTT):
+	case l.fit.Window() == 0 || !l.fit.Outruns(doubtfulSegments*info.Largest, info.MinRTT):
 		l.buffer.Release(in.socket)
-	case l.fit.Outruns(info.Largest, info.MinRTT):
+	case l.fit.Outruns(info.Largest, info.MinRTT) || backlogged || l.buffer.Held():
 		l.buffer.Hold(in.socket, max(l.fit.Window()-info.Largest, leastBuffer), info)
 	}
 }

@@ -74,6 +74,9 @@ type Buffer struct {
 	own int // the size that the kernel had given it
 }
 
+// Held reports whether the buffer is smaller than the kernel had it.
+func (b *Buffer) Held() bool { return b.own != 0 }
+
 // Hold makes the buffer about large enough for that many bytes, if that is smaller than
 // the kernel had it. It leaves a buffer that someone else has set, or that could not be released.
 //

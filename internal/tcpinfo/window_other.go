@@ -19,6 +19,9 @@ func ClampWindow(syscall.RawConn, int) {}
 // A Buffer does nothing.
 type Buffer struct{}
 
+// Held reports false.
+func (*Buffer) Held() bool { return false }
+
 // Hold does nothing.
 func (*Buffer) Hold(syscall.RawConn, int, Reception) {}
 
