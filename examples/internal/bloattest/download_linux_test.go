@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/binary"
 	"flag"
+	"fmt"
 	"io"
 	"math"
 	"net"
@@ -20,6 +21,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sys/unix"
 
 	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/examples/internal/bloat"
@@ -53,6 +55,8 @@ type outcome struct {
 	added time.Duration // to the median ping
 }
 
+func (o outcome) String() string { return fmt.Sprintf("%.2f Mbit/s +%v", o.mbps, o.added.Round(ms)) }
+
 func (d download) network(t *testing.T, cc string) *bloat.Network {
 	o := bloat.Options{Rates: []queue.Rate{d.rate}, RTT: d.rtt, CC: cc, Buffer: int(d.rate / 2 / 8 / 1500)}
 	for i := range max(d.hosts, 1) {
@@ -61,7 +65,26 @@ func (d download) network(t *testing.T, cc string) *bloat.Network {
 	if d.options != nil {
 		d.options(&o)
 	}
-	return Network(t, o)
+	n := Network(t, o)
+	setDevices(t, n, unix.SIOCSIFTXQLEN, 10_000) // or a burst is lost before it reaches the FIFO
+	return n
+}
+
+// setDevices gives both ends of the network's link a setting.
+func setDevices(t *testing.T, n *bloat.Network, setting uint, value uint32) {
+	request, err := unix.NewIfreq(bloat.FirstDevice)
+	require.NoError(t, err)
+	request.SetUint32(value)
+	for _, inside := range []func(func() error) error{n.Server, n.Client} {
+		require.NoError(t, inside(func() error {
+			fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+			if err != nil {
+				return err
+			}
+			defer unix.Close(fd)
+			return unix.IoctlIfreq(fd, setting, request)
+		}))
+	}
 }
 
 // run measures the download through a Limiter, or with none for a nil Config.

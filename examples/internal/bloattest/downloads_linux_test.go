@@ -24,10 +24,55 @@ var abreast = flag.Int64("abreast", 300, "the Mbit/s that the runs of a table of
 
 var senders = [2]string{"cubic", "bbr"}
 
+// A run is repeated if the host kept this process waiting for mostStalled of it, since the
+// network stands still meanwhile.
+const mostStalled = 0.02
+
+var tries = flag.Int("tries", 3, "how often a run of a table of downloads may be made, while the host is busy")
+
+// watchHost returns a function that ends the watch. That gives the share of the time which
+// was lost in sleeps that ended over 5 ms late.
+func watchHost() (stalled func() float64) {
+	start, end, lost := time.Now(), make(chan struct{}), make(chan time.Duration)
+	go func() {
+		var sum time.Duration
+		for {
+			due := time.Now().Add(5 * ms)
+			select {
+			case <-end:
+				lost <- sum
+				return
+			case <-time.After(5 * ms):
+			}
+			if late := time.Since(due); late > 5*ms {
+				sum += late
+			}
+		}
+	}()
+	return func() float64 {
+		close(end)
+		return float64(<-lost) / float64(time.Since(start))
+	}
+}
+
+// eachSide runs the two sides at once.
+func eachSide(t *testing.T, prefix string, run func(t *testing.T, side int)) {
+	var both sync.WaitGroup
+	for i, side := range sides {
+		both.Go(func() { t.Run(prefix+side, func(t *testing.T) { run(t, i) }) })
+	}
+	both.Wait()
+}
+
+func change(plain, managed time.Duration) string {
+	return fmt.Sprintf("%d → %d", plain.Milliseconds(), managed.Milliseconds())
+}
+
 // compare runs each download with each sender, plain and with the Config, and prints their table.
 func compare(t *testing.T, all []download, config bandwidth.Config, judge func(t *testing.T, d download, plain, managed outcome)) {
 	testenv.NeedFull(t, "a measurement for a quiet machine")
 	outcomes := make([][len(senders)][2]outcome, len(all))
+	configs := [2]*bandwidth.Config{nil, &config}
 	room := semaphore.NewWeighted(*abreast)
 	var runs sync.WaitGroup
 	for i, d := range all {
@@ -38,16 +83,15 @@ func compare(t *testing.T, all []download, config bandwidth.Config, judge func(t
 					_ = room.Acquire(t.Context(), load)                 // the context outlasts this call
 					defer room.Release(load)
 					pair := &outcomes[i][j]
-					var both sync.WaitGroup
-					for k, config := range []*bandwidth.Config{nil, &config} {
-						both.Go(func() {
-							t.Run(sides[k], func(t *testing.T) {
-								pair[k] = d.run(t, cc, config)
-								t.Logf("%s: %.2f Mbit/s, %v", t.Name(), pair[k].mbps, pair[k].added.Round(ms))
-							})
-						})
+					for range *tries {
+						stalled := watchHost()
+						eachSide(t, "", func(t *testing.T, side int) { pair[side] = d.run(t, cc, configs[side]) })
+						share := stalled()
+						t.Logf("%s: %v → %v, stalled for %.1f %%", t.Name(), pair[0], pair[1], 100*share)
+						if share < mostStalled {
+							break
+						}
 					}
-					both.Wait()
 					if pair[0].mbps > 0 && pair[1].mbps > 0 {
 						judge(t, d, pair[0], pair[1])
 					}
@@ -62,7 +106,7 @@ func compare(t *testing.T, all []download, config bandwidth.Config, judge func(t
 		for _, pair := range outcomes[i] {
 			plain, managed := pair[0], pair[1]
 			row = append(row, fmt.Sprintf("%.1f", plain.mbps), fmt.Sprintf("%.0f", 100*managed.mbps/plain.mbps),
-				fmt.Sprintf("%d → %d", plain.added.Milliseconds(), managed.added.Milliseconds()))
+				change(plain.added, managed.added))
 		}
 		if outcomes[i] != [len(senders)][2]outcome{} { // or -run left it out
 			rows = append(rows, row)
