@@ -17,6 +17,8 @@ import (
 
 const roundTrip = 40 * time.Millisecond
 
+const noARP = "arp off address 02:00:00:00:00:01" // the queues carry the load and nothing else
+
 // A network is two namespaces of this kernel, so that the TCP is the same whichever
 // router joins them. The queue under test carries packets from near to far. Those
 // that come back pass a queue of their own, if there is one, and the whole round trip.
@@ -62,7 +64,6 @@ func newNetwork(t *testing.T) *network {
 // throughLinux returns a network whose router is a guest kernel. Where the trial
 // has a rate, HTB shapes.
 func throughLinux(t *testing.T, x trial) *network {
-	const noARP = "arp off address 02:00:00:00:00:01" // the queues carry the load and nothing else
 	qdiscs := fmt.Sprintf("qdisc add dev eth0 root handle 1: netem delay %v limit 10000\n", roundTrip)
 	if x.back != "" {
 		qdiscs += "qdisc add dev eth0 parent 1: " + x.back + "\n"

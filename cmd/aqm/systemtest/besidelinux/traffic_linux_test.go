@@ -127,12 +127,17 @@ func (x trial) row(name, whose string, o outcome, verdict string) string {
 // knownMisses are the figures that may differ, by trial. docs/results/cake.md explains them.
 var knownMisses = map[string]string{"no-ack-filter": "download", "fq_codel": "bulk delay"}
 
-// With -v this prints the table of docs/results/cake.md.
-func TestTraffic(t *testing.T) {
-	needGuest(t)
+func buildCommand(t *testing.T) string {
 	command := filepath.Join(t.TempDir(), "aqm")
 	out, err := exec.Command("go", "build", "-o", command, "../..").CombinedOutput()
 	require.NoError(t, err, "%s", out)
+	return command
+}
+
+// With -v this prints the table of docs/results/cake.md.
+func TestTraffic(t *testing.T) {
+	needGuest(t)
+	command := buildCommand(t)
 	rows := make([]string, len(trials()))
 	t.Cleanup(func() {
 		fmt.Print("| Trial | Whose | Goodput (Mbit/s) | Shares (%) | Bulk delay (ms) | Probe delay (ms) | Probe loss (%) | Agree |\n",
