@@ -148,9 +148,19 @@ func (in *intake) refitWindow(now time.Duration) {
 	}
 	var bound int
 	if l.fit.Window() > 0 {
-		bound = max(l.fit.Window()-unread, l.info.Largest)
+		bound = in.raise(l.fit.Window() - unread)
 	}
 	in.clamp(bound, in.byLine)
+}
+
+// raise makes a bound at least a segment, or two if the buffer may fill. That leaves the sender
+// room for part of a segment, and the kernel tells it of more only if the window can double.
+func (in *intake) raise(bound int) int {
+	segment := in.limit.info.Largest
+	if bound < 2*segment && (in.limit.buffer.Held() || tcpinfo.NearlyFull(in.socket, segment)) {
+		return 2 * segment
+	}
+	return max(bound, segment)
 }
 
 // judge ends a span of the fit. A window cannot be less than a segment, so on a path that is
@@ -172,7 +182,7 @@ func (in *intake) judge(now time.Duration) {
 	case l.fit.Window() == 0 || !l.fit.Outruns(doubtfulSegments*info.Largest, info.MinRTT):
 		l.buffer.Release(in.socket)
 	case l.fit.Outruns(info.Largest, info.MinRTT) || backlogged || l.buffer.Held():
-		l.buffer.Hold(in.socket, max(l.fit.Window()-info.Largest, leastBuffer), info)
+		l.buffer.Hold(in.socket, max(l.fit.Window()-info.Largest, leastBuffer, 2*info.Largest), info)
 	}
 }
 

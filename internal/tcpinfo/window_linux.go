@@ -50,6 +50,16 @@ func Unread(conn syscall.RawConn) (unread int) {
 	return unread
 }
 
+// NearlyFull reports whether under a quarter of the receive buffer is free, or too little for
+// a few segments of that size and their overhead.
+func NearlyFull(conn syscall.RawConn, segment int) (full bool) {
+	_ = conn.Control(func(fd uintptr) { // a closed socket holds nothing
+		held, size := receiveMemory(int(fd))
+		full = size-held < max(size/4, 5*segment)
+	})
+	return full
+}
+
 // ClampWindow bounds the window that a connection offers from now on, or with zero leaves
 // that to its buffer. What it has offered already is not taken back. Bytes that wait to
 // be read do not count against the bound.

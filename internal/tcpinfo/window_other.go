@@ -13,6 +13,9 @@ func ReadReception(syscall.RawConn) (Reception, error) { return Reception{}, err
 // Unread returns zero.
 func Unread(syscall.RawConn) int { return 0 }
 
+// NearlyFull reports false.
+func NearlyFull(syscall.RawConn, int) bool { return false }
+
 // ClampWindow does nothing.
 func ClampWindow(syscall.RawConn, int) {}
 

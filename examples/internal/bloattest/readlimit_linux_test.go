@@ -139,6 +139,7 @@ func TestTableLiftedLimit(t *testing.T) {
 					free[i] = mbpsOver(t, in, 2*time.Second)
 				})
 			}
+			assert.InEpsilon(t, 4, limited, 0.05)
 			assert.Greater(t, free[1], 0.9*free[0])
 			rows = append(rows, []string{
 				fmt.Sprint(rtt.Milliseconds()), strings.ToUpper(cc),
