@@ -171,6 +171,10 @@ func (in *intake) judge(now time.Duration) {
 	if err != nil {
 		return
 	}
+	info.MinRTT = min(info.MinRTT, l.info.MinRTT)
+	if info.Timestamps && info.RTT > 0 { // the handshake may have met a queue
+		info.MinRTT = min(info.MinRTT, info.RTT)
+	}
 	l.info = info
 	// It counts what has left the socket, of which a stream in a multiplexer reads only a part.
 	l.fit.Judge(now, rwnd.Supply{
