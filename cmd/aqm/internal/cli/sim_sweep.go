@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 
@@ -84,7 +85,10 @@ func (s *sweep) run(ctx context.Context, out streams, n *networkFlags, o simOutp
 	case o.perFlow:
 		return usagef("--per-flow is for one network; leave out --sweep")
 	}
-	var files []*scenario.File
+	var (
+		files    []*scenario.File
+		warnings strings.Builder
+	)
 	for _, value := range s.values {
 		f, err := s.at(value, n, args)
 		if err == nil {
@@ -95,6 +99,7 @@ func (s *sweep) run(ctx context.Context, out streams, n *networkFlags, o simOutp
 			return fmt.Errorf("--sweep %s=%s: %w", s.setting, value, err)
 		}
 		s.warnOfSlips(out, value, f)
+		n.warn(&warnings, f, args)
 		files = append(files, f)
 	}
 	if runs := len(files) * len(files[0].Variants()) * files[0].Seeds; runs > scenario.MaxQdiscs*scenario.MaxSeeds {
@@ -104,7 +109,7 @@ func (s *sweep) run(ctx context.Context, out streams, n *networkFlags, o simOutp
 	if err != nil {
 		return err
 	}
-	n.warn(out.stderr, base, args)
+	writeDistinct(out.stderr, warnings.String())
 	return o.write(out, func(progress func(float64)) (simResult, error) {
 		result, err := simreport.RunSweep(ctx, base, s.setting, s.values, files, progress)
 		for _, c := range result.Points {
@@ -112,6 +117,17 @@ func (s *sweep) run(ctx context.Context, out streams, n *networkFlags, o simOutp
 		}
 		return result, err
 	})
+}
+
+// writeDistinct writes the lines of text, but none twice.
+func writeDistinct(w io.Writer, text string) {
+	seen := map[string]bool{}
+	for line := range strings.Lines(text) {
+		if !seen[line] {
+			seen[line] = true
+			fmt.Fprint(w, line)
+		}
+	}
 }
 
 // warnOfSlips explains a value that is valid but unlikely to be what was meant.

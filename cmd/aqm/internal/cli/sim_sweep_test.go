@@ -68,6 +68,17 @@ func TestSweepOfASpecsKeyLeavesTheOthersAlone(t *testing.T) {
 	assert.Equal(t, []any{"fifo", "predictor law=codel target=5ms", "fifo", "predictor law=codel target=9ms"}, got)
 }
 
+func TestSweepOfJitterChangesTheRuns(t *testing.T) {
+	objects := simObjects(t, "--sweep=link.jitter=0,50ms", "--duration=2s")
+	require.Len(t, objects, 2)
+	assert.NotEqual(t, objects[0]["delay_mean_ms"], objects[1]["delay_mean_ms"])
+}
+
+func TestSweepWarnsOnceOfAnyValue(t *testing.T) {
+	_, stderr, _ := outputs(t, strings.Fields("sim --sweep=cc=dctcp,dctcp,reno --duration=1s")...)
+	assert.Equal(t, 1, strings.Count(stderr, "dctcp responds to ECN marks"), stderr)
+}
+
 func TestBadSweepsAreWrongCalls(t *testing.T) {
 	for args, want := range map[string]string{
 		"--sweep=rtt":                                      "give a setting and its values",

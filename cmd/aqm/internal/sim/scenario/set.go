@@ -29,7 +29,7 @@ func (f *File) Set(path, text string) error {
 	case "link":
 		for i := range s.Links {
 			if which == "" || which == strconv.Itoa(i+1) {
-				chosen = append(chosen, linkKeys(&s.Links[i]))
+				chosen = append(chosen, f.unknownRateKeys(&s.Links[i], linkKeys(&s.Links[i])))
 			}
 		}
 	case "class":
