@@ -12,9 +12,13 @@ import (
 
 	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/ecn"
+	"github.com/aqm/aqm/fair"
 	"github.com/aqm/aqm/internal/testenv"
+	"github.com/aqm/aqm/predictor"
+	"github.com/aqm/aqm/priority"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/queue/queuetest"
+	"github.com/aqm/aqm/statistical"
 )
 
 // holders lists, for each add-on, the names that have it already.
@@ -161,6 +165,54 @@ func TestNoPairAllocates(t *testing.T) {
 	}
 }
 
+// A probe is a law that counts how often a role is looked for in it.
+type probe struct {
+	queue.Law
+	searches *int
+}
+
+func (p probe) Unwrap() queue.Law {
+	*p.searches++
+	return p.Law
+}
+
+// The runtime allocates at about one search in a thousand, which a count of
+// allocations seldom sees.
+func TestNoRoleIsSoughtOnThePacketPath(t *testing.T) {
+	searches := 0
+	newLaw := func(uint64) (queue.Law, error) {
+		law, err := aqm.NewLaw("codel")
+		require.NoError(t, err)
+		ahead, err := predictor.New(queue.Weighted(probe{law, &searches}), predictor.Config{Announce: true})
+		require.NoError(t, err)
+		list, err := priority.NewGraded(queue.Weighted(probe{ahead, &searches}), priority.Config{})
+		require.NoError(t, err)
+		detector, err := statistical.Over(list, statistical.Config{})
+		return probe{detector, &searches}, err
+	}
+	q, err := fair.NewFQ[int](fair.FQConfig{NewLaw: newLaw, Limits: queue.Limits{Limit: queue.Packets(100), Reserve: true}})
+	require.NoError(t, err)
+	searches = 0
+	play(q, 1, true, func(uint64) {})
+	assert.Zero(t, searches)
+}
+
+// A bouncer answers PushOut to every packet.
+type bouncer struct{}
+
+func (bouncer) Stage() queue.Stage                                           { return queue.Arrival }
+func (bouncer) Rank(queue.Meta) int                                          { return 0 }
+func (bouncer) Evicted(time.Duration, queue.Meta)                            {}
+func (bouncer) Mark(time.Duration, queue.Meta, *queue.Backlog) queue.Verdict { return queue.PushOut }
+
+func TestPriorityGoesOverALawThatPushesOut(t *testing.T) {
+	list, err := priority.NewCapped(queue.Weighted(bouncer{}), priority.Config{})
+	require.NoError(t, err)
+	q, err := queue.New[int](queue.Config{Law: list})
+	require.NoError(t, err)
+	assert.Equal(t, queue.Drop, q.Enqueue(0, 1, queue.Meta{Size: 1000}))
+}
+
 func TestAPairWithNoMeaningSaysWhy(t *testing.T) {
 	for addOn, names := range holders {
 		reasons := map[string]string{"fifo": "drops only when it is full", "headdrop": "what a full queue drops", "auto": "fq law=("}
@@ -192,6 +244,19 @@ func reported(q queue.Reporter, name string) (value float64) {
 		}
 	})
 	return value
+}
+
+// Prometheus refuses a whole scrape that has one name twice.
+func TestNoPairReportsANameTwice(t *testing.T) {
+	for _, spec := range pairs() {
+		q, err := aqm.New[int](spec)
+		require.NoError(t, err)
+		var names []string
+		q.Report(func(name string, _ float64) {
+			assert.NotContains(t, names, name, spec)
+			names = append(names, name)
+		})
+	}
 }
 
 func TestSettingsReachTheLawAtTheBottom(t *testing.T) {

@@ -14,8 +14,9 @@ import (
 // For each law to be made, define is called with an empty flag set. It declares the
 // law's keys there, and returns the constructor, which is called once the spec has
 // set them. Values arrive in lower case. Keys named "target", "rate" and "ecn" also
-// take what a host, scheduler or add-on passes down. The seed is the spec's, or
-// else random. Both functions may run on several goroutines at once.
+// take what a host, scheduler or add-on passes down, and "rtt" and "flows" what the
+// predictor does. The seed is the spec's, or else random. Both functions may run on
+// several goroutines at once.
 //
 // Register fails if the name is taken, or if it or a key is not a lower-case word.
 // The keys "limit", "reserve" and "seed" exist already, and may not be declared.

@@ -3,6 +3,7 @@ package aqm_test
 import (
 	"errors"
 	"flag"
+	"fmt"
 	"os"
 	"os/exec"
 	"testing"
@@ -67,7 +68,14 @@ func TestARegisteredLawIsASpec(t *testing.T) {
 	}
 	assert.NotEqual(t, behaviour(t, "fq law=cliff"), behaviour(t, "fq law=cliff target=5ms"))
 
+	require.NoError(t, aqm.Register("namesake", "", func(keys *flag.FlagSet) func(uint64) (queue.Law, error) {
+		entries, wide := keys.Int("entries", 1000, ""), keys.Bool("wide", false, "")
+		return func(uint64) (queue.Law, error) { return nil, fmt.Errorf("entries=%d wide=%t", *entries, *wide) }
+	}))
+
 	for spec, reason := range map[aqm.Spec]string{
+		"fq law=(detector law=namesake)": "entries=1000 wide=false", // the defaults for priority and ared stay with them
+
 		"clif":               `did you mean "cliff"?`,
 		"cliff target=5":     `target: "5" is not a valid duration`,
 		"cliff target=-1s":   "too low",

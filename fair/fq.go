@@ -68,7 +68,7 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 	if err != nil {
 		return nil, fmt.Errorf("fair: %w", err)
 	}
-	q.flows.Spare = []*sched.Queue{sched.NewQueue(q.quantum, first)}
+	q.flows.Spare = []*sched.Queue{flowUnder(first, q.quantum)}
 	q.plain = !q.laws.labels && c.FlowLimit.Unit() == queue.Unset && (c.Peers == nil || c.Peers.Limit.Unit() == queue.Unset)
 	q.prepare()
 	return q, nil

@@ -56,7 +56,7 @@ func (q *FQ[T]) openFlow(now time.Duration, key uint64) *sched.Queue {
 	return f
 }
 
-func (q *FQ[T]) newFlow() *sched.Queue { return sched.NewQueue(q.quantum, q.laws.another()) }
+func (q *FQ[T]) newFlow() *sched.Queue { return flowUnder(q.laws.another(), q.quantum) }
 
 // fattest returns the flow that loses a packet to an overflow: the fattest of
 // the fattest peer. Own, which may be nil, counts an arrival of the given bulk.

@@ -33,11 +33,12 @@ type laws struct {
 	flowAt, overallAt moment
 	labels            bool // one of them is a Labeler
 
-	overall queue.Law
-	build   func(seed uint64) (queue.Law, error)
-	seeds   rng.Source
-	target  queue.Size // from the last Reconfigure, for laws yet to be made
-	both    lawPair    // what Mark asks; a field so that it does not escape
+	overall     queue.Law
+	overallTags *tags
+	build       func(seed uint64) (queue.Law, error)
+	seeds       rng.Source
+	target      queue.Size // from the last Reconfigure, for laws yet to be made
+	both        lawPair    // what Mark asks; a field so that it does not escape
 }
 
 // init returns the first flow's law.
@@ -48,10 +49,8 @@ func (s *laws) init(c FQConfig, seeds rng.Source) (queue.Law, error) {
 		return nil, err
 	}
 	s.flowAt, s.overallAt = momentOf(first), momentOf(c.Overall)
-	for _, law := range []queue.Law{first, c.Overall} {
-		_, labels := queue.As[queue.Labeler](law)
-		s.labels = s.labels || labels
-	}
+	s.overallTags = tagsOf(c.Overall)
+	s.labels = s.overallTags.labels() || tagsOf(first).labels()
 	return first, nil
 }
 
@@ -102,20 +101,51 @@ func retarget(law queue.Law, target queue.Size) error {
 // evicted answers a PushOut: the arrival goes, since to push out another flow's
 // packet would undo the isolation.
 func (s *laws) evicted(now time.Duration, f *sched.Queue, m queue.Meta) {
-	for _, law := range [...]queue.Law{s.overall, f.Law} {
-		if e, ok := queue.As[queue.Evictor](law); ok {
-			e.Evicted(now, m)
+	for _, t := range s.tagsFor(f) {
+		if t != nil && t.evictor != nil {
+			t.evictor.Evicted(now, m)
 		}
 	}
 }
 
 func (s *laws) relabel(f *sched.Queue, m queue.Meta) queue.Meta {
-	for _, law := range [...]queue.Law{s.overall, f.Law} {
-		if l, ok := queue.As[queue.Labeler](law); ok {
-			m = m.WithLabel(l.Relabel(m))
+	for _, t := range s.tagsFor(f) {
+		if t.labels() {
+			m = m.WithLabel(t.labeler.Relabel(m))
 		}
 	}
 	return m
+}
+
+// tags are the roles of a law that the packet path calls on. Either may be nil.
+type tags struct {
+	evictor queue.Evictor
+	labeler queue.Labeler
+}
+
+// tagsOf returns nil for a law that has neither role.
+func tagsOf(law queue.Law) *tags {
+	evictor, _ := queue.As[queue.Evictor](law)
+	labeler, _ := queue.As[queue.Labeler](law)
+	if evictor == nil && labeler == nil {
+		return nil
+	}
+	return &tags{evictor, labeler}
+}
+
+func (t *tags) labels() bool { return t != nil && t.labeler != nil }
+
+// flowUnder returns an empty flow, whose Owner holds the tags of its law.
+func flowUnder(law queue.Law, quantum int64) *sched.Queue {
+	f := sched.NewQueue(quantum, law)
+	f.Owner = tagsOf(law)
+	return f
+}
+
+// tagsFor returns the tags of the two laws that judge f's packets.
+func (s *laws) tagsFor(f *sched.Queue) [2]*tags {
+	own, _ := f.Owner.(*tags)
+	return [2]*tags{s.overallTags, own}
 }
 
 // A lawPair asks two laws, either of which may be nil, about one backlog.

@@ -35,7 +35,6 @@ type forecast struct {
 
 	overflowed uint64
 	pending    [stepsPerRTT]float32 // the Variable Buffer: signals under way, by step
-	oldest     int
 	point      operatingPoint
 	filter     filter
 	analyser   analyser
@@ -46,6 +45,8 @@ type forecast struct {
 	rttGiven bool
 	sampled  bool // rtt has come from ObserveRTT
 	announce bool
+	omitRTT  bool  // the law beneath reports an "rtt_ms" of its own
+	oldest   uint8 // the index in pending; here, it keeps idle queues small
 }
 
 // An operatingPoint holds the slow means, per step, around which the model is linear.
@@ -153,7 +154,7 @@ func (f *forecast) window(ordinary float64) float64 {
 func (f *forecast) predict(m model) float64 {
 	x := f.filter.x
 	for j := range stepsPerRTT {
-		x = m.next(x, float64(f.pending[(f.oldest+j)%stepsPerRTT])-f.point.signals)
+		x = m.next(x, float64(f.pending[(int(f.oldest)+j)%stepsPerRTT])-f.point.signals)
 	}
 	for range horizon - stepsPerRTT {
 		x = m.next(x, 0)
@@ -169,5 +170,7 @@ func (f *forecast) report(emit func(name string, value float64)) {
 	}
 	emit("predicted_change", float64(f.lead))
 	emit("predictor_awake", awake)
-	emit("rtt_ms", f.rtt.Seconds()*1e3)
+	if !f.omitRTT {
+		emit("rtt_ms", f.rtt.Seconds()*1e3)
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/aqm/aqm/internal/roles"
 	"github.com/aqm/aqm/pi"
 	"github.com/aqm/aqm/queue"
 )
@@ -13,7 +14,7 @@ import (
 // Only this package implements it.
 //
 // Beside the values of the law beneath, it reports "predicted_change",
-// "predictor_awake" (0 or 1) and "rtt_ms".
+// "predictor_awake" (0 or 1) and, unless that law does, "rtt_ms".
 type Law interface {
 	queue.Probabilistic
 	queue.Tuner
@@ -46,9 +47,13 @@ func New(law queue.Probabilistic, c Config) (Law, error) {
 	return p, nil
 }
 
+// A sharer is a priority list.
+type sharer interface{ Share() float64 }
+
 type plain struct {
 	forecast
-	law  queue.Probabilistic
+	law  roles.Law
+	list sharer  // nil if there is none beneath
 	pi   *pi.Law // the law, or one beneath it, if it is PI
 	view *view   // nil over PI
 }
@@ -60,7 +65,9 @@ func newPlain(law queue.Probabilistic, c Config) (*plain, error) {
 	if err := c.check(); err != nil {
 		return nil, err
 	}
-	p := &plain{forecast: newForecast(c), law: law}
+	p := &plain{forecast: newForecast(c), law: roles.Complete(law)}
+	p.list, _ = queue.As[sharer](law)
+	p.law.Report(func(name string, _ float64) { p.omitRTT = p.omitRTT || name == "rtt_ms" })
 	if p.pi, _ = queue.As[*pi.Law](law); p.pi == nil {
 		p.view = &view{gauge: queue.NewGauge(0)}
 	}
@@ -78,8 +85,8 @@ func (p *plain) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Ve
 func (p *plain) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, weight float64) queue.Verdict {
 	if p.steps.Due(now) {
 		share := 0.0
-		if list, ok := queue.As[interface{ Share() float64 }](p.law); ok {
-			share = list.Share()
+		if p.list != nil {
+			share = p.list.Share()
 		}
 		p.advance(now, b, share)
 		if p.pi != nil {
@@ -96,12 +103,7 @@ func (p *plain) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, 
 
 func (p *plain) Probability() float64 { return p.law.Probability() }
 
-func (p *plain) Tune(s queue.Settings) error {
-	if t, ok := queue.As[queue.Tuner](p.law); ok {
-		return t.Tune(s)
-	}
-	return nil
-}
+func (p *plain) Tune(s queue.Settings) error { return p.law.Tune(s) }
 
 func (p *plain) ObserveRTT(rtt time.Duration) {
 	p.forecast.ObserveRTT(rtt)
@@ -111,9 +113,7 @@ func (p *plain) ObserveRTT(rtt time.Duration) {
 }
 
 func (p *plain) Report(emit func(name string, value float64)) {
-	if r, ok := queue.As[queue.Reporter](p.law); ok {
-		r.Report(emit)
-	}
+	p.law.Report(emit)
 	p.report(emit)
 }
 

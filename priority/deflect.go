@@ -68,6 +68,9 @@ func (d *deflector) Rank(m queue.Meta) int {
 
 // Evicted implements [queue.Evictor]. It charges the drop to the victim's flow.
 func (d *deflector) Evicted(_ time.Duration, victim queue.Meta) {
+	if d.roster == nil { // the PushOut was the law's own, and no flow is listed yet
+		return
+	}
 	e := d.roster.lookup(victim)
 	if d.stage == queue.Arrival { // otherwise the victim was never counted
 		d.roster.allowance.add(-int64(victim.Size), e != nil)

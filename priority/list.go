@@ -4,6 +4,7 @@ import (
 	"time"
 	"unique"
 
+	"github.com/aqm/aqm/internal/roles"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -15,7 +16,7 @@ import (
 // their constructors. Its memory is fixed, and a listed flow that keeps sending
 // is never displaced by a new one. Ordinary flows take no place in it.
 type List struct {
-	law    queue.Probabilistic
+	law    roles.Law
 	roster *roster // nil until a packet states a requirement
 
 	// The Config is held apart from its seed so that idle queues can share it.
@@ -23,15 +24,17 @@ type List struct {
 	seed     uint64
 	maxAlert uint8
 	stage    queue.Stage
-	relabels bool // the law beneath is a Labeler
+	labeler  *queue.Labeler // nil if the law beneath is not one; a pointer keeps idle queues small
 }
 
 func newList(law queue.Probabilistic, c Config, maxAlert uint8) (List, error) {
 	if err := c.check(law); err != nil {
 		return List{}, err
 	}
-	l := List{law: law, seed: c.Seed, maxAlert: maxAlert, stage: law.Stage()}
-	_, l.relabels = queue.As[queue.Labeler](law)
+	l := List{law: roles.Complete(law), seed: c.Seed, maxAlert: maxAlert, stage: law.Stage()}
+	if labeler, ok := queue.As[queue.Labeler](law); ok {
+		l.labeler = &labeler
+	}
 	c.Seed = 0
 	l.config = unique.Make(c.withDefaults())
 	if c.Reserve {
@@ -61,9 +64,8 @@ func (l *List) Unwrap() queue.Law { return l.law }
 // that this hop has raised for its flow.
 func (l *List) relabel(m queue.Meta) (label queue.Label, alert int) {
 	label = m.Label()
-	if l.relabels {
-		labeler, _ := queue.As[queue.Labeler](l.law)
-		label = labeler.Relabel(m)
+	if l.labeler != nil {
+		label = (*l.labeler).Relabel(m)
 	}
 	if label.Requirement() == 0 {
 		return label, 0
@@ -96,12 +98,7 @@ func (l *List) Status(m queue.Meta) Status {
 }
 
 // Tune implements [queue.Tuner] for the law beneath.
-func (l *List) Tune(s queue.Settings) error {
-	if t, ok := queue.As[queue.Tuner](l.law); ok {
-		return t.Tune(s)
-	}
-	return nil
-}
+func (l *List) Tune(s queue.Settings) error { return l.law.Tune(s) }
 
 // ObserveRTT implements [queue.RTTObserver] for the law beneath.
 func (l *List) ObserveRTT(rtt time.Duration) {
@@ -113,9 +110,7 @@ func (l *List) ObserveRTT(rtt time.Duration) {
 // Report implements [queue.Reporter] with the values of the law beneath, and
 // "priority_flows" and "priority_share".
 func (l *List) Report(emit func(name string, value float64)) {
-	if r, ok := queue.As[queue.Reporter](l.law); ok {
-		r.Report(emit)
-	}
+	l.law.Report(emit)
 	listed := 0
 	if l.roster != nil {
 		listed = l.roster.table.len()

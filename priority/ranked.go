@@ -10,7 +10,7 @@ import (
 // Ranked makes the most tolerant packets bear all of a law's signals, whatever
 // loss the others asked for (Figures 22 and 23). Over RED it is QoSR-RED.
 //
-// Of the three rules it alone can starve ordinary flows: its Config.Floor is
+// Of the four rules it alone can starve ordinary flows: its Config.Floor is
 // NoFloor unless set.
 type Ranked struct{ deflector }
 

@@ -34,7 +34,7 @@ func lawKey[Self any](k *spec.Keys, text string, defaults ...spec.Setting) lawMa
 	}
 }
 
-func isAddOn(text string) bool {
+func isOfFamily(text, family string) bool {
 	e, err := lookup(spec.Name(text))
-	return err == nil && e.Family == addOn
+	return err == nil && e.Family == family
 }

@@ -28,7 +28,7 @@ func innerKeys(k *spec.Keys, about string) *inner {
 // build makes one law. What its spec leaves unset comes from the scheduler's.
 func (in *inner) build(text string, seed uint64) (queue.Law, error) {
 	settings := append(passedOn(in.keys, "target", "ecn"), spec.Setting{Name: "seed", Text: strconv.FormatUint(seed, 10)})
-	if isAddOn(text) {
+	if isOfFamily(text, addOn) {
 		settings = slices.Concat(settings, passedOn(in.keys, "reserve"), in.forAddOns)
 	}
 	law, _, err := parseLaw(text, settings)
@@ -44,6 +44,10 @@ func parseLaw(text string, inherited []spec.Setting) (queue.Law, *spec.Keys, err
 	}
 	if k.Given("limit") && !k.Given("avpkt") {
 		return nil, nil, fmt.Errorf("law %q has a limit; give that to the add-on, the scheduler or the class", spec.Tidy(text))
+	}
+	if isOfFamily(text, ownLaws) {
+		// A key of a user's law may share its name with a default that is meant for ours.
+		inherited = slices.DeleteFunc(slices.Clone(inherited), func(s spec.Setting) bool { return !slices.Contains(shared, s.Name) })
 	}
 	k.Inherit(inherited)
 	if err := k.Apply(); err != nil {
