@@ -20,6 +20,10 @@ import (
 // socket holds. It keeps a thousand flows within a few hundred megabytes.
 const chunk = 64 << 10
 
+// usualWindow gives a connection the window scale that it has under Linux's default buffers.
+// The chain's are far larger, and a window in such coarse steps hardly shrinks.
+const usualWindow = 32 << 20
+
 // flows are kernel TCP connections along a chain that always have data to send.
 type flows struct {
 	listener net.Listener
@@ -38,8 +42,10 @@ func connectFlows(ctx context.Context, c *Chain, n int, cc string, autoRead bool
 	}
 	err := c.Receiver().Do(func() (err error) {
 		config := net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, socket syscall.RawConn) error {
-			if autoRead { // the kernel times no data that come while others wait to be read
-				return nil
+			if autoRead { // and no low-water mark: the kernel times no data that come while others wait
+				return control(socket, func(fd int) error {
+					return unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_WINDOW_CLAMP, usualWindow)
+				})
 			}
 			// Waking a reader for each segment would cost as much as forwarding it.
 			return control(socket, func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, chunk/2) })
