@@ -23,6 +23,7 @@ type steer struct {
 	meter   meter
 	dips    dips
 	audit   audit
+	vouched bool    // its Group does the checking
 	doubted float64 // until when
 	patient float64 // until when it does not stand aside
 	backlog float64 // the total of bytes sent before it last took hold...
@@ -92,7 +93,7 @@ func (t *steer) observe(r reading, s *signal, target float64) State {
 // check runs the dips, and acts on what they and the audit have found.
 func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 	a, d := &t.audit, &t.dips
-	patient := r.now < t.patient
+	patient := r.now < t.patient || t.vouched
 	switch d.observe(r, s, &t.law, a, target) {
 	case notOurs:
 		t.capacity = max(t.capacity, d.calmCapacity) // what was yielded gained nothing
@@ -118,7 +119,7 @@ func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 	slight := s.jitter < quietNoise*target+grain && s.stutter < quietStutter*target+grain
 	switch {
 	case quiet || !a.short():
-	case emptied && (slight || a.spread > fadingSpread):
+	case emptied && (slight || t.vouched || a.spread > fadingSpread):
 		a.accept(max(a.mean, 1))
 	case emptied:
 		a.ask(r)
