@@ -36,6 +36,7 @@ type trial struct {
 	before, after centroid
 
 	rest, next float64 // after one that failed, and when that ends
+	stretched  float64 // the least pause, where shorter ones have had no effect
 }
 
 // A centroid is the mean of some points.
@@ -52,17 +53,17 @@ func (c *centroid) add(p point) {
 // rise in delivery ends a rest, since someone may have left.
 func (t *trial) consider(r reading, rate, gap, standing float64) {
 	length := min(max(pauseGaps*gap, shortestPause), longestPause)
-	length = max(length, pausePackets*packet/rate)
+	length = max(length, pausePackets*packet/rate, min(t.stretched, standing/pauseRoom))
 	resting := r.now < t.next && rate < surprise*t.rate
 	starved := t.rest > 0 && length > 2*longestPause // a stranger has left us so little that TCP would time out
-	if t.open || resting || starved || standing < pauseRoom*max(length, pauseGaps*gap) {
+	if t.open || resting || starved || standing/pauseRoom < max(length, pauseGaps*gap) {
 		return
 	}
 	lead := min(length, longestLead)
 	inFlight := max(r.inFlight, rate*(r.rtt+sparseSamples))
 	*t = trial{
 		open: true, pause: r.now + lead, resume: r.now + lead + length, lead: lead,
-		rate: rate, window: trialGrowth*inFlight + firstWindow/2, rest: t.rest,
+		rate: rate, window: trialGrowth*inFlight + firstWindow/2, rest: t.rest, stretched: t.stretched,
 	}
 }
 
@@ -116,7 +117,11 @@ func (t *trial) conclude(now, share float64) verdict {
 	length := t.resume - t.pause
 	carried := (t.after.bytes - t.before.bytes) / t.rate
 	withheld := t.after.left - t.before.left - carried
-	if t.before == (centroid{}) || withheld < length/3 { // the pause did not come about
+	absorbed := withheld < length/3 // by what a socket holds unsent, for example
+	if absorbed {
+		t.stretched = min(2*length, longestPause)
+	}
+	if absorbed || t.before == (centroid{}) {
 		t.next = now + restPauses*length
 		return undecided
 	}
