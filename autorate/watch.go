@@ -184,8 +184,8 @@ func (w *watch) proves(r reading, s *signal, target float64) bool {
 // limits returns a rate and a window that hold back nothing but a flood.
 func (w *watch) limits(now float64, s *signal) (rate, window float64) {
 	rate, window = max(freeRate*w.peak, firstRate), noWindow
-	if s.loop > 0 { // on a short path, a first window must not wait for the first rate
-		rate = max(rate, 2*firstWindow/s.loop)
+	if s.rtt > 0 { // on a short path, a first window must not wait for the first rate
+		rate = max(rate, 2*firstWindow/s.rtt)
 	}
 	if w.loss > heavyLoss {
 		rate = min(rate, max(lossyRate*w.capacity, firstRate))
