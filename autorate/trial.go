@@ -32,6 +32,7 @@ type trial struct {
 	open          bool // until its samples are in
 	pause, resume float64
 	lead          float64
+	needed        float64 // of the pause, for an answer
 	rate, window  float64
 	before, after centroid
 
@@ -53,7 +54,8 @@ func (c *centroid) add(p point) {
 // rise in delivery ends a rest, since someone may have left.
 func (t *trial) consider(r reading, rate, gap, standing float64) {
 	length := min(max(pauseGaps*gap, shortestPause), longestPause)
-	length = max(length, pausePackets*packet/rate, min(t.stretched, standing/pauseRoom))
+	needed := max(length, pausePackets*packet/rate)
+	length = max(needed, min(t.stretched, standing/pauseRoom))
 	resting := r.now < t.next && rate < surprise*t.rate
 	starved := t.rest > 0 && length > 2*longestPause // a stranger has left us so little that TCP would time out
 	if t.open || resting || starved || standing/pauseRoom < max(length, pauseGaps*gap) {
@@ -63,7 +65,7 @@ func (t *trial) consider(r reading, rate, gap, standing float64) {
 	inFlight := max(r.inFlight, rate*(r.rtt+sparseSamples))
 	*t = trial{
 		open: true, pause: r.now + lead, resume: r.now + lead + length, lead: lead,
-		rate: rate, window: trialGrowth*inFlight + firstWindow/2, rest: t.rest, stretched: t.stretched,
+		needed: needed, rate: rate, window: trialGrowth*inFlight + firstWindow/2, rest: t.rest, stretched: t.stretched,
 	}
 }
 
@@ -117,12 +119,12 @@ func (t *trial) conclude(now, share float64) verdict {
 	length := t.resume - t.pause
 	carried := (t.after.bytes - t.before.bytes) / t.rate
 	withheld := t.after.left - t.before.left - carried
-	absorbed := withheld < length/3 // by what a socket holds unsent, for example
+	absorbed := withheld < min(length/3, t.needed) // by what a socket holds unsent, for example
 	if absorbed {
-		t.stretched = min(2*length, longestPause)
+		t.stretched = min(3*length, longestPause)
 	}
 	if absorbed || t.before == (centroid{}) {
-		t.next = now + restPauses*length
+		t.next = now + restPauses*t.needed
 		return undecided
 	}
 	fall := (t.after.left - t.before.left) - (t.after.arrived - t.before.arrived)

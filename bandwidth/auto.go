@@ -120,7 +120,11 @@ func (w autoWriter) Write(b []byte) (sent int, err error) {
 
 func (p *pacer) writeTurn(b []byte) (int, error) {
 	reserve := int(min(p.path.reserve.Load(), mostBacklog))
-	p.keepNear(2*p.out.flow.Chunk() + reserve)
+	turn := p.out.flow.Chunk()
+	if longest := int(p.path.longest.Load()); longest > 0 && longest < turn {
+		turn, b = longest, b[:min(len(b), longest+reserve)]
+	}
+	p.keepNear(2*turn + reserve)
 	if reserve == 0 && p.congested.Load() { // to wait for room leaves a third of the send buffer empty
 		tcpinfo.AwaitRoom(p.socket)
 	}

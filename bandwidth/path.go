@@ -1,6 +1,7 @@
 package bandwidth
 
 import (
+	"cmp"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -33,6 +34,9 @@ const (
 	// The kernel may hold pauseBacklogs times what the path carries in such a pause.
 	// Half is lost to backlog.keepNear, and it wakes a writer only once half the rest has gone.
 	pauseBacklogs = 4
+	// Once the round trip has gained queued, a trial may come, and what the sockets hold unsent
+	// would absorb its pause. A write is then at most minLook of what the path delivers.
+	queued = 15 * time.Millisecond
 )
 
 // A path is the way to one remote host. All connections to the host feed one
@@ -42,6 +46,7 @@ type path struct {
 	turns   *share.Scheduler
 	origin  time.Time
 	reserve atomic.Int64 // the unsent bytes that keep the path busy while the process is paused
+	longest atomic.Int64 // the most bytes in one write, or zero
 
 	mu      sync.Mutex
 	control *autorate.Controller
@@ -51,6 +56,7 @@ type path struct {
 	keeper *time.Timer
 	moved  time.Duration // when it last saw any progress
 	busy   int64         // what it adds to all.busy
+	base   time.Duration // the least round trip
 
 	pause, pausedAt time.Duration // the longest of late, and when it ended
 }
@@ -173,7 +179,15 @@ func (p *path) look() {
 // obey passes the controller's rate and window on. A process that is being paused may
 // also make up the time, and leaves the kernel enough to send in the next pause.
 func (p *path) obey(stuck int64) {
-	p.reserve.Store(int64(pauseBacklogs * p.pause.Seconds() * float64(p.control.Status().Rate) / 8))
+	status := p.control.Status()
+	delivery := float64(status.Rate) / 8
+	p.reserve.Store(int64(pauseBacklogs * p.pause.Seconds() * delivery))
+	p.base = min(cmp.Or(p.base, status.RTT), status.RTT)
+	var longest int64
+	if status.State != autorate.Steering && status.RTT > p.base+queued {
+		longest = int64(max(minLook.Seconds()*delivery, pairBytes))
+	}
+	p.longest.Store(longest)
 	p.turns.Pace(p.pace(), p.control.Window()-p.inFlight()+stuck, p.pause)
 }
 
