@@ -9,7 +9,7 @@ const (
 	// The members attempt to steer together once most have met a queue for stuckRounds. They
 	// go on for trustRounds after half of them last found the path empty.
 	stuckRounds, trustRounds = 2, 5
-	// Until they first have, any round must deliver firstShare of their earlier total. Later
+	// Until they first have, each round from the third must deliver firstShare of their earlier total. Later
 	// the mean may stay below laterShare of it for trustRounds.
 	firstShare, laterShare = 0.9, 0.85
 	// An attempt that ends within provenRounds was a mistake. The next then waits for a time

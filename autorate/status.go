@@ -8,12 +8,13 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// A State says what is being done about a path. Only in Steering is traffic held back.
+// A State says what is being done about a path. Outside Steering, traffic is held back
+// only at the start, in a brief trial, or if it far outruns the path.
 type State uint8
 
 // The states of a path.
 const (
-	// Learning means that no queue has been seen yet.
+	// Learning means that no queue has been found.
 	Learning State = iota
 	// Steering means that the path's queue is ours, and is being kept short.
 	Steering
@@ -54,6 +55,7 @@ func (s *State) UnmarshalText(text []byte) error {
 type Status struct {
 	State State `json:"state"`
 	// Rate is the rate at which the path delivers. In Steering that is its capacity.
+	// Loss of up to a fifth is put down to the line, and counts as delivered.
 	Rate queue.Rate `json:"rate"`
 	// RTT is the latest round trip, queues included, or zero before the first.
 	RTT time.Duration `json:"rtt_ns"`
