@@ -25,12 +25,26 @@ type client = idle.Entry[string, account]
 // An account is the state of a client. The Limiter's lock guards all but ways.
 type account struct {
 	ways    [2]share.Client
-	plans   [2]*queue.Plan // nil for none
+	plans   plans
 	conns   int32
 	unpaced int32 // of conns
 }
 
-func (a *account) planned() bool { return a.plans[reading] != nil }
+// plans are a client's own terms. Most have one for both directions, or the zero plans.
+type plans struct {
+	set   bool
+	read  queue.Plan
+	write *queue.Plan // nil if it is the same
+}
+
+func (p *plans) of(way int) queue.Plan {
+	if way == writing && p.write != nil {
+		return *p.write
+	}
+	return p.read
+}
+
+func (a *account) planned() bool { return a.plans.set }
 
 // SetPlan gives a client its own terms, the same in each direction, whether or not
 // it is connected. They apply at once and last until RemovePlan. While a client is
@@ -46,9 +60,9 @@ func (l *Limiter) SetPlans(client string, read, write queue.Plan) error {
 	l.lock()
 	defer l.mu.Unlock()
 	c := l.claim(client)
-	c.Value.plans = [2]*queue.Plan{&read, &read}
+	c.Value.plans = plans{set: true, read: read}
 	if write != read {
-		c.Value.plans[writing] = new(write)
+		c.Value.plans.write = new(write)
 	}
 	l.apply(c)
 	return nil
@@ -59,7 +73,7 @@ func (l *Limiter) RemovePlan(client string) {
 	l.lock()
 	defer l.mu.Unlock()
 	if c := l.clients.Find(client); c != nil && c.Value.planned() {
-		c.Value.plans = [2]*queue.Plan{}
+		c.Value.plans = plans{}
 		l.apply(c)
 		l.retire(c)
 	}
@@ -73,10 +87,8 @@ func (l *Limiter) apply(c *client) {
 }
 
 // terms returns the plan in force for one direction of c.
-func (l *Limiter) terms(c *client, way int) (p queue.Plan) {
-	if c.Value.planned() {
-		p = *c.Value.plans[way]
-	}
+func (l *Limiter) terms(c *client, way int) queue.Plan {
+	p := c.Value.plans.of(way)
 	common := [2]queue.Rate{reading: l.config.ClientRead, writing: l.config.ClientWrite}[way]
 	if p.Cap == 0 && common != 0 {
 		p.Cap = max(common, p.Guarantee)
@@ -98,7 +110,9 @@ func (l *Limiter) claim(name string) *client {
 // newClient returns a client that has one plan for both directions, or none.
 func (l *Limiter) newClient(plan *queue.Plan) *client {
 	c := new(client)
-	c.Value.plans = [2]*queue.Plan{plan, plan}
+	if plan != nil {
+		c.Value.plans = plans{set: true, read: *plan}
+	}
 	for way, s := range l.ways {
 		s.Add(&c.Value.ways[way])
 	}
@@ -238,5 +252,5 @@ func (s *seat) drawn() (bytes [2]uint64, limits [2]queue.Rate) {
 func (s *seat) suspended(way int) bool {
 	s.limiter.mu.Lock()
 	defer s.limiter.mu.Unlock()
-	return s.client != nil && s.client.Value.planned() && s.client.Value.plans[way].Suspended
+	return s.client != nil && s.client.Value.plans.of(way).Suspended
 }
