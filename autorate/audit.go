@@ -17,6 +17,8 @@ const (
 	// The spread moves half-way to spreadShare of each such change, and fades over
 	// spreadMemory. At mostSpread nothing is concluded from a gain in delivery.
 	spreadShare, spreadMemory, mostSpread = 0.7, 100.0, 0.5
+	// Under risingSpread, no fall has been seen of late, and a rise is only a step.
+	risingSpread = 0.02
 	// Under steadySpread, the capacity is believed to have fallen only on a second look.
 	// Over fadingSpread, it is believed without asking.
 	steadySpread, fadingSpread = 0.1, 0.25
@@ -131,7 +133,11 @@ func (a *audit) observe(r reading, s *signal, goal float64, quiet bool) {
 func (a *audit) tally(delivery, span float64) {
 	a.mean += (delivery - a.mean) * min(1, 3*span/knownTime)
 	busy := a.low > longestPause // no jitter is so long, so this delivery is the capacity
-	if a.mean > surprise*a.known || busy && a.known > surprise*delivery {
+	rose := a.mean > surprise*a.known
+	switch {
+	case rose && a.spread < risingSpread:
+		a.known = a.mean
+	case rose, busy && a.known > surprise*delivery:
 		a.vary(delivery)
 	}
 	weight := span / knownTime

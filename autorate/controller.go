@@ -199,11 +199,11 @@ func (c *Controller) confer(r reading) (called, dismissed bool) {
 	if c.member.group == nil || c.capacity() == 0 {
 		return false, false
 	}
-	goal, was := goalFor(c.capacity(), &c.signal, c.target), c.member.plan.together
+	goal, was := goalFor(c.capacity(), &c.signal, c.target), c.member.takesPart()
 	queued := c.state != Steering && c.watch.queues.least() > goal
 	c.member.observe(r, queued, r.over(c.signal.lowest) < 2*goal+packet/c.capacity())
-	ended := was && !c.member.plan.together
-	return queued && c.member.join(), ended && c.state == Steering && c.member.joined == c.member.plan.attempts
+	ended := was && !c.member.takesPart()
+	return queued && c.member.join(c.now), ended && c.state == Steering && !c.steer.sure(c.now)
 }
 
 // read brings the totals and the signal up to date.
@@ -310,5 +310,6 @@ func (c *Controller) Report(emit func(name string, value float64)) {
 func (c *Controller) Reset() {
 	c.path = path{watch: watch{hidden: true}}
 	c.delivered = c.sent
+	c.member = member{group: c.member.group}
 	c.decide()
 }

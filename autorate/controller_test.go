@@ -3,6 +3,7 @@ package autorate_test
 import (
 	"encoding/binary"
 	"math"
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -24,6 +25,8 @@ type pipe struct {
 	cwnd     float64       // ...and has in flight
 	every    time.Duration // between samples
 	back     time.Duration // the queue on the way back
+	jitter   time.Duration // the most that is added to a round trip, in order
+	random   *rand.Rand
 	// sample describes a packet that waited for so long and has just been reported.
 	sample func(p *pipe, waited time.Duration, behind uint64) autorate.Sample
 
@@ -46,7 +49,7 @@ func noReport(*pipe, time.Duration, uint64) autorate.Sample { return autorate.Sa
 func newPipe(t testing.TB, capacity queue.Rate, c autorate.Config) *pipe {
 	control, err := autorate.New(c)
 	require.NoError(t, err)
-	return &pipe{Controller: control, capacity: capacity, offer: queue.MaxRate, cwnd: math.Inf(1), sample: roundTrips, every: 10 * ms}
+	return &pipe{Controller: control, capacity: capacity, offer: queue.MaxRate, cwnd: math.Inf(1), sample: roundTrips, every: 10 * ms, random: rand.New(rand.NewPCG(1, 1))}
 }
 
 // run returns the share of the capacity that was used, and the mean wait.
@@ -64,7 +67,8 @@ func (p *pipe) run(d time.Duration) (used float64, wait time.Duration) {
 		}
 		waited := p.capacity.Time(int64(p.backlog))
 		if p.now%p.every == 0 {
-			p.reports = append(p.reports, report{p.now + roundTrip + waited + p.back, waited, p.back, uint64(p.sent)})
+			late := waited + time.Duration(p.random.Float64()*float64(p.jitter))
+			p.reports = append(p.reports, report{p.now + roundTrip + late + p.back, late, p.back, uint64(p.sent)})
 		}
 		bytes := max(0, min(float64(min(p.Rate(), p.offer))/8000, float64(p.Allowance())-p.sent, p.acked+p.cwnd-p.sent))
 		carried := min(p.backlog+bytes, perStep)

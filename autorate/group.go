@@ -9,20 +9,18 @@ const (
 	// The members attempt to steer together once most have met a queue for stuckRounds. They
 	// go on for trustRounds after half of them last found the path empty.
 	stuckRounds, trustRounds = 2, 5
-	// Until they first have, each round from the third must deliver firstShare of their earlier total. Later
-	// the mean may stay below laterShare of it for trustRounds.
-	firstShare, laterShare = 0.9, 0.85
+	// Until they first have, each round after joinRounds must deliver keptShare of their
+	// earlier total. By then at least two must have joined.
+	joinRounds, keptShare = 2, 0.9
 	// An attempt that ends within provenRounds was a mistake. The next then waits for a time
 	// that triples from firstRounds to mostRounds.
 	provenRounds, firstRounds, mostRounds = 20, 40, 240
-	// A member with under leastShare of the mean rate may have a trouble of its own.
-	leastShare = 0.4
 )
 
 // A Group joins the Controllers of one sender's paths, which may share a link such as its
 // own uplink. Alone, each would take the others' queue for a stranger's, and stand aside.
 // When most of a Group meet a queue that stands, they attempt to steer together, and go on
-// for as long as that empties the queue and keeps their total rate.
+// for as long as that empties the queue.
 //
 // The zero Group is ready to use, and any goroutine may use it. It keeps nothing of its
 // members, whose clocks need not agree.
@@ -40,34 +38,39 @@ type Group struct {
 
 // A tally is the sum of the members' reports in one round.
 type tally struct {
-	members, queued, emptied int
-	rate                     float64
+	members, joined, queued, emptied int
+	rate                             float64
 }
 
 // A plan is what a Group tells its members.
 type plan struct {
 	together bool
-	attempts int     // so far
-	share    float64 // the members' mean rate
+	attempts int // so far
 }
 
 // An attempt is a spell of steering together. Its times are in rounds.
 type attempt struct {
-	known              float64 // the total rate
-	age, queued, short int     // since it began, the path was last empty, and the total was last kept
-	emptied            bool    // the path has been
+	known       float64 // the total rate
+	age, queued int     // since it began, and since the path was last empty
+	emptied     bool    // the path has been
 }
 
 // report takes a member's tally and the round of its previous one. A member's second
-// report in one round begins the next.
+// report in one round begins the next. Its very first is not counted, or a stream of
+// brief members would fill a round that never ends.
 func (g *Group) report(t tally, previous uint64) (round uint64, p plan) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if previous == g.round {
+	g.round = max(g.round, 1)
+	switch previous {
+	case 0:
+		return g.round, plan{}
+	case g.round:
 		g.conclude(g.tally)
 		g.round, g.tally = g.round+1, tally{}
 	}
 	g.tally.members += t.members
+	g.tally.joined += t.joined
 	g.tally.queued += t.queued
 	g.tally.emptied += t.emptied
 	g.tally.rate += t.rate
@@ -76,11 +79,10 @@ func (g *Group) report(t tally, previous uint64) (round uint64, p plan) {
 
 func (g *Group) conclude(t tally) {
 	g.total += (t.rate - g.total) / 2
-	g.plan.share = g.total / float64(max(t.members, 1))
 	switch {
 	case !g.plan.together:
 		g.consider(t)
-	case !g.attempt.holds(t, g.total):
+	case !g.attempt.holds(t):
 		g.giveUp()
 	}
 }
@@ -107,19 +109,15 @@ func (g *Group) giveUp() {
 }
 
 // holds takes a round, and reports whether the attempt may go on.
-func (a *attempt) holds(t tally, total float64) bool {
+func (a *attempt) holds(t tally) bool {
 	a.age++
 	a.queued++
-	a.short++
-	if a.age > 2 && !a.emptied && t.rate < firstShare*a.known { // a stranger takes what is yielded
+	robbed := !a.emptied && t.rate < keptShare*a.known // a stranger takes what is yielded
+	if a.age > joinRounds && (robbed || t.joined < 2) {
 		return false
 	}
 	if 2*t.emptied >= t.members {
 		a.queued, a.emptied = 0, true
 	}
-	if total > laterShare*a.known {
-		a.short = 0
-	}
-	a.known += max(total-a.known, 0) / provenRounds
-	return a.queued < trustRounds && a.short < trustRounds
+	return a.queued < trustRounds
 }

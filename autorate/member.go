@@ -6,11 +6,10 @@ type member struct {
 	plan  plan   // as of its latest report
 	round uint64 // of that
 	from  point  // when it was made
-	rate  float64
 
 	emptied float64 // when a sample last met an empty path
 	joined  int     // the latest attempt in which it has begun to steer
-	since   float64 // when it heard of the present one
+	since   float64 // when
 }
 
 // observe takes a sample, and whether it met a queue that stands or an empty path.
@@ -22,34 +21,32 @@ func (m *member) observe(r reading, queued, empty bool) {
 	if m.group == nil || span < roundTime {
 		return
 	}
-	m.rate = float64(r.bytes-m.from.bytes) / span
-	t := tally{members: 1, rate: m.rate}
+	t := tally{members: 1, rate: float64(r.bytes-m.from.bytes) / span}
+	if m.takesPart() {
+		t.joined = 1
+	}
 	switch {
 	case m.emptied > m.from.left:
 		t.emptied = 1
 	case queued:
 		t.queued = 1
 	}
-	attempts := m.plan.attempts
 	m.round, m.plan = m.group.report(t, m.round)
 	m.from = point{left: r.now, bytes: r.bytes}
-	if m.plan.attempts != attempts {
-		m.since = r.now
-	}
 }
 
 // join reports, once in each attempt, that it is time to steer.
-func (m *member) join() bool {
-	if !m.plan.together || m.joined == m.plan.attempts {
+func (m *member) join(now float64) bool {
+	if !m.plan.together || m.takesPart() {
 		return false
 	}
-	m.joined = m.plan.attempts
+	m.joined, m.since = m.plan.attempts, now
 	return true
 }
 
-// vouched reports whether the Group's checks stand in for the member's own. They do
-// while its path behaves as one that only shares their link.
+func (m *member) takesPart() bool { return m.plan.together && m.joined == m.plan.attempts }
+
+// vouched reports whether a dip that fails may be put down to the other members.
 func (m *member) vouched(now float64) bool {
-	empties := now-max(m.emptied, m.since) < trustRounds*roundTime
-	return m.plan.together && empties && m.rate >= leastShare*m.plan.share
+	return m.takesPart() && now-max(m.emptied, m.since) < trustRounds*roundTime
 }

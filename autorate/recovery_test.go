@@ -94,3 +94,52 @@ func TestASmallStepInTheRouteCostsLittle(t *testing.T) {
 		}
 	}
 }
+
+func TestOneStepUpIsNotTakenForAFadingLink(t *testing.T) {
+	p := newPipe(t, 5*queue.Mbit, autorate.Config{})
+	p.sample, p.cwnd = extraDelay(0), 375e3
+	p.run(10 * time.Second)
+	p.capacity = 10 * queue.Mbit
+	p.run(10 * time.Second)
+	p.jitter = 30 * ms
+	used, _ := p.run(time.Minute)
+	assert.Greater(t, used, 0.85)
+}
+
+// Each pipe is a link of its own. A spell of delay on the first two makes them steer together.
+func TestAGroupLeavesOtherPathsAlone(t *testing.T) {
+	config := autorate.Config{Group: new(autorate.Group)}
+	var pipes []*pipe
+	add := func(rate queue.Rate, cwnd float64) *pipe {
+		p := newPipe(t, rate, config)
+		p.sample, p.cwnd, pipes = extraDelay(0), cwnd, append(pipes, p)
+		return p
+	}
+	run := func(d time.Duration) (lastUsed float64) {
+		for range d / (10 * ms) {
+			var used float64
+			for _, p := range pipes {
+				used, _ = p.run(10 * ms)
+			}
+			lastUsed += used * float64(10*ms) / float64(d)
+		}
+		return lastUsed
+	}
+	a, b := add(10*queue.Mbit, 30e3), add(10*queue.Mbit, 30e3)
+	run(time.Second)
+	a.sample, b.sample = extraDelay(50*ms), extraDelay(50*ms)
+	run(3 * time.Second)
+	a.sample, b.sample, a.cwnd, b.cwnd = extraDelay(0), extraDelay(0), 375e3, 375e3
+	run(20 * time.Second)
+
+	third := add(30*queue.Mbit, 1e6)
+	run(5 * time.Second)
+	third.jitter = 30 * ms
+	assert.Greater(t, run(time.Minute), 0.85)
+
+	pipes = pipes[:1]
+	for range 100 {
+		run(100 * ms)
+		require.Equal(t, autorate.Steering, a.Status().State, "after the others have left")
+	}
+}

@@ -23,7 +23,7 @@ type steer struct {
 	meter   meter
 	dips    dips
 	audit   audit
-	vouched bool    // its Group does the checking
+	vouched bool    // its Group keeps it from standing aside
 	doubted float64 // until when
 	patient float64 // until when it does not stand aside
 	backlog float64 // the total of bytes sent before it last took hold...
@@ -119,7 +119,7 @@ func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 	slight := s.jitter < quietNoise*target+grain && s.stutter < quietStutter*target+grain
 	switch {
 	case quiet || !a.short():
-	case emptied && (slight || t.vouched || a.spread > fadingSpread):
+	case emptied && (slight || a.spread > fadingSpread):
 		a.accept(max(a.mean, 1))
 	case emptied:
 		a.ask(r)

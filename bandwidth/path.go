@@ -100,6 +100,9 @@ func (p *path) begin(c *pacer) {
 	if p.alarm.Due() == queue.Never {
 		p.loop.Step(now, p.sent) // nothing was sent in the meantime
 	}
+	if now-p.moved > keepFor { // the controller has forgotten the path too
+		p.base = 0
+	}
 	p.moved = now
 	p.setBusy(1)
 	p.alarm.SetBy(now, now+p.interval())
