@@ -1,6 +1,7 @@
 package priority
 
 import (
+	"math"
 	"time"
 
 	"github.com/aqm/aqm/queue"
@@ -16,6 +17,8 @@ const aim = 0.9
 // [Alerted] spares a flow once it has lost too much, so that a flow under pressure
 // settles above its requirement. Capped spares each packet that the flow cannot yet
 // afford to lose: one that asks for 1 % sends over a hundred between two signals.
+// While listed flows take more than Config.Floor leaves them, it protects them less
+// and less, until they are served as ordinary.
 type Capped struct{ deflector }
 
 // NewCapped returns the list over law, which must serve nothing else.
@@ -40,10 +43,21 @@ func (c *Capped) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog,
 	e, rank := c.roster.arrive(now, m), uint8(0)
 	if e != nil {
 		size := float64(m.Size)
-		e.bearable = min(e.bearable+size*aim*c.roster.config.Scale[e.rank-1], size)
-		if e.bearable < size && c.roster.favoured(e) {
+		e.bearable = min(e.bearable+size*c.tolerance(e), size)
+		if e.bearable < size {
 			rank = 1
 		}
 	}
 	return c.judge(now, m, b, weight, e, rank)
+}
+
+// tolerance returns the share of its bytes that a flow is let lose. It rises to 1 by
+// equal factors as the listed flows run into debt. Were they to lose their protection
+// all at once, they would meet every signal that the law had built up against them.
+func (c *Capped) tolerance(e *entry) float64 {
+	asked := aim * c.roster.config.Scale[e.rank-1]
+	if !c.roster.allowance.spent() {
+		return asked
+	}
+	return math.Pow(asked, 1-c.roster.allowance.debt())
 }

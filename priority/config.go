@@ -57,7 +57,7 @@ type Config struct {
 	MaxShare float64
 	// Floor is the part of a fair share that ordinary flows keep, on average.
 	// While listed flows take more than that leaves, they are served as
-	// ordinary too.
+	// ordinary too. [Capped] comes to that by degrees.
 	Floor float64
 
 	// Interval is how often a flow's loss average and alert are updated.

@@ -19,15 +19,16 @@ type entry struct {
 	rank     uint8   // q_r
 	used     bool    // false until the slot is first taken, and after remove
 	loss     float64 // a_d
-	bearable float64 // the bytes that the flow may lose now, for Capped; negative if it has lost more
+	bearable float64 // the bytes that the flow may lose now, for Capped
 	arrived  uint64  // n_a, in bytes
 	dropped  uint64  // n_d, in bytes
 }
 
-// lose counts a packet that was dropped or marked.
+// lose counts a packet that was dropped or marked. A loss that the flow could not
+// bear is not made up to it: spared for so long, TCP would overrun the queue.
 func (e *entry) lose(m queue.Meta) {
 	e.dropped += uint64(m.Size)
-	e.bearable -= float64(m.Size)
+	e.bearable = max(e.bearable-float64(m.Size), 0)
 }
 
 // A table holds the entries of the flows seen in this period or the last. An

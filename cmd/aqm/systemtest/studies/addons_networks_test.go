@@ -30,6 +30,7 @@ func (n drawn) String() string {
 type kind struct {
 	mbps, rttMs, flows [2]float64
 	stream             bool // a UDP stream states a loss requirement
+	protected          bool // some of the bulk flows do
 }
 
 var (
@@ -37,6 +38,7 @@ var (
 	midPaths   = kind{mbps: [2]float64{5, 50}, rttMs: [2]float64{60, 300}, flows: [2]float64{2, 60}}
 	longPaths  = kind{mbps: [2]float64{5, 50}, rttMs: [2]float64{300, 800}, flows: [2]float64{2, 60}}
 	crowds     = kind{mbps: [2]float64{5, 15}, rttMs: [2]float64{20, 80}, flows: [2]float64{30, 30}, stream: true}
+	mixedPaths = kind{mbps: [2]float64{5, 30}, rttMs: [2]float64{100, 600}, flows: [2]float64{8, 40}, protected: true}
 )
 
 // draw returns the network of a seed. Each range is covered evenly in its logarithm.
@@ -59,6 +61,13 @@ func (k kind) draw(seed uint64) drawn {
 			Rate:        queue.Rate(within([2]float64{0.05, 0.25}) * float64(s.Links[0].Rate)),
 			Requirement: []float64{0.001, 0.005, 0.01, 0.02}[random.IntN(4)],
 		})
+	}
+	if k.protected {
+		asking := s.Classes[0]
+		asking.Name, asking.Requirement = "protected", []float64{0.001, 0.001, 0.005}[random.IntN(3)]
+		asking.Flows = max(1, int(within([2]float64{0.1, 0.25})*float64(asking.Flows)))
+		s.Classes[0].Flows -= asking.Flows
+		s.Classes = append(s.Classes, asking)
 	}
 	return drawn{s, rtt}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/internal/testenv"
+	"github.com/aqm/aqm/sim"
 )
 
 func told(rtt time.Duration, law string) aqm.Spec {
@@ -142,4 +143,48 @@ func TestPriorityHoldsAStreamToItsLoss(t *testing.T) {
 		table += fmt.Sprintf("| `%s` | %s | %s | %s | %s |\n", law, spread("%.0f", plain), spread("%.2f", share), spread("%+.1f", use), spread("%+.1f", delay))
 	}
 	publish(table)
+}
+
+func TestPriorityProtectsTCPFlows(t *testing.T) {
+	table := "| Law | Loss of the flows that ask, over the plain law's | Networks where they are held to it | Goodput of the others, over the plain law's | Change in utilization | 99th-percentile delay, over the plain law's |\n|---|--:|--:|--:|--:|--:|\n"
+	for _, law := range []aqm.Spec{"codel", "pie"} {
+		var loss, kept, use, delay []float64
+		held := 0
+		for _, n := range mixedPaths.networks(60, 2) {
+			results := beside(t, n.Scenario, law, "priority law="+law)
+			without, with := &results[0].Figures, &results[1].Figures
+			asked := 100 * n.Classes[len(n.Classes)-1].Requirement
+			plain, lost := without.Class("protected").LossPct, with.Class("protected").LossPct
+			assert.Less(t, lost, max(plain, asked), "%s on %v", law, n)
+			if lost <= asked {
+				held++
+			}
+			loss, kept = append(loss, lost/plain), append(kept, with.Classes[0].GoodputMbps/without.Classes[0].GoodputMbps)
+			use, delay = append(use, used(with)-used(without)), append(delay, p99(with, "protected")/p99(without, "protected"))
+		}
+		table += fmt.Sprintf("| `%s` | %s | %d | %s | %s | %s |\n", law, spread("%.2f", loss), held, spread("%.2f", kept), spread("%+.1f", use), spread("%.2f", delay))
+	}
+	publish(table)
+}
+
+// Two flows that lose only 0.1 % here would take more than the floor leaves them.
+func TestPriorityIsSteadyAtItsFloor(t *testing.T) {
+	s := sim.Dumbbell{RTT: 300 * time.Millisecond, CC: "cubic", Flows: 10, Priority: 2, Requirement: 0.001, Seed: 1}.Scenario()
+	for _, law := range []aqm.Spec{"codel", "pie"} {
+		results := beside(t, s, law, "priority law="+law)
+		without, with := &results[0].Figures, &results[1].Figures
+		assert.Less(t, with.Class("priority").LossPct, without.Class("priority").LossPct/2, law)
+		assert.Greater(t, used(with), used(without)-1, law)
+		assert.Less(t, p99(with, "priority"), 1.5*p99(without, "priority"), law)
+	}
+}
+
+func TestPriorityKeepsItsFloorAgainstAFlood(t *testing.T) {
+	s := sim.Dumbbell{Flows: 9, Duration: time.Minute, Seed: 1}.Scenario()
+	s.Classes = append(s.Classes, sim.Class{Kind: sim.UDP, Rate: s.Links[0].Rate * 55 / 100, Requirement: 0.001})
+	// The nine are due 0.6 of nine tenths of the link, and the flood leaves them 45 %.
+	// Served as ordinary, it loses about what they do.
+	for _, r := range beside(t, s, "priority law=codel", "priority law=pie") {
+		assert.Greater(t, r.Classes[1].LossPct, r.Classes[0].LossPct/2)
+	}
 }
