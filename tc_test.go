@@ -161,6 +161,22 @@ func TestALimitCannotRisePastWhatIsReserved(t *testing.T) {
 	}
 }
 
+func TestPriorityListsCountAsReserved(t *testing.T) {
+	for _, spec := range []Spec{
+		"fq reserve law=(priority entries=4096)",
+		"fq reserve law=(predictor law=(priority entries=4096))",
+		"wfq reserve law=(priority entries=1000000)",
+		"peers reserve each=(fq law=(priority entries=512))",
+	} {
+		_, err := New[int](spec)
+		assert.ErrorContains(t, err, "reserve would take", spec)
+	}
+	for _, spec := range []Spec{"fq reserve law=priority", "fq reserve flows=4 law=(priority entries=4096)", "fq law=(priority entries=4096)"} {
+		_, err := New[int](spec)
+		assert.NoError(t, err, spec)
+	}
+}
+
 func TestBadSchedulerSpecs(t *testing.T) {
 	for spec, want := range map[Spec]string{
 		"pie alpha 33":                         `"33" is not a number from 0 to 32`,

@@ -30,6 +30,7 @@ func lawKey[Self any](k *spec.Keys, text string, defaults ...spec.Setting) lawMa
 			return nil, fmt.Errorf("law: %q has this add-on already, and two would each undo the other's work", spec.Tidy(text))
 		}
 		k.Beneath = keys
+		k.ListBytes += keys.ListBytes
 		return law, nil
 	}
 }

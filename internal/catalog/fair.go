@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -11,6 +12,7 @@ import (
 	"github.com/aqm/aqm/codel"
 	"github.com/aqm/aqm/fair"
 	"github.com/aqm/aqm/internal/preset"
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/internal/spec"
 	"github.com/aqm/aqm/pi"
 	"github.com/aqm/aqm/queue"
@@ -36,15 +38,30 @@ func defineFQPIE(k *spec.Keys) planner {
 func defineFQ(k *spec.Keys) planner {
 	inner := innerKeys(k, "the law of each flow")
 	inner.forAddOns = []spec.Setting{{Name: "entries", Text: "4"}} // a priority list has few flows to hold
-	c := &fair.FQConfig{NewLaw: func(seed uint64) (queue.Law, error) { return inner.build(inner.law, seed) }, LimitNewFlows: true}
+	c := &fair.FQConfig{LimitNewFlows: true, NewLaw: func(seed uint64) (queue.Law, error) {
+		law, _, err := inner.build(inner.law, seed)
+		return law, err
+	}}
 	planFlows := flowKeys(k, c)
 	return func() (Plan, error) {
-		inner.keys = &spec.Keys{Settings: k.Settings}          // the queue keeps it, and needs no more
-		if law, err := c.NewLaw(1); err == nil && law != nil { // with no law, only a full queue drops
+		inner.keys = &spec.Keys{Settings: k.Settings} // the queue keeps it, and needs no more
+		law, keys, err := inner.build(inner.law, 1)
+		if err == nil && law != nil { // with no law, only a full queue drops
 			c.NewFlowWait = preset.NewFlowWait
+			k.ListBytes = keys.ListBytes * float64(reservedFlows(k.Limits, c.Buckets))
 		}
 		return planFlows()
 	}
+}
+
+// reservedFlows returns how many flows are made up front, each with its law.
+func reservedFlows(limits queue.Limits, buckets int) int {
+	books, _ := queue.NewLedger[struct{}](limits) // the constructor reports the error
+	if books.Reserved() == 0 {
+		return 1
+	}
+	most := sched.MostQueues(books.Reserved())
+	return min(most, cmp.Or(buckets, most))
 }
 
 // flowKeys declares the keys of flow queueing, and returns the planner for c.

@@ -25,14 +25,13 @@ func innerKeys(k *spec.Keys, about string) *inner {
 	return in
 }
 
-// build makes one law. What its spec leaves unset comes from the scheduler's.
-func (in *inner) build(text string, seed uint64) (queue.Law, error) {
+// build makes one law, and returns its keys. What its spec leaves unset comes from the scheduler's.
+func (in *inner) build(text string, seed uint64) (queue.Law, *spec.Keys, error) {
 	settings := append(passedOn(in.keys, "target", "ecn"), spec.Setting{Name: "seed", Text: strconv.FormatUint(seed, 10)})
 	if isOfFamily(text, addOn) {
 		settings = slices.Concat(settings, passedOn(in.keys, "reserve"), in.forAddOns)
 	}
-	law, _, err := parseLaw(text, settings)
-	return law, err
+	return parseLaw(text, settings)
 }
 
 // parseLaw makes the law inside another discipline, and returns its keys. The law

@@ -181,8 +181,8 @@ func reservedBySpec(text string) float64 {
 	if text == "" {
 		return 0
 	}
-	p, _ := Parse(text) // building it reports the error
-	return reserved(p)
+	p, lists, _ := parse(text) // building it reports the error
+	return reserved(p) + lists
 }
 
 // reservedFor counts the packets, and so many tables of queues.

@@ -6,19 +6,38 @@ import (
 	"strings"
 
 	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/internal/spec"
 )
 
 // Parse returns the plan that a spec describes.
 func Parse(text string) (Plan, error) {
+	p, _, err := parse(text)
+	return p, err
+}
+
+// parse also returns the bytes that the plan's priority lists reserve.
+func parse(text string) (Plan, float64, error) {
 	k, makePlan, err := read(text)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	if err := k.Apply(); err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	return makePlan()
+	p, err := makePlan()
+	if err != nil {
+		return p, 0, err
+	}
+	return p, k.ListBytes, checkLists(k)
+}
+
+// checkLists refuses priority lists that would together reserve too much.
+func checkLists(k *spec.Keys) error {
+	if err := sched.CheckReserved(k.ListBytes); err != nil {
+		return fmt.Errorf("the priority lists have too many entries: %w", err)
+	}
+	return nil
 }
 
 // Default returns the spec with key set to value, if its discipline has that key
@@ -31,10 +50,7 @@ func Default(text, key, value string) string {
 	if _, err := strconv.Atoi(value); err == nil && key == "limit" {
 		value += "p" // in tc's form of red, a bare limit would be in bytes
 	}
-	if strings.ContainsAny(value, " \t") {
-		value = "(" + value + ")"
-	}
-	return fmt.Sprintf("%s %s=%s", spec.Tidy(text), key, value)
+	return fmt.Sprintf("%s %s=%s", spec.Tidy(text), key, asWord(value))
 }
 
 // Slips explains the values in a spec that are valid but unlikely to be what was meant.

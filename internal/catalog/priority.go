@@ -3,6 +3,7 @@ package catalog
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -64,8 +65,16 @@ func definePriority(k *spec.Keys) lawMaker {
 			list.Floor = 0 // the rule's own
 		}
 		list.KeepGain = !triple
+		if list.Reserve {
+			k.ListBytes += listBytes(list.Capacity)
+		}
 		return r.over(makeLaw, list)
 	}
+}
+
+// listBytes returns roughly the size of a list: its census and the like, and its entries.
+func listBytes(capacity int) float64 {
+	return 1200 + 97*math.Exp2(math.Ceil(math.Log2(float64(capacity))))
 }
 
 func defineQOSR(k *spec.Keys) lawMaker {

@@ -86,7 +86,11 @@ func parseClass(text string, laws *inner, seed uint64) (c fair.Class, qdisc stri
 	switch {
 	case err != nil:
 	case qdisc == "":
-		c.Law, err = laws.build(law, seed)
+		var keys *spec.Keys
+		if c.Law, keys, err = laws.build(law, seed); err == nil {
+			laws.keys.ListBytes += keys.ListBytes
+			err = checkLists(laws.keys) // before the next class takes more
+		}
 	case k.Given("law") || k.Given("limit"):
 		err = errors.New("a class with a qdisc has no law or limit; give those to the qdisc")
 	default:

@@ -60,6 +60,10 @@ type Keys struct {
 	// Beneath are the keys of an add-on's law, once that has been made.
 	Beneath *Keys
 
+	// ListBytes is roughly what the priority add-on reserves, in this discipline and
+	// in its laws, once its planner has run.
+	ListBytes float64
+
 	shorthands map[string]Setting // by the word that stands for each
 
 	// Limits is what the keys "limit" and "reserve" set. A discipline with

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
@@ -35,7 +36,7 @@ func (s *sweep) Set(text string) error {
 		return errors.New("only one setting can be swept")
 	}
 	setting, list, _ := strings.Cut(text, "=")
-	s.setting, s.values = strings.TrimSpace(setting), strings.Split(list, ",")
+	s.setting, s.values = strings.TrimSpace(setting), splitValues(list)
 	for i, value := range s.values {
 		s.values[i] = strings.TrimSpace(value)
 	}
@@ -48,9 +49,28 @@ func (s *sweep) Set(text string) error {
 	return nil
 }
 
+// splitValues cuts a list at the commas that are not in parentheses.
+func splitValues(list string) (values []string) {
+	start, depth := 0, 0
+	for i, r := range list {
+		switch {
+		case r == '(':
+			depth++
+		case r == ')':
+			depth--
+		case r == ',' && depth == 0:
+			values, start = append(values, list[start:i]), i+1
+		}
+	}
+	return append(values, list[start:])
+}
+
 // at returns the scenario with the setting at the given value. A bare name that is
 // no flag is a key of the disciplines.
 func (s *sweep) at(value string, n *networkFlags, args []string) (*scenario.File, error) {
+	if on, err := scenario.Boolean(value); err == nil && s.setting == "ecn" {
+		value = strconv.FormatBool(on)
+	}
 	if slices.Contains(sweptFlags, s.setting) {
 		if err := n.flags.Set(s.setting, value); err != nil {
 			return nil, usageError{err}
@@ -66,12 +86,30 @@ func (s *sweep) at(value string, n *networkFlags, args []string) (*scenario.File
 		path = "qdisc." + path
 	}
 	if err := f.Set(path, value); err != nil {
-		if nearest := suggest.Nearest(s.setting, sweptFlags); nearest != "" {
+		if nearest := s.nearest(f); nearest != "" {
 			return nil, usagef("%w; did you mean %s?", err, nearest)
 		}
 		return nil, usageError{err}
 	}
 	return f, nil
+}
+
+// nearest returns the flag or the key of a spec that an unknown setting may be a slip for.
+func (s *sweep) nearest(f *scenario.File) string {
+	name, isKey := strings.CutPrefix(s.setting, "qdisc.")
+	var known []string
+	if !isKey {
+		known = slices.Clone(sweptFlags)
+	}
+	for _, v := range f.Variants() {
+		for _, l := range v.Links {
+			known = append(known, catalog.KeysWithin(string(l.Queue.Spec))...)
+		}
+	}
+	if strings.Contains(name, ".") || slices.Contains(known, name) {
+		return ""
+	}
+	return suggest.Nearest(name, known)
 }
 
 func (s *sweep) run(ctx context.Context, out streams, n *networkFlags, o simOutput, args []string) error {
@@ -105,6 +143,9 @@ func (s *sweep) run(ctx context.Context, out streams, n *networkFlags, o simOutp
 	if runs := len(files) * len(files[0].Variants()) * files[0].Seeds; runs > scenario.MaxQdiscs*scenario.MaxSeeds {
 		return usagef("the sweep comes to %d runs; the most is %d", runs, scenario.MaxQdiscs*scenario.MaxSeeds)
 	}
+	if err := s.checkEffect(&warnings, files); err != nil {
+		return err
+	}
 	base, err := n.scenario(args)
 	if err != nil {
 		return err
@@ -137,7 +178,7 @@ func (s *sweep) warnOfSlips(out streams, value string, f *scenario.File) {
 		found = units.RateSlips(value)
 	}
 	for _, spec := range f.Qdiscs {
-		if strings.HasSuffix(string(spec), "="+value) && found == nil {
+		if strings.HasSuffix(strings.TrimRight(string(spec), ")"), "="+value) && found == nil {
 			found = catalog.Slips(string(spec))
 		}
 	}

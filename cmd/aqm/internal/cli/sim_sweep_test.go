@@ -68,6 +68,41 @@ func TestSweepOfASpecsKeyLeavesTheOthersAlone(t *testing.T) {
 	assert.Equal(t, []any{"fifo", "predictor law=codel target=5ms", "fifo", "predictor law=codel target=9ms"}, got)
 }
 
+func TestSweepReachesTheLawBeneath(t *testing.T) {
+	for _, c := range []struct{ qdisc, sweep, last string }{
+		{"predictor", "alpha=1,8", "predictor law=(pie alpha=8)"},
+		{"fq ecn law=(predictor law=(pie beta=9))", "alpha=1,8", "fq ecn=on law=(predictor law=(pie beta=9 alpha=8))"},
+		{"peers each=codel", "interval=20ms,1s", "peers each=(codel interval=1s)"},
+		{"predictor rtt=1s law=pi", "qdisc.law.rtt=20ms,1s", "predictor rtt=1s law=(pi rtt=1s)"},
+		{"priority", "law=pie,(codel target=10ms)", "priority law=(codel target=10ms)"},
+		{"wfq law=pie", "class=(weight=1),(dscp=ef,va)", "wfq law=pie class=(dscp=ef,va)"},
+		{"pie", "ecn=on,off", "pie"},
+		{"pie", "link.0.loss=0,5%", "pie"},
+	} {
+		objects := simObjects(t, "--qdisc", c.qdisc, "--sweep", c.sweep, "--duration=1s")
+		require.Len(t, objects, 2, c.sweep)
+		assert.Equal(t, c.last, objects[1]["qdisc"])
+	}
+}
+
+func TestSweepSaysWhenItChangesNothing(t *testing.T) {
+	for qdisc, sweep := range map[string]string{
+		"predictor law=(pie target=5ms)":          "target=5ms,50ms",
+		"fq law=(predictor law=(pie target=5ms))": "target=5ms,50ms",
+		"pie limit=100":                           "limit=5,500",
+		"codel limit=100":                         "link.limit=5,500",
+		"codel noecn":                             "link.ecn=on,off",
+	} {
+		_, stderr, status := outputs(t, "sim", "--qdisc", qdisc, "--sweep", sweep, "--duration=1s")
+		assert.Equal(t, 2, status, qdisc)
+		assert.Regexp(t, "changes nothing|leaves unset", stderr)
+
+		_, stderr, status = outputs(t, "sim", "--qdisc", qdisc, "--qdisc=pie", "--sweep", sweep, "--duration=1s")
+		assert.Zero(t, status, qdisc)
+		assert.Contains(t, stderr, fmt.Sprintf("does not change %q", qdisc))
+	}
+}
+
 func TestSweepOfJitterChangesTheRuns(t *testing.T) {
 	objects := simObjects(t, "--sweep=link.jitter=0,50ms", "--duration=2s")
 	require.Len(t, objects, 2)
@@ -89,6 +124,9 @@ func TestBadSweepsAreWrongCalls(t *testing.T) {
 		"--sweep=seed=1,2":                                 "cannot be swept",
 		"--sweep=flwos=1,2 --qdisc=codel":                  "did you mean flows?",
 		"--sweep=target=5ms,5p --qdisc=codel":              "it must be a time",
+		"--sweep=taget=5ms --qdisc=predictor":              "did you mean target?",
+		"--sweep=alhpa=1 --qdisc=predictor":                "did you mean alpha?",
+		"--sweep=link.1.loss=0,1%":                         "counted from 0",
 		"--sweep=link.los=1%":                              `did you mean "loss"?`,
 		"--sweep=class.web.flows=1":                        `there is no class "web"`,
 		"--sweep=flows=" + strings.Repeat("1,", 100) + "1": "the most is 100",

@@ -8,14 +8,15 @@ import (
 	"strings"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/catalog"
 	"github.com/aqm/aqm/internal/suggest"
 )
 
 // Set changes one key of a scenario that has been read. The caller must Check it again.
 //
-//	link.KEY    of every link      link.2.KEY      of the second
+//	link.KEY    of every link      link.0.KEY      of the first
 //	class.KEY   of every class     class.NAME.KEY  of the class with that name
-//	qdisc.KEY   of every discipline that has the key and does not set it
+//	qdisc.KEY   of every discipline that has the key and does not set it; see catalog.Vary
 func (f *File) Set(path, text string) error {
 	part, rest, _ := strings.Cut(path, ".")
 	which, name := "", rest
@@ -28,7 +29,7 @@ func (f *File) Set(path, text string) error {
 		return f.setInSpecs(rest, text)
 	case "link":
 		for i := range s.Links {
-			if which == "" || which == strconv.Itoa(i+1) {
+			if which == "" || which == strconv.Itoa(i) {
 				chosen = append(chosen, f.unknownRateKeys(&s.Links[i], linkKeys(&s.Links[i])))
 			}
 		}
@@ -40,6 +41,9 @@ func (f *File) Set(path, text string) error {
 		}
 	default:
 		return suggest.Unknown("part", part, []string{"link", "class", "qdisc"})
+	}
+	if len(chosen) == 0 && part == "link" {
+		return fmt.Errorf("there is no link %q; they are counted from 0", which)
 	}
 	if len(chosen) == 0 {
 		return fmt.Errorf("there is no %s %q", part, which)
@@ -67,8 +71,8 @@ func (f *File) setInSpecs(name, text string) error {
 	}
 	err := fmt.Errorf("no discipline has a key %q that its spec leaves unset", name)
 	for _, spec := range specs {
-		if changed := spec.Default(name, text); changed != *spec {
-			if err = spec.Set(string(changed)); err != nil {
+		if changed := catalog.Vary(string(*spec), name, text); changed != string(*spec) {
+			if err = spec.Set(changed); err != nil {
 				return err
 			}
 		}

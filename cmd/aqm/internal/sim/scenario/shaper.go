@@ -22,7 +22,7 @@ func (f *File) unknownRateKeys(l *sim.Link, k keys) keys {
 	k["jitter"] = value(&l.Jitter, units.Time)
 	k["trace"] = key{set: value(&l.Capacity, f.capacity).set}
 	k["autorate"] = key{set: func(text string) (err error) {
-		if autorate, err = boolean(text); autorate {
+		if autorate, err = Boolean(text); autorate {
 			l.Shaper = cmp.Or(l.Shaper, new(sim.Shaper))
 		}
 		refused = !autorate

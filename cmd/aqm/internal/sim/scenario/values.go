@@ -153,7 +153,8 @@ func group(text string) (uint32, error) {
 	return uint32(n), err
 }
 
-func boolean(text string) (bool, error) {
+// Boolean reads a switch, such as on or false.
+func Boolean(text string) (bool, error) {
 	switch strings.ToLower(text) {
 	case "true", "on", "yes", "1":
 		return true, nil
