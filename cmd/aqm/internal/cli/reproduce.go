@@ -73,28 +73,49 @@ func (f *reproduceFlags) run(ctx context.Context, out streams, names []string) e
 	return page.Commit()
 }
 
-// exportNetworks writes the scenario files, and prints their names.
+// exportNetworks writes the scenario files, and prints their names. It writes none
+// if one would replace a file that says something else.
 func exportNetworks(names io.Writer, folder string, experiments []reproduce.Experiment) error {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return fmt.Errorf("cannot write to %q: %w", folder, err)
 	}
+	var all []reproduce.Network
 	for _, e := range experiments {
 		networks, err := e.Networks()
 		if err != nil {
 			return err
 		}
-		for _, n := range networks {
-			name := filepath.Join(folder, n.Name)
-			if err := outfile.Write(name, func(w io.Writer) error {
-				_, err := io.WriteString(w, n.Text)
-				return err
-			}); err != nil {
-				return err
-			}
-			fmt.Fprintln(names, name)
+		all = append(all, networks...)
+	}
+	for _, n := range all {
+		if name := filepath.Join(folder, n.Name); holdsOtherText(name, n.Text) {
+			return fmt.Errorf("%q exists and differs, so nothing was written; remove it, or export to another folder", name)
 		}
 	}
+	for _, n := range all {
+		name := filepath.Join(folder, n.Name)
+		if err := outfile.Write(name, func(w io.Writer) error {
+			_, err := io.WriteString(w, n.Text)
+			return err
+		}); err != nil {
+			return err
+		}
+		fmt.Fprintln(names, name)
+	}
 	return nil
+}
+
+// holdsOtherText reports whether something of that name exists, and is not a file of just this text.
+func holdsOtherText(name, text string) bool {
+	info, err := os.Stat(name)
+	if err != nil {
+		return false // if it is there all the same, writing it says what is wrong
+	}
+	if !info.Mode().IsRegular() || info.Size() != int64(len(text)) {
+		return true
+	}
+	old, err := os.ReadFile(name)
+	return err != nil || string(old) != text
 }
 
 // runEach prints an experiment's claims as soon as it ends.

@@ -44,6 +44,22 @@ func TestSimRunsAnExportedNetwork(t *testing.T) {
 	assert.Contains(t, figures.String(), "priority_loss_pct")
 }
 
+func TestExportSparesAnEditedFile(t *testing.T) {
+	folder := t.TempDir()
+	for range 2 {
+		_, stderr, status := outputs(t, "reproduce", "priority", "--export", folder)
+		require.Zero(t, status, stderr)
+	}
+	file := filepath.Join(folder, "priority-simulation-2.toml")
+	require.NoError(t, os.WriteFile(file, []byte("# mine"), 0o600))
+	_, stderr, status := outputs(t, "reproduce", "priority", "--export", folder)
+	assert.Equal(t, 1, status)
+	assert.Contains(t, stderr, "priority-simulation-2.toml")
+	text, err := os.ReadFile(file)
+	require.NoError(t, err)
+	assert.Equal(t, "# mine", string(text))
+}
+
 func TestReproducePrintsClaimsAndWritesAPage(t *testing.T) {
 	if testing.Short() {
 		t.Skip("runs an experiment")

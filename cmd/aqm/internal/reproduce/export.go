@@ -26,7 +26,11 @@ func (e Experiment) Networks() ([]Network, error) {
 		return nil, err
 	}
 	networks := make([]Network, len(l.listed))
-	for i, f := range l.listed {
+	for i, listed := range l.listed {
+		f, err := moveToLinks(*listed)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %s: %w", e.Name, listed.Title, err)
+		}
 		text, err := f.Format()
 		if err != nil {
 			return nil, fmt.Errorf("%s: %s: %w", e.Name, f.Title, err)

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -148,6 +150,42 @@ func TestEveryNetworkIsExportedUnderItsOwnName(t *testing.T) {
 			require.NoError(t, err, n.Name)
 		}
 	}
+}
+
+func TestAnExportedNetworkKeepsItsBufferUnderAnotherDiscipline(t *testing.T) {
+	all, err := Select()
+	require.NoError(t, err)
+	for _, e := range all {
+		l := &lab{listing: true}
+		_, err := e.runIn(l)
+		require.NoError(t, err)
+		networks, err := e.Networks()
+		require.NoError(t, err)
+		for i, n := range networks {
+			f, err := scenario.Parse([]byte(n.Text))
+			require.NoError(t, err)
+			for j, original := range l.listed[i].Variants() {
+				for k, link := range original.Links {
+					exported := f.Variants()[j].Links[k].Queue
+					assert.ElementsMatch(t, wordsAsRun(link.Queue), wordsAsRun(exported), n.Name)
+					assert.Equal(t, slices.Contains(wordsAsRun(link.Queue), "ecn"), exported.ECN, n.Name)
+					assert.True(t, exported.Limit > 0 || !strings.Contains(string(link.Queue.Spec), "limit"), n.Name)
+				}
+			}
+		}
+	}
+}
+
+// wordsAsRun returns the words of a queue's spec, with what its link supplies.
+func wordsAsRun(q sim.Queue) []string {
+	words := strings.Fields(string(q.Spec))
+	if q.ECN && !slices.Contains(words, "ecn") {
+		words = append(words, "ecn")
+	}
+	if q.Limit > 0 && !strings.Contains(string(q.Spec), "limit=") {
+		words = append(words, "limit="+strconv.Itoa(q.Limit))
+	}
+	return words
 }
 
 func TestAPartMayNotHideASecondBatch(t *testing.T) {
