@@ -146,7 +146,7 @@ func TestPriorityHoldsAStreamToItsLoss(t *testing.T) {
 }
 
 func TestPriorityProtectsTCPFlows(t *testing.T) {
-	table := "| Law | Loss of the flows that ask, over the plain law's | Networks where they are held to it | Goodput of the others, over the plain law's | Change in utilization | 99th-percentile delay, over the plain law's |\n|---|--:|--:|--:|--:|--:|\n"
+	table := "| Law | Loss of the flows that ask, over the plain law's | Networks where they are held to what they ask | Goodput of the others, over the plain law's | Change in utilization | 99th-percentile delay, over the plain law's |\n|---|--:|--:|--:|--:|--:|\n"
 	for _, law := range []aqm.Spec{"codel", "pie"} {
 		var loss, kept, use, delay []float64
 		held := 0
