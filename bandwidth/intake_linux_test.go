@@ -160,6 +160,25 @@ func TestABufferThatTheProgramHasSetIsKept(t *testing.T) {
 	assert.True(t, after.locked)
 }
 
+func TestABufferThatTheProgramSetsUnderALimitIsKept(t *testing.T) {
+	for name, more := range map[string]int64{"closed at once": 0, "read on": 100_000} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			socket, peer := ethernetPair(t)
+			go func() { _, _ = io.Copy(peer, endless{}) }()
+			conn := limiter(t, bandwidth.Config{Read: 4 * queue.Mbit}).Conn(unclosable{socket})
+			readUntil(t, conn, socket, small)
+			require.NoError(t, socket.SetReadBuffer(100_000))
+			_, err := io.CopyN(io.Discard, conn, more)
+			require.NoError(t, err)
+			require.NoError(t, conn.Close())
+			after := receiverOf(t, socket)
+			assert.Equal(t, 2*100_000, after.buffer) // Linux doubles what it is given
+			assert.True(t, after.locked)
+		})
+	}
+}
+
 func TestBoundWindowsLoseNoByte(t *testing.T) {
 	for name, pair := range map[string]func(testing.TB) (a, b *net.TCPConn){"Ethernet": ethernetPair, "loopback": tcpPair} {
 		t.Run(name, func(t *testing.T) {

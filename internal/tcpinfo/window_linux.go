@@ -82,6 +82,7 @@ const receiveLock = 2
 // A Buffer holds a socket's receive buffer small for a while. The zero Buffer has left it alone.
 type Buffer struct {
 	own int // the size that the kernel had given it
+	set int // the size that it was last held at
 }
 
 // Held reports whether the buffer is smaller than the kernel had it.
@@ -96,6 +97,7 @@ func (b *Buffer) Held() bool { return b.own != 0 }
 func (b *Buffer) Hold(conn syscall.RawConn, bytes int, r Reception) {
 	_ = conn.Control(func(handle uintptr) { // a closed socket has no buffer
 		fd := int(handle)
+		b.yield(fd)
 		held, size := receiveMemory(fd)
 		want := 2 * bytes // the kernel allows as much again for its own overhead
 		// It offers nothing while less than a sixteenth or a segment is free.
@@ -118,6 +120,18 @@ func (b *Buffer) resize(fd, size, bytes int) {
 		b.own = size
 	}
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, bytes) // any open socket has the option
+	_, b.set = receiveMemory(fd)
+}
+
+// yield gives up a held buffer that someone else has set since.
+func (b *Buffer) yield(fd int) {
+	if b.own == 0 {
+		return
+	}
+	_, size := receiveMemory(fd)
+	if size != b.set {
+		b.own = 0
+	}
 }
 
 // Release gives the buffer its size back, and lets the kernel tune it again. That may
@@ -131,6 +145,7 @@ func (b *Buffer) Release(conn syscall.RawConn) {
 // release must restore the size itself, since the kernel grows a buffer only when more is
 // read in a round trip than ever before. Its calls fail only where resize's would have.
 func (b *Buffer) release(fd int) {
+	b.yield(fd)
 	if b.own == 0 {
 		return
 	}
