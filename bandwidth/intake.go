@@ -137,7 +137,7 @@ func (in *intake) beginLimit(origin time.Time) {
 	in.limit = l
 }
 
-// refitWindow offers the sender what the fit's window has beyond the unread bytes.
+// refitWindow sets the bound that the fit offers.
 func (in *intake) refitWindow(now time.Duration) {
 	l := in.limit
 	l.fitted = now
@@ -148,7 +148,7 @@ func (in *intake) refitWindow(now time.Duration) {
 	}
 	var bound int
 	if l.fit.Window() > 0 {
-		bound = in.raise(l.fit.Window() - unread)
+		bound = in.raise(l.fit.Offer(unread))
 	}
 	in.clamp(bound, in.byLine)
 }

@@ -14,6 +14,9 @@ const (
 	longestSpan = time.Second
 	// A window of looseRatio times what the rate needs bounds nothing.
 	looseRatio = 8
+	// While a backlog drains, the sender keeps leastPace of the reader's rate. Linux widens
+	// its offer only as data come, so from less it would take round trips to recover.
+	leastPace = 0.75
 )
 
 // A Fit finds the window that keeps a reader supplied which waits for its turns. The window
@@ -23,10 +26,13 @@ const (
 // waiting for a turn widens the window, and bytes that wait in the socket narrow it.
 type Fit struct {
 	window, rate float64 // in bytes, and bytes a second
+	need, flight float64 // the bytes that the rate needs, and those of them that are on their way
+	standing     int     // the fewest that have waited in the socket since the last span began
 
 	began, waited time.Duration // of the present span
 	read          uint64        // the total when it began
 	unread, looks float64       // the sum of the bytes that each look in it found waiting
+	least         int           // the fewest of those
 }
 
 // A Supply is what a Fit is told of its connection at the end of a span.
@@ -47,6 +53,10 @@ func (f *Fit) Waited(d time.Duration) { f.waited += d }
 
 // Unread notes how many bytes wait in the socket.
 func (f *Fit) Unread(bytes int) {
+	if f.looks == 0 || bytes < f.least {
+		f.least = bytes
+	}
+	f.standing = min(f.standing, bytes)
 	f.unread += float64(bytes)
 	f.looks++
 }
@@ -78,12 +88,23 @@ func (f *Fit) Judge(now time.Duration, s Supply) {
 	case f.window > 0:
 		f.window = max(need, f.window-f.unread/max(f.looks, 1)/2) * (1 + lack)
 	}
-	f.rate = rate
+	f.rate, f.standing = rate, f.least
+	f.need, f.flight = need, rate*s.MinRTT.Seconds()
 	f.Begin(now, s.Read)
 }
 
 // Window returns the window in bytes, or zero if the reader is not being limited.
 func (f *Fit) Window() int { return int(min(f.window, mostWindow)) }
+
+// Offer returns what the sender may have on its way while that many bytes wait in the socket.
+//
+// On a link that is much faster than the reader, a whole window may come in one burst, and all
+// of it is acknowledged before any is read. So only bytes that stand for a whole span count
+// against what the rate needs. They count twice, or a sender's bursts would never even out.
+func (f *Fit) Offer(unread int) int {
+	needed := max(f.need-2*float64(f.standing), leastPace*f.flight)
+	return max(f.Window()-unread, int(min(needed, mostWindow)))
+}
 
 // Outruns reports whether a sender with that window would keep up with the reader.
 func (f *Fit) Outruns(window int, rtt time.Duration) bool {

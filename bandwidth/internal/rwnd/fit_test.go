@@ -36,11 +36,10 @@ func (r *reader) run(rate int, length time.Duration) (share float64, backlog tim
 		if r.Due(r.now, r.believed) {
 			r.Judge(r.now, rwnd.Supply{Read: uint64(r.read), Unused: 1, RTT: r.believed, MinRTT: r.believed, Segment: segment})
 		}
-		room := 4*rate*int(r.rtt/ms) + 64<<10 // the kernel's own
+		room := 4*rate*int(r.rtt/ms) + 64<<10 - r.unread // the kernel's own
 		if r.Window() > 0 {
-			room = r.Window()
+			room = r.Offer(r.unread)
 		}
-		room -= r.unread
 		for _, bytes := range r.wire {
 			room -= bytes
 		}
@@ -65,6 +64,43 @@ func TestAFitSuppliesItsReaderWithLittleBacklog(t *testing.T) {
 				}
 			})
 		}
+	}
+}
+
+// The link has no bottleneck, so each window comes as one burst. As in Linux, the receiver tells
+// of room only when data come, and its offer grows by at most twice what has come.
+func TestAFitSuppliesItsReaderFromBursts(t *testing.T) {
+	const rate, settled, length = 1000, 5 * time.Second, 10 * time.Second // bytes a millisecond
+	for _, rtt := range []time.Duration{30 * ms, 80 * ms, 200 * ms} {
+		var f rwnd.Fit
+		var unread, read, counted, backlog int
+		offer := 10 * segment
+		for now := ms; now <= settled+length; now += ms {
+			if now%rtt == 0 {
+				unread += offer
+				offer = min(3*offer, 1<<20)
+				if f.Window() > 0 {
+					offer = min(offer, max(f.Offer(unread), segment))
+				}
+			}
+			took := min(rate, unread)
+			unread -= took
+			read += took
+			if now > settled {
+				counted += took
+				backlog = max(backlog, unread)
+			}
+			if took == 0 {
+				continue
+			}
+			f.Waited(ms * time.Duration(took) / rate)
+			f.Unread(unread)
+			if f.Due(now, rtt) {
+				f.Judge(now, rwnd.Supply{Read: uint64(read), Unused: 1, RTT: rtt, MinRTT: rtt, Segment: segment})
+			}
+		}
+		assert.Greater(t, float64(counted)/float64(rate*length/ms), 0.95, rtt)
+		assert.Less(t, ms*time.Duration(backlog/rate), 2*rtt+30*ms, rtt)
 	}
 }
 
