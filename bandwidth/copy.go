@@ -96,7 +96,8 @@ func splices(w io.Writer) bool {
 }
 
 // readiness returns a function that waits until r has bytes and says how many, with
-// zero at the end. It is nil unless r is a regular file or a TCP connection.
+// zero at the end or where only a Read can go on. It is nil unless r is a regular file
+// or a TCP connection.
 func readiness(r io.Reader) func() (int, error) {
 	// io.Copy hides both inside unexported types of their own packages. A type from
 	// elsewhere that embeds one may have a Read of its own, which must not be skipped.

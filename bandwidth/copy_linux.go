@@ -21,6 +21,9 @@ func socketReadiness(conn tcpSocket) func() (int, error) {
 		for failure = unix.EINTR; failure == unix.EINTR; {
 			n, _, failure = unix.Recvfrom(int(fd), peekRoom[:], unix.MSG_PEEK|unix.MSG_TRUNC)
 		}
+		if n > 0 && atUrgentByte(fd) {
+			n = 0
+		}
 		return failure != unix.EAGAIN
 	}
 	return func() (int, error) {
@@ -32,4 +35,11 @@ func socketReadiness(conn tcpSocket) func() (int, error) {
 		}
 		return n, nil
 	}
+}
+
+// atUrgentByte reports whether the next byte was sent with MSG_OOB. A read skips that
+// byte, but splice stops at it until the stream ends.
+func atUrgentByte(fd uintptr) bool {
+	at, err := unix.IoctlGetUint32(int(fd), unix.SIOCATMARK)
+	return err == nil && at != 0
 }
