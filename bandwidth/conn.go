@@ -68,17 +68,18 @@ func (c *Conn) NetConn() net.Conn { return c.inner }
 // Read implements net.Conn.
 func (c *Conn) Read(p []byte) (int, error) {
 	c.ensureNamed()
-	n, err := c.in.read(c.inner, p, c.socket.messages)
+	n, err := c.in.read(c.inner, p, c.socket.unsplit(c.inner))
 	return n, c.explain(reading, err)
 }
 
 // Write implements net.Conn.
 func (c *Conn) Write(p []byte) (n int, err error) {
 	c.ensureNamed()
-	if c.pacer != nil && !c.socket.messages {
+	whole := len(p) <= c.socket.unsplit(c.inner)
+	if c.pacer != nil && !whole {
 		n, err = c.out.write(autoWriter{c}, p, false)
 	} else {
-		n, err = c.out.write(grantWriter{c}, p, c.socket.messages)
+		n, err = c.out.write(grantWriter{c}, p, whole)
 	}
 	return n, c.explain(writing, err)
 }

@@ -64,7 +64,7 @@ type reader struct {
 }
 
 func (r *reader) Read(p []byte) (int, error) {
-	n, err := r.read(r.inner, p, r.socket.messages)
+	n, err := r.read(r.inner, p, r.socket.unsplit(r.inner))
 	err = r.explain(err, r.inner.Read, func(cause error) error { return r.socket.ioError(r.inner, "read", cause) })
 	r.noteError(err)
 	return n, err
@@ -97,7 +97,7 @@ type writer struct {
 }
 
 func (w *writer) Write(p []byte) (int, error) {
-	n, err := w.write(w.inner, p, w.socket.messages)
+	n, err := w.write(w.inner, p, len(p) <= w.socket.unsplit(w.inner))
 	err = w.explain(err, w.inner.Write, func(cause error) error { return w.socket.ioError(w.inner, "write", cause) })
 	if w.response != nil && errors.Is(err, errClientLeft) {
 		w.response.abort()

@@ -1,6 +1,7 @@
 package bandwidth
 
 import (
+	"math"
 	"net"
 	"os"
 	"reflect"
@@ -130,6 +131,32 @@ func socketUnder[T any](v T) socket {
 		s.messages = carriesMessages(packets.LocalAddr())
 	}
 	return s
+}
+
+// maxRecord is the most that DTLS carries in one record, and anySize is over any message.
+const maxRecord, anySize = 16 << 10, math.MaxInt
+
+// unsplit returns the size up to which a Read or Write of v, which s lies under, must stay
+// whole. A connection that hides a UDP socket may carry records, as DTLS does, or a stream,
+// as KCP does. Its address may wait for its peer, so this is not settled in Accept.
+func (s *socket) unsplit(v any) int {
+	switch {
+	case s.messages:
+		return anySize
+	case s.conn == nil && hasUDPAddress(v):
+		return maxRecord
+	}
+	return 0
+}
+
+func hasUDPAddress(v any) bool {
+	defer ignorePanic()
+	conn, ok := v.(net.Conn)
+	if !ok {
+		return false
+	}
+	addr := conn.LocalAddr()
+	return addr != nil && strings.HasPrefix(addr.Network(), "udp")
 }
 
 func rawConn(v any) syscall.RawConn {

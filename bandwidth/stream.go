@@ -150,6 +150,18 @@ func (h *half) acquireAll(size int) error {
 	return nil
 }
 
+// acquirePart is acquire, but grants all of want or none if it is no larger than unsplit.
+func (h *half) acquirePart(want, unsplit int) (int, error) {
+	if want > unsplit {
+		return h.acquire(want)
+	}
+	err := h.acquireAll(want)
+	if err != nil {
+		return 0, err
+	}
+	return want, nil
+}
+
 // writeMessage sends p whole.
 func (h *half) writeMessage(send func([]byte) (int, error), p []byte) (int, error) {
 	h.mu.Lock()
@@ -189,12 +201,12 @@ func (h *readHalf) explain(err error, call func([]byte) (int, error), word func(
 	return explained
 }
 
-// read delivers at most a grant of src, or one message whole.
-func (h *readHalf) read(src io.Reader, p []byte, message bool) (int, error) {
+// read delivers at most a grant of src, or whole what is no larger than unsplit.
+func (h *readHalf) read(src io.Reader, p []byte, unsplit int) (int, error) {
 	switch {
 	case len(p) == 0:
 		return src.Read(p)
-	case message:
+	case unsplit == anySize:
 		n, _, err := h.readMessage(func(p []byte) (int, net.Addr, error) {
 			n, err := src.Read(p)
 			return n, nil, err
@@ -204,13 +216,13 @@ func (h *readHalf) read(src io.Reader, p []byte, message bool) (int, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.held != nil {
-		return h.readHeld(p)
+		return h.readHeld(p, unsplit)
 	}
-	n, err := src.Read(p[:min(len(p), h.flow.Chunk())])
+	n, err := src.Read(p[:min(len(p), max(h.flow.Chunk(), unsplit))])
 	if n <= 0 {
 		return n, err
 	}
-	granted, refused := h.acquire(n)
+	granted, refused := h.acquirePart(n, unsplit)
 	if granted == n {
 		return n, err
 	}
@@ -218,9 +230,9 @@ func (h *readHalf) read(src io.Reader, p []byte, message bool) (int, error) {
 	return granted, refused
 }
 
-func (h *readHalf) readHeld(p []byte) (int, error) {
+func (h *readHalf) readHeld(p []byte, unsplit int) (int, error) {
 	held := h.held
-	n, err := h.acquire(min(len(p), len(held.data)))
+	n, err := h.acquirePart(min(len(p), len(held.data)), unsplit)
 	if err != nil {
 		return 0, err
 	}
