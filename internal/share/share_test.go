@@ -3,6 +3,7 @@ package share_test
 import (
 	"net"
 	"os"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -242,4 +243,32 @@ func TestAGuaranteeAddsToAShareThatIsSlowToCome(t *testing.T) {
 			require.InEpsilon(t, want, s.UsageOf(guaranteed).Bytes, 0.03)
 		})
 	}
+}
+
+// The short transfers fall into step, and a row of their turns outlasts the time for which an
+// absent client stays owed. The weight is worth more than the cap, so the cap is what is due.
+func TestACappedClientKeepsItsCapBesideShortTransfers(t *testing.T) {
+	const rivals, transfer, rate, most, span = 100, 5000, 10 * queue.Mbit, 3 * queue.Mbit, 4 * time.Second
+	synctest.Test(t, func(t *testing.T) {
+		s, start := share.New(rate), time.Now()
+		capped := client(s, queue.Plan{Cap: most, Weight: 100})
+		var running sync.WaitGroup
+		move := func(c *share.Client, bytes int) {
+			f := flow(s, c)
+			for bytes > 0 && time.Since(start) < span {
+				n, _ := s.Acquire(f, bytes)
+				bytes -= n
+			}
+		}
+		running.Go(func() { move(capped, 1<<30) })
+		for range rivals {
+			running.Go(func() {
+				for time.Since(start) < span {
+					move(client(s, queue.Plan{}), transfer)
+				}
+			})
+		}
+		running.Wait()
+		require.InEpsilon(t, float64(most)/8*span.Seconds(), s.UsageOf(capped).Bytes, 0.05)
+	})
 }

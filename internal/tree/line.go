@@ -47,7 +47,7 @@ func (n *Node) arrive(now time.Duration, size uint32) {
 	absence, paid := tick.Since(now, n.seen), n.span(int64(n.paid))
 	n.paid = 0
 	if absence < t.config.Absence {
-		n.tag = later(n.tag, t.floor-paid)
+		n.tag = later(n.tag, t.floor-max(paid, n.roundKept()))
 		n.guarantee.Idle(tick.Sub(t.promised, t.config.patience()))
 		return
 	}
@@ -142,16 +142,20 @@ func (n *Node) file(now time.Duration) {
 
 // forfeitShare takes from a member what its share gave while it was held. It has done
 // its waiting, though, and so keeps enough to be first in line.
+func (n *Node) forfeitShare() {
+	n.tag = later(n.tag, n.tree.floor-max(n.span(n.lead()), n.roundKept()))
+}
+
+// roundKept returns the virtual time that a member with a cap stays owed, both while it
+// is held and while it is absent between two turns.
 //
 // A light sibling's turn moves virtual time far, and others that are in step with it
-// would then all come first. So one with a cap keeps a round, up to some frames a sibling.
-func (n *Node) forfeitShare() {
-	t := n.tree
-	kept := n.span(n.lead())
-	if n.CapRate() > 0 {
-		kept = max(kept, min(t.round, n.span(int64(t.busy)*framesKept*shaper.Frame)))
+// would then all come first. So it keeps a round, up to some frames a sibling.
+func (n *Node) roundKept() int64 {
+	if n.CapRate() == 0 {
+		return 0
 	}
-	n.tag = later(n.tag, t.floor-kept)
+	return min(n.tree.round, n.span(int64(n.tree.busy)*framesKept*shaper.Frame))
 }
 
 // forfeitGuarantee takes from a member what its guarantee gave while it was held, but
