@@ -136,6 +136,9 @@ func socketUnder[T any](v T) socket {
 // maxRecord is the most that DTLS carries in one record, and anySize is over any message.
 const maxRecord, anySize = 16 << 10, math.MaxInt
 
+// onePacket is Ethernet's MTU, within which most senders keep their records.
+const onePacket = 1500
+
 // unsplit returns the size up to which a Read or Write of v, which s lies under, must stay
 // whole. A connection that hides a UDP socket may carry records, as DTLS does, or a stream,
 // as KCP does. Its address may wait for its peer, so this is not settled in Accept.

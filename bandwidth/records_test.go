@@ -51,6 +51,44 @@ func TestRecordsOverAHiddenUDPSocketStayWhole(t *testing.T) {
 	}
 }
 
+func TestARecordOfOnePacketStaysWholeThroughADeadline(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far := net.Pipe()
+		c := limiter(t, bandwidth.Config{Read: 16 * queue.Kbit}).Conn(overUDP{near})
+		defer c.Close()
+		record, buffer := randomBytes(3, 1400), make([]byte, 1<<16)
+		go func() { _, _ = far.Write(record) }()
+		require.NoError(t, c.SetReadDeadline(time.Now().Add(400*ms)))
+		_, err := c.Read(buffer)
+		requireTimeout(t, err)
+		require.NoError(t, c.SetReadDeadline(time.Time{}))
+		n, err := c.Read(buffer)
+		require.NoError(t, err)
+		require.Equal(t, record, buffer[:n])
+	})
+}
+
+// A QUIC stream is one such. Here 16 KB take two seconds, and the peer is never idle.
+func TestAStreamOverAHiddenUDPSocketMeetsItsIdleDeadline(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far := net.Pipe()
+		c := limiter(t, bandwidth.Config{Read: 64 * queue.Kbit}).Conn(overUDP{near})
+		defer c.Close()
+		data := randomBytes(2, 80_000)
+		go func() { _, _ = far.Write(data) }()
+		start, buffer := time.Now(), make([]byte, 32<<10)
+		var got []byte
+		for len(got) < len(data) {
+			require.NoError(t, c.SetReadDeadline(time.Now().Add(time.Second)))
+			n, err := c.Read(buffer)
+			require.NoError(t, err)
+			got = append(got, buffer[:n]...)
+		}
+		require.Equal(t, data, got)
+		require.InEpsilon(t, 10, time.Since(start).Seconds(), 0.05, "80 KB, at 8 KB a second")
+	})
+}
+
 func TestAStreamOverAHiddenUDPSocketLosesNothingToADeadline(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		near, far := net.Pipe()
@@ -62,11 +100,14 @@ func TestAStreamOverAHiddenUDPSocketLosesNothingToADeadline(t *testing.T) {
 			_, _ = far.Write(data)
 		}()
 		require.NoError(t, c.SetReadDeadline(time.Now().Add(50*ms)))
-		_, err := c.Read(make([]byte, len(data)))
+		first := make([]byte, len(data))
+		n, err := c.Read(first)
+		require.NoError(t, err)
+		_, err = c.Read(first[n:])
 		requireTimeout(t, err)
 		require.NoError(t, c.SetReadDeadline(time.Time{}))
 		got, err := io.ReadAll(c) // whose first buffers are smaller than what is held
 		require.NoError(t, err)
-		require.Equal(t, data, got)
+		require.Equal(t, data, append(first[:n], got...))
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -137,29 +138,43 @@ func (h *half) turn(want int, move func(granted int) (int, error)) (int, error) 
 	return n, err
 }
 
-// acquireAll waits for leave to move a message, which cannot be split.
-func (h *half) acquireAll(size int) error {
-	for paid := 0; paid < size; {
-		granted, err := h.acquire(size - paid)
-		if err != nil {
-			h.turns.Return(&h.flow, paid)
-			return err
-		}
+// gather waits for grants of size bytes in all, and returns how many it got.
+func (h *half) gather(size int) (paid int, err error) {
+	for paid < size && err == nil {
+		var granted int
+		granted, err = h.acquire(size - paid)
 		paid += granted
 	}
-	return nil
+	return paid, err
+}
+
+// acquireAll waits for leave to move a message, which cannot be split.
+func (h *half) acquireAll(size int) error {
+	paid, err := h.gather(size)
+	if err != nil {
+		h.turns.Return(&h.flow, paid)
+	}
+	return err
 }
 
 // acquirePart is acquire, but grants all of want or none if it is no larger than unsplit.
+// More than a packet is most likely of a stream, whose reader would take a timeout for an
+// idle peer. So at a deadline it gets what has been granted.
 func (h *half) acquirePart(want, unsplit int) (int, error) {
 	if want > unsplit {
 		return h.acquire(want)
 	}
-	err := h.acquireAll(want)
-	if err != nil {
-		return 0, err
+	paid, err := h.gather(want)
+	if err == nil || paid > 0 && want > onePacket && timedOut(err) {
+		return paid, nil
 	}
-	return want, nil
+	h.turns.Return(&h.flow, paid)
+	return 0, err
+}
+
+func timedOut(err error) bool {
+	refused, ok := errors.AsType[refusal](err)
+	return ok && errors.Is(refused.error, os.ErrDeadlineExceeded)
 }
 
 // writeMessage sends p whole.
