@@ -87,6 +87,7 @@ func (s *Scheduler) Acquire(f *Flow, want int) (int, error) {
 	}
 	if now-f.seen >= minPause {
 		f.run = 0
+		f.leaf().Begin()
 	}
 	if s.quota > 0 && s.link.Next() <= now && f.leaf().Pass(now, uint32(size)) {
 		s.pay(now, f, size, 0)

@@ -272,3 +272,31 @@ func TestACappedClientKeepsItsCapBesideShortTransfers(t *testing.T) {
 		require.InEpsilon(t, float64(most)/8*span.Seconds(), s.UsageOf(capped).Bytes, 0.05)
 	})
 }
+
+// A reader asks for one chunk at a time, and each may go first. Those who leave after a
+// few must have paid for them, so the client that stays is due an equal share.
+func TestShortTransfersInSmallPiecesPayTheirWay(t *testing.T) {
+	const rivals, transfer, piece, rate, span = 10, 4200, 1400, 5 * queue.Mbit, 10 * time.Second
+	synctest.Test(t, func(t *testing.T) {
+		s, start := share.New(rate), time.Now()
+		stays := client(s, queue.Plan{})
+		var running sync.WaitGroup
+		move := func(c *share.Client, bytes int) {
+			f := flow(s, c)
+			for bytes > 0 && time.Since(start) < span {
+				n, _ := s.Acquire(f, min(bytes, piece))
+				bytes -= n
+			}
+		}
+		running.Go(func() { move(stays, 1<<30) })
+		for range rivals {
+			running.Go(func() {
+				for time.Since(start) < span {
+					move(client(s, queue.Plan{}), transfer)
+				}
+			})
+		}
+		running.Wait()
+		require.InEpsilon(t, float64(rate)/8*span.Seconds()/(rivals+1), s.UsageOf(stays).Bytes, 0.05)
+	})
+}

@@ -48,7 +48,7 @@ func (n *Node) mayGoFirst(wasBusy bool) bool {
 	switch ahead := n.finish() - n.tree.virtual; {
 	case ahead > n.span(limit):
 		return false
-	case ahead <= 0, !n.newcomer && ahead <= n.span(n.lead()):
+	case ahead <= 0, !n.newcomer && !n.onTrial && ahead <= n.span(n.lead()):
 		return true
 	default:
 		return n.tree.fund.lend(size, n.finish())
@@ -58,6 +58,14 @@ func (n *Node) mayGoFirst(wasBusy bool) bool {
 // lead returns the bytes by which a member that is known to stay may be ahead: enough
 // to undo its last ordinary turn, and then send a frame.
 func (n *Node) lead() int64 { return max(int64(n.last), shaper.Frame) + shaper.Frame }
+
+// Begin says that an idle leaf starts a transfer. A stream may take many turns for one,
+// so only a second transfer shows that it, and those above it, stay.
+func (n *Node) Begin() {
+	for ; n != nil; n = n.tree.parent {
+		n.onTrial = false
+	}
+}
 
 // Forgive makes an idle member that is ahead of its share a newcomer, which owes
 // nothing. It is for one that could as well have come back under a new name.

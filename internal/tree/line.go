@@ -52,7 +52,7 @@ func (n *Node) arrive(now time.Duration, size uint32) {
 		return
 	}
 	if absence > Memory {
-		n.newcomer = true
+		n.newcomer, n.onTrial = true, t.config.Absence > 0
 		n.tag, n.last = t.virtual-paid, 0
 	}
 	n.tag = later(n.tag, t.virtual-paid)

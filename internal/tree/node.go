@@ -42,6 +42,7 @@ type Node struct {
 
 	busy      bool
 	newcomer  bool // it has not sent since it was new, or long idle
+	onTrial   bool // it is a stream in the transfer that it began as a newcomer
 	first     bool // its next turn goes before its siblings'
 	overtakes bool // its next turn goes before other bytes of its own
 }
