@@ -32,9 +32,15 @@ type account struct {
 
 // plans are a client's own terms. Most have one for both directions, or the zero plans.
 type plans struct {
-	set   bool
 	read  queue.Plan
-	write *queue.Plan // nil if it is the same
+	write *queue.Plan // nil for no plans, and &read if it is the same
+}
+
+func (p *plans) set(read, write queue.Plan) {
+	p.read, p.write = read, &p.read
+	if write != read {
+		p.write = new(write)
+	}
 }
 
 func (p *plans) of(way int) queue.Plan {
@@ -44,7 +50,7 @@ func (p *plans) of(way int) queue.Plan {
 	return p.read
 }
 
-func (a *account) planned() bool { return a.plans.set }
+func (a *account) planned() bool { return a.plans.write != nil }
 
 // SetPlan gives a client its own terms, the same in each direction, whether or not
 // it is connected. They apply at once and last until RemovePlan. While a client is
@@ -60,10 +66,7 @@ func (l *Limiter) SetPlans(client string, read, write queue.Plan) error {
 	l.lock()
 	defer l.mu.Unlock()
 	c := l.claim(client)
-	c.Value.plans = plans{set: true, read: read}
-	if write != read {
-		c.Value.plans.write = new(write)
-	}
+	c.Value.plans.set(read, write)
 	l.apply(c)
 	return nil
 }
@@ -111,7 +114,7 @@ func (l *Limiter) claim(name string) *client {
 func (l *Limiter) newClient(plan *queue.Plan) *client {
 	c := new(client)
 	if plan != nil {
-		c.Value.plans = plans{set: true, read: *plan}
+		c.Value.plans.set(*plan, *plan)
 	}
 	for way, s := range l.ways {
 		s.Add(&c.Value.ways[way])

@@ -170,6 +170,7 @@ func TestAnIdleClientWithAPlanIsSmall(t *testing.T) {
 	const clients = 100_000
 	var before, after runtime.MemStats
 	runtime.GC()
+	runtime.GC() // or what earlier tests have left to cleanups would count in its favour
 	runtime.ReadMemStats(&before)
 	l := limiter(t, bandwidth.Config{Read: queue.Gbit, Write: queue.Gbit})
 	for i := range clients {
