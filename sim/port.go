@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/internal/catalog"
 	"github.com/aqm/aqm/internal/rng"
 	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/queue"
@@ -89,12 +90,7 @@ func (q Queue) build(seed uint64) (queue.Qdisc[*Packet], error) {
 		return queue.New[*Packet](queue.Config{Law: law, Limits: queue.Limits{Limit: limit}, Seed: seed})
 	}
 	spec := q.Spec.Default("seed", strconv.FormatUint(seed>>11|1, 10))
-	if q.Limit != 0 {
-		spec = spec.Default("limit", strconv.Itoa(q.Limit))
-	}
-	if q.ECN {
-		spec = spec.Default("ecn", "on")
-	}
+	spec = aqm.Spec(catalog.OnLink(string(spec), q.Limit, q.ECN))
 	return aqm.New[*Packet](spec)
 }
 

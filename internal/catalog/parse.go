@@ -53,6 +53,18 @@ func Default(text, key, value string) string {
 	return fmt.Sprintf("%s %s=%s", spec.Tidy(text), key, asWord(value))
 }
 
+// OnLink returns the spec with a link's limit in packets and its ECN, where the spec does
+// not set its own. A limit of zero is none.
+func OnLink(text string, limit int, ecn bool) string {
+	if limit != 0 {
+		text = Default(text, "limit", strconv.Itoa(limit))
+	}
+	if ecn {
+		text = Default(text, "ecn", "on")
+	}
+	return text
+}
+
 // Slips explains the values in a spec that are valid but unlikely to be what was meant.
 func Slips(text string) []string {
 	k, _, err := read(text)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/ecn"
+	"github.com/aqm/aqm/internal/catalog"
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/rng"
 	"github.com/aqm/aqm/queue"
@@ -206,11 +207,6 @@ func configure(q sim.Queue, seed uint64) (queue.Config, error) {
 		return queue.Config{}, err
 	}
 	spec := q.Spec.Default("seed", strconv.FormatUint(seed, 10))
-	if q.Limit != 0 {
-		spec = spec.Default("limit", strconv.Itoa(q.Limit))
-	}
-	if q.ECN {
-		spec = spec.Default("ecn", "on")
-	}
+	spec = aqm.Spec(catalog.OnLink(string(spec), q.Limit, q.ECN))
 	return aqm.NewConfig(spec)
 }

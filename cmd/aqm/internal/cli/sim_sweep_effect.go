@@ -5,9 +5,10 @@ import (
 	"io"
 	"reflect"
 	"slices"
-	"strconv"
 
+	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
+	"github.com/aqm/aqm/internal/catalog"
 	"github.com/aqm/aqm/sim"
 )
 
@@ -39,12 +40,7 @@ func asRun(s sim.Scenario) sim.Scenario {
 	s.Links = slices.Clone(s.Links)
 	for i := range s.Links {
 		q := &s.Links[i].Queue
-		if q.Limit != 0 {
-			q.Spec = q.Spec.Default("limit", strconv.Itoa(q.Limit))
-		}
-		if q.ECN {
-			q.Spec = q.Spec.Default("ecn", "on")
-		}
+		q.Spec = aqm.Spec(catalog.OnLink(string(q.Spec), q.Limit, q.ECN))
 		q.Limit, q.ECN = 0, false
 	}
 	return s
