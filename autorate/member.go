@@ -18,7 +18,7 @@ func (m *member) observe(r reading, queued, empty bool) {
 		m.emptied = r.now
 	}
 	span := r.now - m.from.left
-	if m.group == nil || span < roundTime {
+	if span < roundTime {
 		return
 	}
 	t := tally{members: 1, rate: float64(r.bytes-m.from.bytes) / span}

@@ -71,8 +71,7 @@ func (t *steer) observe(r reading, s *signal, target float64) State {
 		t.update(s, sending, delivery, r.inFlight)
 	}
 
-	grain := quietPackets * packet / t.audit.known
-	quiet := s.noise < quietNoise*target+grain && s.stutter < quietStutter*target+grain
+	quiet := isQuiet(s.noise, s.stutter, target, quietPackets*packet/t.audit.known)
 	if quiet && t.dips.passed && s.queue < 2*t.goal {
 		t.patient = r.now + newcomerTime
 	}
@@ -88,6 +87,12 @@ func (t *steer) observe(r reading, s *signal, target float64) State {
 	}
 	t.dips.restart(r.now, t.capacity)
 	return Steering
+}
+
+// isQuiet reports whether noise and stutter are small beside the target. Grain is how much
+// of each is put down to whole packets.
+func isQuiet(noise, stutter, target, grain float64) bool {
+	return noise < quietNoise*target+grain && stutter < quietStutter*target+grain
 }
 
 // check runs the dips, and acts on what they and the audit have found.
@@ -115,8 +120,7 @@ func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 	emptied := d.touched > a.even // or a stranger's queue would pass for a fall in capacity
 	// Slight jitter cannot have passed for a queue, and another controller would take an ask
 	// for a stranger.
-	grain := min(packet/a.known, longestGrain)
-	slight := s.jitter < quietNoise*target+grain && s.stutter < quietStutter*target+grain
+	slight := isQuiet(s.jitter, s.stutter, target, min(packet/a.known, longestGrain))
 	switch {
 	case quiet || !a.short():
 	case emptied && (slight || a.spread > fadingSpread):

@@ -156,7 +156,8 @@ func (w *watch) proves(r reading, s *signal, target float64) bool {
 	if standing > goal {
 		w.stood = r.now
 	}
-	if w.hidden = w.hidden && !w.trial.open; w.hidden {
+	w.hidden = w.hidden && !w.trial.open
+	if w.hidden {
 		standing = r.rtt
 	}
 	if r.now < w.flooded && s.queue > max(goal, pauseRoom*pauseGaps*gap) && w.repeats < waryRepeats {

@@ -11,11 +11,11 @@ const (
 	// under slipShare are. It is awaited for longestGrip, in which 2 Mbit/s carry the first
 	// windows of 16 connections. These are tuned.
 	gripShare, slipShare, longestGrip = 0.9, 0.4, 6 * time.Second
+	// They begin tighter by this share of the queue, which covers the error in what is in flight.
+	tighter = 0.1
 	// Where steering has waited for hurryAfter, which outlasts most slips, the queue is drained
 	// meanwhile. That leaves the link to the senders that have room to use up.
 	hurryAfter = 1500 * time.Millisecond
-	// They begin tighter by this share of the queue, which covers the error in what is in flight.
-	tighter = 0.1
 	// A window that has been offered cannot be withdrawn, so at most one packet is taken back.
 	takenBack = 1500
 )
