@@ -55,15 +55,6 @@ func watchHost() (stalled func() float64) {
 	}
 }
 
-// eachSide runs the two sides at once.
-func eachSide(t *testing.T, prefix string, run func(t *testing.T, side int)) {
-	var both sync.WaitGroup
-	for i, side := range sides {
-		both.Go(func() { t.Run(prefix+side, func(t *testing.T) { run(t, i) }) })
-	}
-	both.Wait()
-}
-
 func change(plain, managed time.Duration) string {
 	return fmt.Sprintf("%d → %d", plain.Milliseconds(), managed.Milliseconds())
 }

@@ -33,6 +33,15 @@ const sideVariable = "AQM_TEST_SERVER"
 
 var sides = [2]string{"bare", "managed"}
 
+// eachSide runs the two sides at once.
+func eachSide(t *testing.T, prefix string, run func(t *testing.T, side int)) {
+	var both sync.WaitGroup
+	for i, side := range sides {
+		both.Go(func() { t.Run(prefix+side, func(t *testing.T) { run(t, i) }) })
+	}
+	both.Wait()
+}
+
 // A Carrier is one way to take TCP from the server to the client, with the library or without.
 type Carrier struct {
 	// Listen runs in the server's own process. Status is called only if it is managed.
@@ -98,11 +107,7 @@ func Upsets(t *testing.T, c Carrier) {
 		}
 		t.Run(u.name, func(t *testing.T) {
 			var results [2]harness.Result
-			var both sync.WaitGroup
-			for i, side := range sides {
-				both.Go(func() { t.Run(side, func(t *testing.T) { results[i] = c.measure(t, o, u, side) }) })
-			}
-			both.Wait()
+			eachSide(t, "", func(t *testing.T, side int) { results[side] = c.measure(t, o, u, sides[side]) })
 			bare, managed := results[0], results[1]
 			if bare.Flows == nil || managed.Flows == nil {
 				return // a side failed, was skipped, or was left out
