@@ -48,8 +48,6 @@ type Config struct {
 	// bottleneck always has something to send; 9 ms by default. A slower or
 	// more jittery path is allowed more, and a faster one less.
 	Target time.Duration
-	// Group, if not nil, is shared by the Controllers of all this sender's paths.
-	Group *Group
 }
 
 // A Sample says how one packet fared.
@@ -90,7 +88,6 @@ type Controller struct {
 	held  float64 // when the limits may last have held a packet back
 	paced point   // the start of the span over which sending is compared with the rate
 
-	member member
 	path
 	rate, window float64
 }
@@ -119,7 +116,6 @@ func New(c Config) (*Controller, error) {
 		promised: float64(c.Floor) / 8,
 		ceiling:  float64(ceiling) / 8,
 		target:   cmp.Or(c.Target, defaultTarget).Seconds(),
-		member:   member{group: c.Group},
 	}
 	k.decide()
 	return k, nil
@@ -174,36 +170,19 @@ func (c *Controller) Observe(now time.Duration, s Sample) {
 		return
 	}
 	r := c.read(delay{s.Delay.Seconds(), rtt.Seconds()}, s)
-	called, dismissed := c.confer(r)
 	switch {
-	case dismissed:
-		c.state = StandingAside
-		c.watch.resume(r, max(c.steer.audit.known, c.watch.capacity), true)
 	case c.state == Steering:
-		c.steer.vouched = c.member.vouched(c.now)
 		c.state = c.steer.observe(r, &c.signal, c.target)
 		if c.state != Steering {
 			c.watch.resume(r, c.steer.audit.known, c.state == StandingAside)
 		}
-	case c.watch.observe(r, &c.signal, c.target) || called:
+	case c.watch.observe(r, &c.signal, c.target):
 		c.state = Steering
 		c.steer.begin(r, &c.signal, c.watch.capacity, c.target)
 	default:
 		c.state = c.watch.state()
 	}
 	c.decide()
-}
-
-// confer tells the Group of a sample. It reports whether the Group begins or ends steering.
-func (c *Controller) confer(r reading) (called, dismissed bool) {
-	if c.member.group == nil || c.capacity() == 0 {
-		return false, false
-	}
-	goal, was := goalFor(c.capacity(), &c.signal, c.target), c.member.takesPart()
-	queued := c.state != Steering && c.watch.queues.least() > goal
-	c.member.observe(r, queued, r.over(c.signal.lowest) < 2*goal+packet/c.capacity())
-	ended := was && !c.member.takesPart()
-	return queued && c.member.join(c.now), ended && c.state == Steering && !c.steer.sure(c.now)
 }
 
 // read brings the totals and the signal up to date.
@@ -310,6 +289,5 @@ func (c *Controller) Report(emit func(name string, value float64)) {
 func (c *Controller) Reset() {
 	c.path = path{watch: watch{hidden: true}}
 	c.delivered = c.sent
-	c.member = member{group: c.member.group}
 	c.decide()
 }

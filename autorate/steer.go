@@ -23,7 +23,6 @@ type steer struct {
 	meter   meter
 	dips    dips
 	audit   audit
-	vouched bool    // its Group keeps it from standing aside
 	doubted float64 // until when
 	patient float64 // until when it does not stand aside
 	backlog float64 // the total of bytes sent before it last took hold...
@@ -98,7 +97,7 @@ func isQuiet(noise, stutter, target, grain float64) bool {
 // check runs the dips, and acts on what they and the audit have found.
 func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 	a, d := &t.audit, &t.dips
-	patient := r.now < t.patient || t.vouched
+	patient := r.now < t.patient
 	switch d.observe(r, s, &t.law, a, target) {
 	case notOurs:
 		t.capacity = max(t.capacity, d.calmCapacity) // what was yielded gained nothing

@@ -103,7 +103,6 @@ func (c autoPacketConn) Shutdown(ctx context.Context) error {
 type probedSocket struct {
 	net.PacketConn
 	responder *autorate.Responder
-	group     autorate.Group
 
 	mu       sync.Mutex
 	remotes  map[remoteKey]*remote // nil once closed
@@ -205,7 +204,7 @@ func (s *probedSocket) pace(r *remote, to net.Addr) error {
 		return err
 	}
 	probe := func(b []byte) { _, _ = s.PacketConn.WriteTo(b, to) } // one that fails is one lost
-	if r.driver, err = autorate.Drive(out, autorate.DriverConfig{Config: autorate.Config{Group: &s.group}, Send: probe}); err != nil {
+	if r.driver, err = autorate.Drive(out, autorate.DriverConfig{Send: probe}); err != nil {
 		return errors.Join(err, conn.Close())
 	}
 	r.conn = conn

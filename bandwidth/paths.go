@@ -67,7 +67,6 @@ func sortPaths(all []Path) []Path {
 type paths struct {
 	byHost sync.Map // of weak.Pointer[path]
 	busy   atomic.Int64
-	group  autorate.Group
 	open   map[route]int // connections; the Limiter's lock guards it
 }
 

@@ -8,7 +8,6 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
-	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
@@ -24,14 +23,6 @@ func (p *path) addHosts() int {
 		p.classes = append(p.classes, c)
 	}
 	return hosts
-}
-
-func grouped() func() sim.RateController {
-	group := new(autorate.Group)
-	return func() sim.RateController {
-		c, _ := autorate.New(autorate.Config{Group: group}) // it is valid
-		return c
-	}
 }
 
 func ourTotal(r *sim.Result) (mbps float64) {
@@ -64,7 +55,7 @@ func (c *crowd) print(name string) {
 	row(name, fmt.Sprintf("%d of %d", c.short, len(c.kept)), fmt.Sprintf("%.0f %%", quantile(c.kept, 0.5)), fmt.Sprint(c.harmed))
 }
 
-func crowdsOn(t *testing.T, stranger bool) (apart, together crowd) {
+func crowdsOn(t *testing.T, stranger bool) (c crowd) {
 	for seed := range uint64(reported) {
 		p := drawCalm(firstReported + seed)
 		sampled := p.rate < 6*queue.Mbit || testenv.Full() && p.rate < 50*queue.Mbit
@@ -75,30 +66,24 @@ func crowdsOn(t *testing.T, stranger bool) (apart, together crowd) {
 		if stranger {
 			p.addStranger()
 		}
-		bare, alone, group := p.scenario(nil), p.scenario(controller), p.scenario(grouped())
+		bare, ours := p.scenario(nil), p.scenario(controller)
 		bare.Classes = slices.Clone(bare.Classes)
 		for i := range bare.Classes {
 			bare.Classes[i].Host = 0
 		}
-		alone.Windows = []sim.Window{seconds(30, 60)}
-		group.Windows = alone.Windows
-		r := runAll(t, bare, alone, group)
-		apart.add(p, hosts, r[0], r[1])
-		together.add(p, hosts, r[0], r[2])
+		ours.Windows = []sim.Window{seconds(30, 60)}
+		r := runAll(t, bare, ours)
+		c.add(p, hosts, r[0], r[1])
 	}
-	return apart, together
+	return c
 }
 
+// The hosts' controllers take each other for strangers, so the aim is only that they do no harm.
 func TestManyHostsBehindOneLink(t *testing.T) {
-	heading("Controllers", "Queue short", "Goodput kept, median", "Under 85 %")
-	apart, together := crowdsOn(t, false)
-	apart.print("Apart")
-	together.print("In a Group")
-	assert.Greater(t, together.short, 2*apart.short)
-	assert.Zero(t, together.harmed)
-
-	apart, together = crowdsOn(t, true)
-	apart.print("Apart, beside a stranger")
-	together.print("In a Group, beside a stranger")
-	assert.Greater(t, quantile(together.kept, 0.5), leastKept)
+	heading("Hosts", "Queue short", "Goodput kept, median", "Under 85 %")
+	alone, shared := crowdsOn(t, false), crowdsOn(t, true)
+	alone.print("By themselves")
+	shared.print("Beside a stranger")
+	assert.Zero(t, alone.harmed)
+	assert.Greater(t, quantile(shared.kept, 0.5), 95.0)
 }
