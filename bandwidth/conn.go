@@ -5,8 +5,6 @@ import (
 	"net"
 	"sync/atomic"
 	"time"
-
-	"github.com/aqm/aqm/internal/share"
 )
 
 // A Conn is a connection whose reads and writes wait for their turn in a Limiter.
@@ -31,19 +29,38 @@ type Conn struct {
 // Conn wraps one connection, which must not be read or written directly afterwards.
 // The datagrams of a connected UDP socket stay whole. Conn names the client at once,
 // so if inner's addresses wait for its peer, call it outside the loop that accepts.
+// If the client has all the connections that it may, calls fail with [ErrTooManyConns].
 func (l *Limiter) Conn(inner net.Conn) *Conn {
-	name := clientOf(inner, l.Config().Client)
-	c := l.wrap(inner, &name)
-	c.addressed.Store(true)
+	c, _ := l.wrapNamed(inner) // its calls return the error
 	return c
 }
 
-// wrap returns a Conn of the named client, or with a nil name of none yet.
-func (l *Limiter) wrap(inner net.Conn, name *string) *Conn {
+// ClientConn is Conn for a client whose name is known. The error is [ErrTooManyConns] or a
+// [*QuotaError], and inner is then still the caller's.
+func (l *Limiter) ClientConn(inner net.Conn, client string) (*Conn, error) {
+	c, err := l.wrap(inner, &client)
+	if err == nil {
+		_, err = c.seat.allows(1)
+	}
+	if err != nil {
+		c.release()
+		return nil, err
+	}
+	return c, nil
+}
+
+func (l *Limiter) wrapNamed(inner net.Conn) (*Conn, error) {
+	return l.wrap(inner, new(clientOf(inner, l.Config().Client)))
+}
+
+// wrap returns a Conn of the named client, or with a nil name of none yet. It does so
+// even with ErrTooManyConns.
+func (l *Limiter) wrap(inner net.Conn, name *string) (*Conn, error) {
 	config := l.Config()
 	c := &Conn{inner: inner, socket: socketUnder(inner), seat: &seat{limiter: l}}
 	c.backlog = backlogOf(c.socket)
 	c.in.turns, c.out.turns = l.ways[reading], l.ways[writing]
+	c.in.seat, c.out.seat = c.seat, c.seat
 	c.in.watchSocket(&c.socket, c.seat)
 	c.out.watchSocket(&c.socket)
 	c.in.intake = newIntake(c.socket, c.seat)
@@ -53,13 +70,17 @@ func (l *Limiter) wrap(inner net.Conn, name *string) *Conn {
 	if config.AutoRead {
 		c.startAutoRead(l)
 	}
-	seatFor(c.seat, c, name, c.flows())
-	return c
+	if name != nil {
+		c.addressed.Store(true)
+		c.seat.ends = endsOf(c.socket.conn)
+	}
+	return c, seatFor(c.seat, c, name)
 }
 
 // SetClient moves the connection to another client, such as the user who has just
-// logged in on it. Bytes that it has already moved stay on the old one's counters.
-func (c *Conn) SetClient(name string) { c.seat.move(name, c.flows()) }
+// logged in on it. Bytes that it has already moved stay on the old one's counters. If
+// the new client has all the connections that it may, calls fail with [ErrTooManyConns].
+func (c *Conn) SetClient(name string) { c.seat.move(name) }
 
 // NetConn returns the inner connection, for its options and its addresses. Bytes
 // that go through it directly are not limited.
@@ -86,16 +107,21 @@ func (c *Conn) Write(p []byte) (n int, err error) {
 
 // Close implements net.Conn.
 func (c *Conn) Close() error {
+	c.release()
+	err := c.inner.Close()
+	c.in.closed.Store(true)
+	c.out.closed.Store(true)
+	return err
+}
+
+// release ends every wait, and gives up c's place in the Limiter.
+func (c *Conn) release() {
 	c.in.stop()
 	c.out.stop()
 	c.paced().stop()
 	c.pacer.leave()
 	c.in.intake.close()
 	c.seat.giveUp()
-	err := c.inner.Close()
-	c.in.closed.Store(true)
-	c.out.closed.Store(true)
-	return err
 }
 
 type (
@@ -160,9 +186,7 @@ func (c *Conn) paced() *half {
 	return &c.pacer.out
 }
 
-func (c *Conn) flows() [2]*share.Flow {
-	return [2]*share.Flow{reading: &c.in.flow, writing: &c.out.flow}
-}
+func (c *Conn) flows() flows { return flows{reading: &c.in.flow, writing: &c.out.flow} }
 
 // explain words the end of a wait as the inner connection would.
 func (c *Conn) explain(way int, err error) error {

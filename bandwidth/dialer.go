@@ -23,7 +23,11 @@ func (l *Limiter) Dialer(dial DialFunc) DialFunc {
 		if err != nil {
 			return nil, err
 		}
-		c := l.Conn(inner)
+		c, err := l.wrapNamed(inner)
+		if err != nil {
+			c.Close()
+			return nil, opError(inner, "dial", err)
+		}
 		packets, ok := inner.(net.PacketConn)
 		if ok && c.socket.messages && network != "unixpacket" {
 			return &datagramConn{c, packets}, nil

@@ -4,8 +4,6 @@ import (
 	"errors"
 	"io"
 	"net"
-
-	"github.com/aqm/aqm/internal/share"
 )
 
 // Reader returns a reader of r that takes from the Read budget as one of the
@@ -13,7 +11,8 @@ import (
 // r if it is an io.Closer. Leaving it unclosed leaks nothing. It has Seek if r does.
 func (l *Limiter) Reader(r io.Reader, client string) io.ReadCloser {
 	w := &reader{inner: r, socket: socketUnder(r)}
-	w.seat = seatFor(&seat{limiter: l}, w, &client, [2]*share.Flow{reading: &w.flow})
+	w.seat = &seat{limiter: l}
+	_ = seatFor(w.seat, w, &client) // its calls return the error
 	w.turns = l.ways[reading]
 	w.watchSocket(&w.socket, w.seat)
 	_, seeks := r.(io.Seeker)
@@ -30,7 +29,8 @@ func (l *Limiter) Reader(r io.Reader, client string) io.ReadCloser {
 // a second fails, and the response is broken off.
 func (l *Limiter) Writer(w io.Writer, client string) io.WriteCloser {
 	r := &writer{inner: w, socket: socketUnder(w), response: responseOf(w)}
-	r.seat = seatFor(&seat{limiter: l}, r, &client, [2]*share.Flow{writing: &r.flow})
+	r.seat = &seat{limiter: l}
+	_ = seatFor(r.seat, r, &client) // its calls return the error
 	r.turns = l.ways[writing]
 	r.watchSocket(&r.socket)
 	if r.response != nil {
@@ -60,7 +60,6 @@ type reader struct {
 	readHalf
 	inner  io.Reader
 	socket socket
-	seat   *seat
 }
 
 func (r *reader) Read(p []byte) (int, error) {
@@ -70,7 +69,9 @@ func (r *reader) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (r *reader) Close() error { return r.close(r.seat, r.inner) }
+func (r *reader) Close() error { return r.close(r.inner) }
+
+func (r *reader) flows() flows { return flows{reading: &r.flow} }
 
 type seekingReader struct{ *reader }
 
@@ -93,7 +94,6 @@ type writer struct {
 	inner    io.Writer
 	response *response // nil unless inner is one
 	socket   socket
-	seat     *seat
 }
 
 func (w *writer) Write(p []byte) (int, error) {
@@ -105,12 +105,14 @@ func (w *writer) Write(p []byte) (int, error) {
 	return n, err
 }
 
-func (w *writer) Close() error { return w.close(w.seat, w.inner) }
+func (w *writer) Close() error { return w.close(w.inner) }
+
+func (w *writer) flows() flows { return flows{writing: &w.flow} }
 
 // close ends a reader or a writer.
-func (h *half) close(s *seat, inner any) error {
+func (h *half) close(inner any) error {
 	h.stop()
-	s.giveUp()
+	h.seat.giveUp()
 	closer, ok := inner.(io.Closer)
 	if !ok {
 		return nil

@@ -1,8 +1,10 @@
 package bandwidth
 
 import (
+	"math"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/aqm/aqm/internal/check"
@@ -14,36 +16,47 @@ import (
 // Config describes a Limiter. Rates count payload, and zero sets no limit. The
 // directions are named for the calls: behind a listener, Write is what clients
 // download and Read is what they upload.
+//
+// In JSON a rate is text, such as "20Mbit", and the functions are left out.
 type Config struct {
 	// Read and Write are the rates of all clients together. A TCP connection whose reads
 	// wait for a rate or a cap has its receive window bounded, so that its sender slows too.
-	Read, Write queue.Rate
+	Read  queue.Rate `json:"read,omitzero"`
+	Write queue.Rate `json:"write,omitzero"`
 	// ClientRead and ClientWrite cap each client whose plan has no cap of its own.
-	ClientRead, ClientWrite queue.Rate
+	ClientRead  queue.Rate `json:"clientRead,omitzero"`
+	ClientWrite queue.Rate `json:"clientWrite,omitzero"`
 	// Client names the client of a new connection. The default is the remote IP
 	// address. It runs inside Accept, so it should be quick; for a name that is
 	// known only after authentication, use [Conn.SetClient]. Behind a
 	// PROXY-protocol listener, whose addresses wait for the peer, the first Read or
 	// Write makes the call, and no other call for that listener runs meanwhile.
-	Client func(net.Conn) string
+	Client func(net.Conn) string `json:"-"`
 	// Auto also paces what is written to each remote host at the rate that the path
 	// to it can carry, which it finds from the kernel's own measurements of TCP. The
 	// queue then stays out of the network, and out of the kernel. It needs Linux:
 	// macOS gets only the short queue in the kernel, and other systems nothing.
 	// [Stats.Unpaced] counts the connections that it cannot pace.
-	Auto bool
+	Auto bool `json:"auto,omitzero"`
 	// AutoRead finds the rate of the link over which TCP connections receive, and keeps
 	// its queue short by way of their receive windows. The senders need nothing. All
 	// hosts on the Internet are taken to share one link. It needs Linux, and
 	// [Limiter.ReadPaths] says which connections it cannot steer.
-	AutoRead bool
+	AutoRead bool `json:"autoRead,omitzero"`
+	// ClientConns is the [Plan.MaxConns] of each client whose plan has none.
+	ClientConns int `json:"clientConns,omitzero"`
+	// OnForget is given the last counters of each client that the Limiter forgets; see
+	// [Limiter.Client]. It runs inside whichever call finds that the time has come, with no
+	// lock held. It should be quick, and may be called concurrently.
+	OnForget func(Stats) `json:"-"`
 }
 
 func (c Config) check() error {
 	rate := func(field string, r queue.Rate) error { return check.Optional(field, r, queue.Bit, queue.MaxRate) }
 	return check.All("bandwidth",
 		rate("Read", c.Read), rate("Write", c.Write),
-		rate("ClientRead", c.ClientRead), rate("ClientWrite", c.ClientWrite))
+		rate("ClientRead", c.ClientRead), rate("ClientWrite", c.ClientWrite),
+		check.Optional("ClientConns", c.ClientConns, 1, math.MaxInt32))
 }
 
 // The directions, as indexes.
@@ -63,8 +76,11 @@ type Limiter struct {
 	origin  time.Time
 	clients idle.Table[string, account]
 	conns   int
-	unpaced int     // of conns
-	unnamed *client // see unnamedClient
+	unpaced int // of conns
+	refused uint64
+	dropped [2]atomic.Uint64
+	unnamed *client        // see unnamedClient
+	byEnds  map[ends]*seat // see SetClient
 
 	paths   paths
 	lines   [groups]*line  // nil until needed

@@ -27,6 +27,7 @@ func Listener(inner net.Listener, rate queue.Rate) (net.Listener, error) {
 // Listener returns a listener whose connections are each a [*Conn].
 // Put TLS on top of it, so that a server still sees a *tls.Conn. It has SetDeadline
 // if inner does, and over a TCP or Unix listener also File and SyscallConn.
+// It closes at once a connection whose client has all that it may.
 func (l *Limiter) Listener(inner net.Listener) net.Listener {
 	ln := &listener{Listener: inner, limiter: l}
 	switch inner := inner.(type) {
@@ -71,17 +72,27 @@ type listener struct {
 }
 
 func (l *listener) Accept() (net.Conn, error) {
-	conn, err := l.Listener.Accept()
-	if err != nil {
-		return nil, err
+	for {
+		conn, err := l.Listener.Accept()
+		if err != nil {
+			return nil, err
+		}
+		c, err := l.wrap(conn)
+		if err == nil {
+			return c, nil
+		}
+		c.Close() // an error would end most servers
 	}
+}
+
+func (l *listener) wrap(conn net.Conn) (*Conn, error) {
 	config := l.limiter.Config()
 	if config.namesLate(conn) {
-		c := l.limiter.wrap(conn, nil)
+		c, err := l.limiter.wrap(conn, nil)
 		c.late = &lateName{config.Client, &l.serial}
-		return c, nil
+		return c, err
 	}
 	l.serial.RLock()
 	defer l.serial.RUnlock()
-	return l.limiter.Conn(conn), nil
+	return l.limiter.wrapNamed(conn)
 }

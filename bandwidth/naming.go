@@ -45,8 +45,9 @@ func (c *Conn) ensureNamed() {
 	c.late.serial.Lock()
 	defer c.late.serial.Unlock()
 	if c.seat.unnamed() {
-		c.seat.name(clientOf(c.inner, c.late.client), c.flows())
+		c.seat.name(clientOf(c.inner, c.late.client))
 	}
+	c.seat.register(endsOf(c.inner))
 	c.addressed.Store(true)
 }
 

@@ -120,7 +120,7 @@ func (s *seat) countRoute(c *client, n int) {
 	}
 	l := s.limiter
 	if s.route.path == nil {
-		c.Value.unpaced += int32(n)
+		countConns(c, 0, int32(n))
 		l.unpaced += n
 	}
 	count(&l.paths.open, s.route, n)
@@ -144,9 +144,9 @@ func count[K comparable](counts *map[K]int, key *K, n int) {
 func (s *seat) unpace() {
 	s.limiter.mu.Lock()
 	defer s.limiter.mu.Unlock()
-	if s.client != nil {
-		s.countRoute(s.client, -1)
+	if c := s.client.Load(); c != nil {
+		s.countRoute(c, -1)
 		s.route.path = nil
-		s.countRoute(s.client, 1)
+		s.countRoute(c, 1)
 	}
 }

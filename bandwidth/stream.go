@@ -20,6 +20,7 @@ type half struct {
 	turns *share.Scheduler
 	flow  share.Flow
 	watch watch
+	seat  *seat // nil if it waits for a path
 
 	intake *intake // nil unless it reads a TCP connection
 
@@ -37,6 +38,26 @@ func (h *half) acquire(want int) (int, error) {
 	if h.closed.Load() {
 		return 0, refusal{errInnerClosed}
 	}
+	for {
+		allowed, err := h.seat.allows(want)
+		if err != nil {
+			return 0, refusal{err}
+		}
+		granted, err := h.await(allowed)
+		if err != nil {
+			return 0, err
+		}
+		spent := h.seat.spend(granted)
+		if spent < granted { // others have used the quota up meanwhile
+			h.turns.Return(&h.flow, granted-spent)
+		}
+		if spent > 0 {
+			return spent, nil
+		}
+	}
+}
+
+func (h *half) await(want int) (int, error) {
 	h.beginWait()
 	granted, err := h.intake.acquire(h.turns, &h.flow, want)
 	failure := h.endWait()
@@ -47,6 +68,12 @@ func (h *half) acquire(want int) (int, error) {
 		return 0, refusal{errInnerClosed}
 	}
 	return 0, refusal{cmp.Or(failure, err)}
+}
+
+// giveBack returns what was acquired and could not be moved.
+func (h *half) giveBack(bytes int) {
+	h.turns.Return(&h.flow, bytes)
+	h.seat.spend(-bytes)
 }
 
 // explain turns a refusal into the error that the bare call would give. Once what is
@@ -133,7 +160,7 @@ func (h *half) turn(want int, move func(granted int) (int, error)) (int, error) 
 	}
 	n, err := move(granted)
 	if n < granted {
-		h.turns.Return(&h.flow, granted-n)
+		h.giveBack(granted - n)
 	}
 	return n, err
 }
@@ -152,7 +179,7 @@ func (h *half) gather(size int) (paid int, err error) {
 func (h *half) acquireAll(size int) error {
 	paid, err := h.gather(size)
 	if err != nil {
-		h.turns.Return(&h.flow, paid)
+		h.giveBack(paid)
 	}
 	return err
 }
@@ -168,7 +195,7 @@ func (h *half) acquirePart(want, unsplit int) (int, error) {
 	if err == nil || paid > 0 && want > onePacket && timedOut(err) {
 		return paid, nil
 	}
-	h.turns.Return(&h.flow, paid)
+	h.giveBack(paid)
 	return 0, err
 }
 
@@ -187,7 +214,7 @@ func (h *half) writeMessage(send func([]byte) (int, error), p []byte) (int, erro
 	}
 	n, err := send(p)
 	if n < len(p) {
-		h.turns.Return(&h.flow, len(p)-n)
+		h.giveBack(len(p) - n)
 	}
 	return n, err
 }

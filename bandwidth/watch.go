@@ -27,8 +27,8 @@ type watch struct {
 	refused  bool   // what is wrapped would not take the deadline
 	looks    uint8  // in this wait, until it has stalled
 	waits    uint32 // counts them, to tell one from the next
-	failure  error
-	deadline time.Time // the caller's own
+	failure  *error
+	deadline time.Duration // the caller's own, since the Scheduler's origin; zero for none
 }
 
 func (h *half) beginWait() {
@@ -54,17 +54,18 @@ func (h *half) endWait() error {
 	defer w.mu.Unlock()
 	failure := w.failure
 	w.waiting, w.failure = false, nil
-	if failure != nil {
-		h.applyDeadline()
+	if failure == nil {
+		return nil
 	}
-	return failure
+	h.applyDeadline()
+	return *failure
 }
 
 func (h *half) setDeadline(t time.Time, refused bool) {
 	w := &h.watch
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.deadline, w.refused = t, refused
+	w.deadline, w.refused = h.turns.Deadline(t), refused
 	if w.failure == nil { // or else endWait will apply it
 		h.applyDeadline()
 	}
@@ -74,8 +75,8 @@ func (h *half) setDeadline(t time.Time, refused bool) {
 // that was refused, so that spares each wait for watchInterval.
 func (h *half) applyDeadline() {
 	t := h.watch.deadline
-	if h.watch.refused && !t.IsZero() && time.Until(t) < watchInterval {
-		t = time.Now().Add(watchInterval)
+	if h.watch.refused && t != 0 {
+		t = max(t, h.turns.Deadline(time.Now().Add(watchInterval)))
 	}
 	h.turns.SetDeadline(&h.flow, t)
 }
@@ -95,8 +96,8 @@ func (h *half) inspect() {
 	failure := w.look.look(stalled)
 	w.mu.Lock()
 	if failure != nil && w.waiting && w.waits == wait {
-		w.failure = failure
-		h.turns.SetDeadline(&h.flow, time.Now().Add(-time.Second))
+		w.failure = new(failure)
+		h.turns.SetDeadline(&h.flow, -time.Second)
 	}
 	next := watchInterval
 	if stalled {

@@ -52,21 +52,25 @@ func chunkFor(rate queue.Rate) int {
 
 func wholePackets(bytes int) int { return bytes / packetChunk * packetChunk }
 
-// rate returns the most that c could get, or zero if nothing limits it.
+// rate returns the most that c could get, or zero if nothing limits it. For nil that is
+// the link's rate.
 func (s *Scheduler) rate(c *Client) queue.Rate {
-	link, own := s.link.Rate(), c.node.CapRate()
-	if link == 0 || own != 0 && own < link {
-		return own
+	least := s.link.Rate()
+	for ; c != nil; c = c.tenant() {
+		if own := c.node.CapRate(); least == 0 || own != 0 && own < least {
+			least = own
+		}
 	}
-	return link
+	return least
 }
 
 // chunk returns the most that one grant to a flow of c holds.
 func (s *Scheduler) chunk(c *Client) int {
 	chunk := chunkFor(s.rate(c))
-	if stretch := min(s.clients.Held()/heldPerChunk, mostStretch); stretch > 1 && c.node.CapRate() != 0 {
+	held := max(s.clients.Held(), c.node.Siblings().Held())
+	if stretch := min(held/heldPerChunk, mostStretch); stretch > 1 && c.node.CapRate() != 0 {
 		stretched := wholePackets(bytesIn(time.Duration(stretch)*chunkTime, c.node.CapRate()))
-		chunk = max(chunk, min(stretched, chunkFor(s.link.Rate())))
+		chunk = max(chunk, min(stretched, chunkFor(s.rate(c.tenant()))))
 	}
 	if s.usage.Waiting > crowd {
 		chunk = min(chunk, wholePackets(max(s.fairChunk(c, chunk), chunk/crowdFloor, smallRequest+packetChunk)))
@@ -79,11 +83,22 @@ func (s *Scheduler) chunk(c *Client) int {
 
 // fairChunk returns roughly what a flow of c gets while a crowd has one chunk each.
 func (s *Scheduler) fairChunk(c *Client, chunk int) int {
-	if s.link.Rate() != 0 {
-		sharing := max(s.clients.Busy()-s.clients.Held(), 1)
-		chunk = min(chunk, chunkFor(s.link.Rate())/max(sharing/c.node.Weight(), 1))
+	return min(chunk, s.part(c)) * crowd / max(c.waiting(), 1)
+}
+
+// part returns roughly what c gets of one chunk of the rate that it shares.
+func (s *Scheduler) part(c *Client) int {
+	tenant, siblings := c.tenant(), c.node.Siblings()
+	shared := s.rate(tenant)
+	if shared == 0 {
+		return MaxChunk
 	}
-	return chunk * crowd / max(c.waiting(), 1)
+	whole := chunkFor(shared)
+	if tenant != nil {
+		whole = min(whole, s.part(tenant))
+	}
+	sharing := siblings.Busy() - siblings.Held()
+	return whole / max(sharing/c.node.Weight(), 1)
 }
 
 // resize brings f's chunk up to date, and returns it.

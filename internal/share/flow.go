@@ -77,7 +77,7 @@ func (s *Scheduler) Acquire(f *Flow, want int) (int, error) {
 		return 0, err
 	}
 	size := min(want, s.resize(f))
-	if f.credit > 0 && !f.client.suspended {
+	if f.credit > 0 && !f.client.barred() {
 		size = min(size, int(f.credit))
 		s.refund(f, -size)
 		return size, nil
@@ -175,17 +175,24 @@ func (s *Scheduler) refund(f *Flow, bytes int) {
 	f.credit += int32(bytes)
 	s.usage.Bytes -= uint64(bytes)
 	// The grant may have been made to another client, before an Attach.
-	f.client.bytes = uint64(max(int64(f.client.bytes)-int64(bytes), 0))
+	for c := f.client; c != nil; c = c.tenant() {
+		c.bytes = uint64(max(int64(c.bytes)-int64(bytes), 0))
+	}
 }
 
-// SetDeadline makes Acquire fail from t on, also where it waits. Zero clears it.
-func (s *Scheduler) SetDeadline(f *Flow, t time.Time) {
+// Deadline returns t in the form that SetDeadline takes, where zero too is none.
+func (s *Scheduler) Deadline(t time.Time) time.Duration {
+	if t.IsZero() {
+		return 0
+	}
+	return cmp.Or(t.Sub(s.origin), -1)
+}
+
+// SetDeadline makes Acquire fail from then on, also where it waits.
+func (s *Scheduler) SetDeadline(f *Flow, deadline time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	f.deadline = 0
-	if !t.IsZero() {
-		f.deadline = cmp.Or(t.Sub(s.origin), -1)
-	}
+	f.deadline = deadline
 	if f.waiter != nil {
 		f.waiter.wake()
 	}

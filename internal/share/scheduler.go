@@ -146,8 +146,10 @@ func (s *Scheduler) pay(now time.Duration, f *Flow, bytes int, waited time.Durat
 	s.spend(now, bytes)
 	f.seen = now
 	f.run = min(f.run+int32(bytes), shortTransfer)
-	f.client.bytes += uint64(bytes)
-	f.client.delay += (float32(waited) - f.client.delay) / 16
+	for c := f.client; c != nil; c = c.tenant() {
+		c.bytes += uint64(bytes)
+		c.delay += (float32(waited) - c.delay) / 16
+	}
 	s.usage.Bytes += uint64(bytes)
 	s.usage.Delay += (waited - s.usage.Delay) / 16
 }

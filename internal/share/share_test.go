@@ -49,7 +49,7 @@ func TestWhatEndsAWait(t *testing.T) {
 	}{
 		"a plan":     {func(s *share.Scheduler, c *share.Client, _ *share.Flow) { s.SetPlan(c, queue.Plan{}) }, nil},
 		"a move":     {func(s *share.Scheduler, _ *share.Client, f *share.Flow) { s.Attach(f, client(s, queue.Plan{})) }, nil},
-		"a deadline": {func(s *share.Scheduler, _ *share.Client, f *share.Flow) { s.SetDeadline(f, time.Now()) }, os.ErrDeadlineExceeded},
+		"a deadline": {func(s *share.Scheduler, _ *share.Client, f *share.Flow) { s.SetDeadline(f, s.Deadline(time.Now())) }, os.ErrDeadlineExceeded},
 		"a close":    {func(s *share.Scheduler, _ *share.Client, f *share.Flow) { s.Close(f) }, net.ErrClosed},
 	} {
 		for siblings := range 2 { // the second arrives while the first waits as its client's only flow
@@ -169,7 +169,7 @@ func TestAFlowWithShortDeadlinesHasItsShare(t *testing.T) {
 			}
 			f := flow(s, impatient)
 			for start := time.Now(); time.Since(start) < span; {
-				s.SetDeadline(f, time.Now().Add(c.deadline))
+				s.SetDeadline(f, s.Deadline(time.Now().Add(c.deadline)))
 				n, err := s.Acquire(f, 1<<20)
 				got += n
 				if err != nil {

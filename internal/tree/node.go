@@ -61,6 +61,25 @@ func (n *Node) Children() *Tree {
 	return n.children
 }
 
+// Parent returns the node above n, or nil at the top.
+func (n *Node) Parent() *Node { return n.tree.parent }
+
+// Siblings returns the Tree that n is a member of.
+func (n *Node) Siblings() *Tree { return n.tree }
+
+// Move makes n a member of another Tree, which must not lie below it. It keeps its
+// plan, its children and what it owes under its cap, and may be busy.
+func (n *Node) Move(now time.Duration, to *Tree) {
+	busy := n.busy
+	n.Rest(now)
+	n.tree, n.tag, n.paid = to, to.virtual, 0
+	n.guarantee = shaper.New(n.guarantee.Rate())
+	n.guarantee.Idle(to.met(now))
+	if busy {
+		n.Wake(now, n.size)
+	}
+}
+
 // Prune makes an idle node a leaf again. Its children must not be used afterwards.
 func (n *Node) Prune() { n.children = nil }
 

@@ -1,0 +1,102 @@
+package bandwidth
+
+import (
+	"net"
+	"net/netip"
+
+	"github.com/aqm/aqm/internal/udp"
+)
+
+// ends tell one TCP connection, or one remote address of a socket, from all others. The local
+// host is left out, since a socket that listens on all addresses does not know it.
+type ends struct {
+	remote    address
+	localPort uint16
+	tcp       bool
+}
+
+// An address is a net.Addr that can be compared.
+type address struct {
+	ip    netip.AddrPort
+	other string
+}
+
+func addressOf(addr net.Addr) address {
+	switch addr := addr.(type) {
+	case nil:
+		return address{}
+	case *net.UDPAddr:
+		return address{ip: udp.Unmap(addr.AddrPort())}
+	case *net.TCPAddr:
+		return address{ip: udp.Unmap(addr.AddrPort())}
+	}
+	return address{other: addr.String()}
+}
+
+func (a address) String() string {
+	if a.ip.IsValid() {
+		return a.ip.String()
+	}
+	return a.other
+}
+
+func endsBetween(local, remote net.Addr) ends {
+	_, tcp := remote.(*net.TCPAddr)
+	return ends{addressOf(remote), addressOf(local).ip.Port(), tcp}
+}
+
+// endsOf returns nil unless conn, which may be nil, has TCP's addresses.
+func endsOf(conn net.Conn) *ends {
+	if conn == nil {
+		return nil
+	}
+	remote, tcp := conn.RemoteAddr().(*net.TCPAddr)
+	if !tcp {
+		return nil
+	}
+	return new(endsBetween(conn.LocalAddr(), remote))
+}
+
+// SetClient is [Conn.SetClient] for whatever l carries between two addresses: a TCP
+// connection, or the datagrams that a [Limiter.PacketConn] exchanges with one remote address.
+// It reports whether there is such a thing. An address keeps the name until it has been
+// silent for five minutes.
+func (l *Limiter) SetClient(local, remote net.Addr, name string) bool {
+	key := endsBetween(local, remote)
+	l.lock()
+	defer l.sweepAndUnlock()
+	s := l.byEnds[key]
+	if s == nil {
+		return false
+	}
+	s.given = true
+	s.moveTo(l.claim(name))
+	return true
+}
+
+// register lets SetClient find a seat whose ends were not known at first.
+func (s *seat) register(e *ends) {
+	s.limiter.mu.Lock()
+	defer s.limiter.mu.Unlock()
+	if s.client.Load() != nil {
+		s.ends = e
+		s.enlist()
+	}
+}
+
+func (s *seat) enlist() {
+	l := s.limiter
+	if s.ends == nil {
+		return
+	}
+	if l.byEnds == nil {
+		l.byEnds = map[ends]*seat{}
+	}
+	l.byEnds[*s.ends] = s
+}
+
+func (s *seat) delist() {
+	if s.ends != nil && s.limiter.byEnds[*s.ends] == s {
+		delete(s.limiter.byEnds, *s.ends)
+	}
+}
