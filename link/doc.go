@@ -22,7 +22,8 @@ package link
 // The package has three parts. Only the first touches the fields of a Link.
 //
 // The channel is the Link. link.go has its state, send.go and recv.go its two ends,
-// wake.go and waiter.go those who wait there, and shape.go its virtual clock.
+// wake.go and waiter.go those who wait there, reading.go its use of the real clock, and
+// shape.go its virtual clock.
 //
 // Sockets and devices use the channel through carrier.go. From the outside in:
 //

@@ -54,6 +54,7 @@ type Link[T any] struct {
 	closed bool            // to senders
 	delays *queue.Delays   // made at the first departure
 
+	readings  readings
 	senders   waiters[T]
 	receivers receivers[T]
 
@@ -103,6 +104,7 @@ func New[T any](q queue.Qdisc[T], c Config) (*Link[T], error) {
 		clock:        shaper.New(c.Rate),
 	}
 	l.receivers.alarm.Ring = l.ring
+	l.readings.alarm.Ring = l.stopSharing
 	l.watchPlans()
 	return l, nil
 }

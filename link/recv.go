@@ -18,8 +18,9 @@ func (l *Link[T]) Recv(ctx context.Context) (T, queue.Meta, error) {
 	if err := ctx.Err(); err != nil {
 		return zero, queue.Meta{}, err
 	}
-	now := l.lock()
+	l.mu.Lock()
 	defer l.mu.Unlock()
+	now := l.recent()
 	if !l.shaped() && l.departed.len() == 0 && l.take(now, l.one[:]) == 1 { // the usual case, without receive's loop
 		l.wakeReceiver()
 		return l.takeOne(), l.one[0].Meta, nil

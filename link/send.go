@@ -26,8 +26,9 @@ func (l *Link[T]) Send(ctx context.Context, v T, m queue.Meta) (queue.Verdict, e
 	if m.Size == 0 {
 		m.Size = sizeOf(v)
 	}
-	now := l.lock()
+	l.mu.Lock()
 	defer l.mu.Unlock()
+	now := l.recent()
 	if l.closed {
 		return queue.Drop, ErrClosed
 	}

@@ -73,6 +73,7 @@ func (l *Link[T]) Ready() <-chan struct{} {
 // awaitPacket sleeps until a packet may be due, or ctx ends.
 func (l *Link[T]) awaitPacket(ctx context.Context, now time.Duration) {
 	r := &l.receivers
+	l.readings.shares = 0 // the next packet may be long in coming
 	l.unstick(now)
 	w := r.join()
 	r.inRecv++
