@@ -92,7 +92,7 @@ func (q *Qdisc[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.
 	now = q.books.Advance(now)
 	group := q.inspector.group(m)
 	c := q.place(m.Flow, m.DSCP(), group, group)
-	f := q.findFlow(now, &c)
+	f := q.findFlow(now, c)
 	f.Backlog.IdleSince = now // it is in use
 	return q.books.Mark(now, f, m, b, false)
 }

@@ -21,14 +21,14 @@ func (q *Qdisc[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 		q.pacer.wake(now)
 	}
 	c, bytes := q.classify(v, m)
-	f := q.findFlow(now, &c)
+	f := q.findFlow(now, c)
 	if !q.books.Fits(m) && !q.makeRoom(now, f, m) {
 		q.drop(now, f, v, m, queue.Overflow)
 		return queue.Drop
 	}
 
 	if f.Backlog.Packets == 0 {
-		q.wake(now, f, &c, max(q.size(v, m), 1))
+		q.wake(now, f, c, max(q.size(v, m), 1))
 	}
 	q.pool.Push(&f.Packets, now, v, m)
 	q.books.Backlog.Add(m)
@@ -72,10 +72,10 @@ func (q *Qdisc[T]) place(flow uint32, dscp uint8, source, destination uint64) cl
 		c.flow = flow
 	}
 	if isolation.bySource() {
-		c.hosts[0] = source
+		c.source = source
 	}
 	if isolation.byDestination() {
-		c.hosts[1] = destination
+		c.destination = destination
 	}
 	return c
 }

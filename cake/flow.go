@@ -46,20 +46,18 @@ func (f *flow) load() int64 {
 	return int64(load)
 }
 
-// A class is where a packet belongs.
+// A class is where a packet belongs. With four fields and no array, it stays in registers.
 type class struct {
-	tin   uint8
-	flow  uint32
-	hosts [2]uint64 // hashes of the source and the destination; zero where they do not count
+	tin                 uint8
+	flow                uint32
+	source, destination uint64 // hashes of the hosts; zero where they do not count
 }
 
-func (c *class) flowKey() uint64 {
-	return uint64(c.tin)<<32 ^ uint64(c.flow) ^ c.hosts[0] ^ bits.RotateLeft64(c.hosts[1], 1)
+func (c class) flowKey() uint64 {
+	return uint64(c.tin)<<32 ^ uint64(c.flow) ^ c.source ^ bits.RotateLeft64(c.destination, 1)
 }
 
-func (c *class) hostKey(end int) uint64 { return c.hosts[end] ^ uint64(c.tin)<<1 ^ uint64(end) }
-
-func (q *Qdisc[T]) findFlow(now time.Duration, c *class) *flow {
+func (q *Qdisc[T]) findFlow(now time.Duration, c class) *flow {
 	key := c.flowKey()
 	if known := q.flows.Find(key); known != nil {
 		return flowOf(known)

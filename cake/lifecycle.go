@@ -7,7 +7,7 @@ import "time"
 const mostLingering = 1024
 
 // wake is for a flow that gets a packet of the given cost, and had none.
-func (q *Qdisc[T]) wake(now time.Duration, f *flow, c *class, cost int64) {
+func (q *Qdisc[T]) wake(now time.Duration, f *flow, c class, cost int64) {
 	t := f.tin
 	if f.counted() {
 		q.lingering--
@@ -67,10 +67,10 @@ func (q *Qdisc[T]) nextFlow(now time.Duration, t *tin) *flow {
 // counted reports whether the flow is among its hosts' busy ones.
 func (f *flow) counted() bool { return f.hosts != [2]*host{} }
 
-func (q *Qdisc[T]) count(now time.Duration, f *flow, c *class) {
-	for end, hash := range c.hosts {
+func (q *Qdisc[T]) count(now time.Duration, f *flow, c class) {
+	for end, hash := range [...]uint64{c.source, c.destination} {
 		if hash != 0 {
-			f.hosts[end] = q.hosts.addFlow(now, c.hostKey(end))
+			f.hosts[end] = q.hosts.addFlow(now, hash^uint64(c.tin)<<1^uint64(end))
 		}
 	}
 }
