@@ -9,15 +9,25 @@ import (
 // EnqueueBatch implements [Qdisc.EnqueueBatch].
 func (q *Queue[T]) EnqueueBatch(now time.Duration, items []Item[T]) int {
 	now = q.books.Advance(now)
-	inRuns := !q.atArrival && q.tags == nil || q.ramp != nil
+	b := &q.books.Backlog
 	kept := len(items)
 	for i := 0; i < len(items); i++ {
-		if inRuns {
-			if i += q.enqueueRun(now, items[i:]); i == len(items) {
-				break
-			}
+		onRamp := q.ramp != nil && now < q.ramp.Until && b.Packets >= ramp.Shortest
+		if onRamp {
+			i += q.enqueueOnRamp(now, items[i:])
+		} else if !q.atArrival && q.tags == nil {
+			i += q.enqueueRun(now, items[i:])
 		}
-		if item := &items[i]; q.Enqueue(now, item.Value, item.Meta) == Drop {
+		if i == len(items) {
+			break
+		}
+		var verdict Verdict
+		if item := &items[i]; onRamp {
+			verdict = q.settle(now, item.Value, item.Meta, q.law.Mark(now, item.Meta, b))
+		} else {
+			verdict = q.Enqueue(now, item.Value, item.Meta)
+		}
+		if verdict == Drop {
 			kept--
 		}
 	}
@@ -31,20 +41,23 @@ func (q *Queue[T]) FitsBatch(items []Item[T]) int {
 		return 0
 	}
 	b := &q.books.Backlog
-	n, _ := passing(items[:max(0, min(len(items), b.Limit-b.Packets))], b, nil)
+	n, _ := fitting(items[:max(0, min(len(items), b.Limit-b.Packets))], b)
 	return n
 }
 
-// enqueueRun stores the leading items that pass and fit without a call to the
-// law, and returns how many those are.
-func (q *Queue[T]) enqueueRun(now time.Duration, items []Item[T]) int {
-	b := &q.books.Backlog
-	n := min(len(items), int(q.room)-int(q.ring.span()))
-	if n <= 0 || q.ramp != nil && (now >= q.ramp.Until || b.Packets < ramp.Shortest) {
-		return 0
+// vacant returns up to n free slots at the tail that are within the limit.
+func (q *Queue[T]) vacant(n int) []Item[T] {
+	n = min(n, int(q.room)-int(q.ring.span()))
+	if n <= 0 {
+		return nil
 	}
-	slots := q.ring.run(q.ring.tail, n)
-	n, b.Bytes = passing(items[:len(slots)], b, q.ramp)
+	return q.ring.run(q.ring.tail, n)
+}
+
+// enqueueRun stores the leading items that fit, and returns how many those are.
+func (q *Queue[T]) enqueueRun(now time.Duration, items []Item[T]) (n int) {
+	b, slots := &q.books.Backlog, q.vacant(len(items))
+	n, b.Bytes = fitting(items[:len(slots)], b)
 	slots = slots[:copy(slots, items[:n])]
 	for i := range slots {
 		slots[i].Arrived = now
@@ -54,32 +67,35 @@ func (q *Queue[T]) enqueueRun(now time.Duration, items []Item[T]) int {
 	return n
 }
 
-// passing returns how many leading items fit in bytes and pass r, which may be
-// nil, and the backlog's size with them.
-func passing[T any](items []Item[T], b *Backlog, r *ramp.Ramp) (n int, bytes int64) {
-	var average, spent float64 // in registers for the length of the run
-	if r != nil {
-		average, spent = r.Average, r.Spent
-	}
-	for bytes = b.Bytes; n < len(items); n++ {
-		total := bytes + int64(items[n].Meta.Size)
-		if total > b.ByteLimit {
-			break
-		}
-		if r != nil {
-			next := r.Fold(average, r.Length(b.Packets+n, bytes))
-			sum, passes := r.Passes(next, spent)
-			if !passes {
-				break
-			}
-			average, spent = next, sum
-		}
-		bytes = total
-	}
-	if r != nil {
-		r.Average, r.Spent = average, spent
+// fitting returns how many leading items fit in bytes, and the backlog's size with them.
+func fitting[T any](items []Item[T], b *Backlog) (n int, bytes int64) {
+	for bytes = b.Bytes; n < len(items) && bytes+int64(items[n].Meta.Size) <= b.ByteLimit; n++ {
+		bytes += int64(items[n].Meta.Size)
 	}
 	return n, bytes
+}
+
+// enqueueOnRamp is enqueueRun under RED, for the items that pass without a call to the law.
+func (q *Queue[T]) enqueueOnRamp(now time.Duration, items []Item[T]) (n int) {
+	b, r, slots := &q.books.Backlog, q.ramp, q.vacant(len(items))
+	items = items[:len(slots)]
+	start, end, offset, slope := r.Piece()
+	average, spent, bytes := r.Average, r.Spent, b.Bytes // in registers for the length of the run
+	for ; n < len(slots); n++ {
+		next := r.Fold(average, r.Length(b.Packets+n, bytes))
+		p := offset + next*slope
+		total := bytes + int64(items[n].Meta.Size)
+		if r.Due(spent+p, p) || next < start || next >= end || total > b.ByteLimit {
+			break
+		}
+		slots[n] = items[n]
+		slots[n].Arrived = now
+		average, spent, bytes = next, spent+p, total
+	}
+	r.Average, r.Spent = average, spent
+	b.Packets, b.Bytes = b.Packets+n, bytes
+	q.ring.tail += uint64(n)
+	return n
 }
 
 // DequeueBatch implements [Qdisc.DequeueBatch].

@@ -65,6 +65,14 @@ func (r *Ramp) Fold(average, length float64) float64 { return average*r.Keep + l
 // Line returns p_b for an average from Start to End.
 func (r *Ramp) Line(average float64) float64 { return r.Offset + average*r.Slope }
 
+// Piece returns the straight piece for a run of arrivals. Below Min it is flat, at zero.
+func (r *Ramp) Piece() (start, end, offset, slope float64) {
+	if r.Average < r.Min && r.Spent == 0 {
+		return 0, r.Min, 0, 0
+	}
+	return r.Start, r.End, r.Offset, r.Slope
+}
+
 // Due applies the count rule, p_a = p_b / (1 − count·p_b), which spaces signals
 // uniformly. The chance of a signal within count packets is then
 // count·p_b / (1 − p_b), so one draw serves the whole gap, with no division.
