@@ -39,6 +39,9 @@ type Config struct {
 	// ECN marks ECN-capable packets, unless the marks fall a whole Interval
 	// behind their schedule: then no number of them would be enough.
 	ECN bool
+	// SpareLastOnly spares no packet that has another behind it. It is for the
+	// flows of a fair queue, where the other flows keep the link busy.
+	SpareLastOnly bool
 }
 
 // A Law is CoDel. Make one with New; it serves one queue.
@@ -46,6 +49,7 @@ type Law struct {
 	target, interval time.Duration
 	ceThreshold      time.Duration
 	ecn              bool
+	spareLastOnly    bool
 
 	above      bool          // the wait has been above the target...
 	aboveSince time.Duration // ...since this time
@@ -66,10 +70,11 @@ func New(c Config) (*Law, error) {
 		return nil, err
 	}
 	return &Law{
-		target:      delay.Or(c.Target, DefaultTarget),
-		interval:    cmp.Or(c.Interval, DefaultInterval),
-		ceThreshold: cmp.Or(c.CEThreshold, queue.Never),
-		ecn:         c.ECN,
+		target:        delay.Or(c.Target, DefaultTarget),
+		interval:      cmp.Or(c.Interval, DefaultInterval),
+		ceThreshold:   cmp.Or(c.CEThreshold, queue.Never),
+		ecn:           c.ECN,
+		spareLastOnly: c.SpareLastOnly,
 	}, nil
 }
 
@@ -81,7 +86,7 @@ func (*Law) Stage() queue.Stage { return queue.Departure }
 func (l *Law) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
 	l.maxPacket = max(l.maxPacket-l.maxPacket/packetMemory, m.Size)
 	switch {
-	case b.Wait < l.target || b.Bytes <= int64(l.maxPacket) || b.Packets == 1:
+	case b.Wait < l.target || l.spares(b):
 		l.above, l.dropping, l.pending = false, false, false
 		if b.Bytes == 0 {
 			l.maxPacket = 0
@@ -106,6 +111,14 @@ func (l *Law) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verd
 		return queue.Mark
 	}
 	return queue.Pass
+}
+
+// spares reports whether too little is left in the queue for a signal.
+func (l *Law) spares(b *queue.Backlog) bool {
+	if l.spareLastOnly {
+		return b.Bytes == 0
+	}
+	return b.Bytes <= int64(l.maxPacket) || b.Packets == 1
 }
 
 // nextSignal returns when a wait that stays above the target is next signalled, or an

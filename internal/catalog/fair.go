@@ -105,14 +105,17 @@ func tcFlowKeys(k *spec.Keys, newLaw func(seed uint64) (queue.Law, error)) plann
 func defineFQCoDel(k *spec.Keys) planner {
 	c := &codel.Config{ECN: true}
 	codelKeys(k, c)
+	var spareMTU bool
+	k.Flag("spare_mtu", &spareMTU, "spares a flow that has one packet's worth left, as ns-3 and auto do; otherwise only its last packet")
 	var selector tosSelector
 	k.Add("ce_threshold_selector", "VALUE/MASK: keeps ce_threshold to packets whose DSCP and ECN byte matches", "none", selector.parse)
 	k.Count("drop_batch", new(64), "the most packets that an overflow may drop; it drops only as many as it must")
 	return tcFlowKeys(k, func(uint64) (queue.Law, error) {
-		if selector.mask == 0 || c.CEThreshold == 0 {
-			return codel.New(*c)
-		}
 		plain := *c
+		plain.SpareLastOnly = !spareMTU
+		if selector.mask == 0 || c.CEThreshold == 0 {
+			return codel.New(plain)
+		}
 		plain.CEThreshold = 0
 		law, err := codel.New(plain)
 		return &selectiveCoDel{Law: law, selector: selector, threshold: c.CEThreshold}, err

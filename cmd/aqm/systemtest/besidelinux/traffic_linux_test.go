@@ -125,7 +125,7 @@ func (x trial) row(name, whose string, o outcome, verdict string) string {
 }
 
 // knownMisses are the figures that may differ, by trial. docs/results/cake.md explains them.
-var knownMisses = map[string]string{"no-ack-filter": "download", "fq_codel": "bulk delay"}
+var knownMisses = map[string]string{"no-ack-filter": "download"}
 
 func buildCommand(t *testing.T) string {
 	command := filepath.Join(t.TempDir(), "aqm")

@@ -46,7 +46,7 @@ func TestAutoFromCold(t *testing.T) {
 	for _, mbit := range rates {
 		for _, rtt := range trips {
 			for _, flows := range []int{1, 2, 4} {
-				r := beside(t, coldStart(mbit, rtt, flows), "auto", "fq_codel", "pie")
+				r := beside(t, coldStart(mbit, rtt, flows), "auto", fixedCoDel, "pie")
 				fmt.Fprintf(&table, "| %d | %d | %d |", mbit, rtt, flows)
 				var delays []string
 				for i, span := range coldSpans {

@@ -14,6 +14,10 @@ import (
 	"github.com/aqm/aqm/sim"
 )
 
+// fixedCoDel is FQ-CoDel that spares the packets that auto does, so that the two differ only
+// in their target and interval.
+const fixedCoDel = "fq_codel spare_mtu"
+
 type gridCell struct {
 	cc               string
 	mbit, rtt, flows int
@@ -38,7 +42,7 @@ func (c gridCell) scenario() sim.Scenario {
 // the round trip, uses 95 % of the link.
 func (c gridCell) bestFixed(t *testing.T) (target int, r *sim.Result) {
 	for target = 5; ; target *= 2 {
-		r = beside(t, c.scenario(), aqm.Spec(fmt.Sprintf("fq_codel target=%dms interval=%dms", target, max(100, c.rtt))))[0]
+		r = beside(t, c.scenario(), aqm.Spec(fmt.Sprintf(fixedCoDel+" target=%dms interval=%dms", target, max(100, c.rtt))))[0]
 		if r.Links[0].UtilizationPct >= 95 || target == 320 {
 			return target, r
 		}
@@ -91,7 +95,7 @@ func TestAutoKeepsSparseFlowsAhead(t *testing.T) {
 			s := c.scenario()
 			// One probe gives so few samples that the percentile wanders by a packet time.
 			s.Classes = append(s.Classes, sim.Class{Name: "probe", Kind: sim.Probe, Flows: 5})
-			r := beside(t, s, "auto", "fq_codel")
+			r := beside(t, s, "auto", fixedCoDel)
 			got, reference := p99(&r[0].Figures, "probe"), p99(&r[1].Figures, "probe")
 			assert.LessOrEqual(t, got, reference+max(1, sparseMisses[c]), "%+v", c)
 			worst = max(worst, got-reference)

@@ -38,7 +38,7 @@ func TestAutoIsNotFooled(t *testing.T) {
 				Links:   []sim.Link{{Rate: 10 * queue.Mbit, Delay: 5 * milli, Queue: sim.Queue{Limit: 1000}}},
 				Classes: classes, Duration: 400 * second, Warmup: 100 * second, Seed: 1,
 			}
-			r := beside(t, s, "auto", "fq_codel")
+			r := beside(t, s, "auto", fixedCoDel)
 			got, reference := meanDelay(&r[0].Figures), meanDelay(&r[1].Figures)
 			t.Logf("auto %.1f ms, fq_codel %.1f ms", got, reference)
 			assert.LessOrEqual(t, got, 1.25*reference+1)
@@ -68,7 +68,7 @@ func TestAutoFollowsAFallingRoundTrip(t *testing.T) {
 		longPath(2*queue.Mbit, 2, "reno", 400*time.Second),
 		longPath(50*queue.Mbit, 2, "cubic", 200*time.Second),
 	} {
-		r := beside(t, s, "auto", "fq_codel")
+		r := beside(t, s, "auto", fixedCoDel)
 		before, got, reference := meanDelay(&r[0].Windows[0]), meanDelay(&r[0].Figures), meanDelay(&r[1].Figures)
 		t.Logf("%v, %d %s: %.1f ms before; 30 s after, auto %.1f ms and fq_codel %.1f ms",
 			s.Links[0].Rate, s.Classes[0].Flows, s.Classes[0].CC, before, got, reference)
@@ -80,7 +80,7 @@ func TestAutoFollowsAFallingRoundTrip(t *testing.T) {
 func TestAutoCeiling(t *testing.T) {
 	s := longPath(10*queue.Mbit, 2, "reno", 1500*time.Second)
 	s.Sample = time.Second
-	r := beside(t, s, "auto ceiling=20ms", "auto ceiling=5ms", "fq_codel")
+	r := beside(t, s, "auto ceiling=20ms", "auto ceiling=5ms", fixedCoDel)
 	assert.Contains(t, r[0].Series.Links[0]["target_ms"], 20.0)
 	for _, target := range r[0].Series.Links[0]["target_ms"] {
 		require.LessOrEqual(t, target, 20.0)
