@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
+	"github.com/aqm/aqm/cmd/aqm/internal/tomlfile"
 	"github.com/aqm/aqm/internal/units"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
@@ -33,7 +34,7 @@ type networkFlags struct {
 
 // positiveFlag is a flag that refuses zero.
 func positiveFlag[V comparable](value *V, kind string, parse func(string) (V, error)) parsed[V] {
-	return parsed[V]{value, kind, scenario.Positive(parse)}
+	return parsed[V]{value, kind, tomlfile.Positive(parse)}
 }
 
 func declareNetwork(flags *pflag.FlagSet) *networkFlags {
@@ -42,19 +43,19 @@ func declareNetwork(flags *pflag.FlagSet) *networkFlags {
 		CC: "reno", Duration: 200 * time.Second, Requirement: 0.01,
 	}}
 	flags.Var(&n.qdiscs, "qdisc", "a discipline, such as \"red min=20 max=60\"; repeat it to compare several")
-	flags.Var(positiveFlag(&n.Flows, "count", scenario.Count), "flows", "endless TCP flows")
+	flags.Var(positiveFlag(&n.Flows, "count", tomlfile.Count), "flows", "endless TCP flows")
 	flags.Var(rateFlag(&n.Rate), "rate", "of the bottleneck")
 	flags.Var(positiveFlag(&n.RTT, "time", units.Time), "rtt", "mean round trip; each flow's is within 10 % of it")
 	flags.Var(positiveFlag(&n.Size, "bytes", scenario.Bytes), "size", "of a packet, headers included")
 	flags.Var(positiveFlag(&n.Limit, "packets", scenario.Packets), "limit", "the buffer, unless the spec sets one")
 	flags.BoolVar(&n.ECN, "ecn", false, "turn ECN on at the senders and the queue")
 	flags.Var(parsed[string]{&n.CC, "name", scenario.Controller}, "cc", "congestion control: "+strings.Join(sim.Controllers(), ", "))
-	flags.Var(parsed[int]{&n.Priority, "count", scenario.Count}, "priority", "how many of the flows state a loss requirement")
+	flags.Var(parsed[int]{&n.Priority, "count", tomlfile.Count}, "priority", "how many of the flows state a loss requirement")
 	flags.Var(parsed[float64]{&n.Requirement, "share", scenario.Requirement}, "requirement", "the loss that those flows can bear, such as 1%")
 	flags.Var(positiveFlag(&n.Duration, "time", units.Time), "duration", "simulated time")
 	flags.Var(timeFlag(&n.Warmup), "warmup", "time before measuring starts (default half the duration)")
 	flags.Uint64Var(&n.Seed, "seed", 1, "decides all chance in the run")
-	flags.Var(positiveFlag(&n.seeds, "count", scenario.Count), "seeds", "runs of each discipline, for 95 % confidence intervals")
+	flags.Var(positiveFlag(&n.seeds, "count", tomlfile.Count), "seeds", "runs of each discipline, for 95 % confidence intervals")
 	flags.Var(positiveFlag(&n.sample, "time", units.Time), "sample", "spacing of the time series (default 1/2000 of the duration)")
 	flags.StringVar(&n.trace, "trace", "", "take the bottleneck's capacity from this `file`, of Mahimahi's milliseconds or of seconds and Mbit/s, and add a light flow")
 	flags.BoolVar(&n.autorate, "autorate", false, "make the bottleneck a 1000-packet FIFO, and put the discipline before it at a rate that it finds")

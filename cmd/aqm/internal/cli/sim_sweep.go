@@ -11,6 +11,7 @@ import (
 
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/simreport"
+	"github.com/aqm/aqm/cmd/aqm/internal/tomlfile"
 	"github.com/aqm/aqm/internal/catalog"
 	"github.com/aqm/aqm/internal/suggest"
 	"github.com/aqm/aqm/internal/units"
@@ -68,7 +69,7 @@ func splitValues(list string) (values []string) {
 // at returns the scenario with the setting at the given value. A bare name that is
 // no flag is a key of the disciplines.
 func (s *sweep) at(value string, n *networkFlags, args []string) (*scenario.File, error) {
-	if on, err := scenario.Boolean(value); err == nil && s.setting == "ecn" {
+	if on, err := tomlfile.Boolean(value); err == nil && s.setting == "ecn" {
 		value = strconv.FormatBool(on)
 	}
 	if slices.Contains(sweptFlags, s.setting) {

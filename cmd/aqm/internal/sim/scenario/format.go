@@ -22,7 +22,7 @@ func (f *File) Format() (string, error) {
 	top := f.keys()
 	delete(top, "warmup")
 	delete(top, "seed")
-	top.write(&text, "")
+	write(&text, top, "")
 
 	again, err := parse([]byte(text.String()), f.Fluid, "")
 	if err != nil {
@@ -38,18 +38,18 @@ func (f *File) Format() (string, error) {
 var leading = []string{"title", "name", "kind", "flows", "at", "from", "rate", "duration", "link"}
 
 // write adds the values that are set, and then the tables.
-func (k keys) write(text *strings.Builder, prefix string) {
+func write(text *strings.Builder, k keys, prefix string) {
 	place := func(name string) uint { return uint(slices.Index(leading, name)) } // -1 comes last
 	names := slices.SortedFunc(maps.Keys(k), func(a, b string) int { return cmp.Or(cmp.Compare(place(a), place(b)), cmp.Compare(a, b)) })
 	for _, name := range names {
-		if get := k[name].get; get != nil && get() != "" {
+		if get := k[name].Get; get != nil && get() != "" {
 			fmt.Fprintf(text, "%s = %s\n", name, get())
 		}
 	}
 	for _, name := range names {
-		for _, table := range k[name].filled {
+		for _, table := range k[name].Filled {
 			fmt.Fprintf(text, "\n[[%s%s]]\n", prefix, name)
-			table.write(text, prefix+name+".")
+			write(text, table, prefix+name+".")
 		}
 	}
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/cmd/aqm/internal/textfile"
+	"github.com/aqm/aqm/cmd/aqm/internal/tomlfile"
 	"github.com/aqm/aqm/internal/units"
 	"github.com/aqm/aqm/sim"
 	"github.com/aqm/aqm/sim/fluid"
@@ -28,8 +29,6 @@ const (
 	MaxSeeds  = 1000
 	MaxQdiscs = 100
 	maxText   = 4 << 20 // bytes
-	maxValue  = 4096    // bytes
-	maxSlips  = 5
 )
 
 // A File is a scenario, and the runs to make of it.
@@ -79,27 +78,16 @@ func Parse(data []byte) (*File, error) {
 func parse(text []byte, fluid bool, folder string) (*File, error) {
 	const unset = -1
 	f := &File{Seeds: 1, Fluid: fluid, folder: folder, Scenario: sim.Scenario{Duration: 200 * time.Second, Warmup: unset, Seed: 1}}
-	versioned := false
-	top := f.keys()
-	top["version"] = key{set: func(text string) error {
-		if n, err := Count(text); err != nil || n != Version {
-			return fmt.Errorf("this program reads version %d, not %q", Version, text)
-		}
-		versioned = true
-		return nil
-	}}
-	var r reader
-	switch err := r.read(text, top); {
+	r := tomlfile.Reader{Explain: slips}
+	switch err := r.Read(text, Version, f.keys()); {
 	case err != nil:
 		return nil, err
-	case !versioned:
-		return nil, fmt.Errorf("the file must begin with version = %d", Version)
 	case len(f.Scenario.Links) == 0:
 		return nil, errors.New("there is no [[link]]")
 	case len(f.Scenario.Classes) == 0:
 		return nil, errors.New("there is no [[class]] of traffic")
 	}
-	f.Slips, f.folder = r.slips, ""
+	f.Slips, f.folder = r.Slips, ""
 	if f.Scenario.Warmup == unset {
 		f.Scenario.Warmup = f.Scenario.Duration / 2
 	}
@@ -181,16 +169,16 @@ func keyName(word string) string {
 func (f *File) keys() keys {
 	s := &f.Scenario
 	return keys{
-		"title":    value(&f.Title, label),
+		"title":    value(&f.Title, tomlfile.Label),
 		"duration": value(&s.Duration, units.Time),
 		"warmup":   value(&s.Warmup, units.Time),
 		"sample":   value(&s.Sample, units.Time),
 		"seed":     value(&s.Seed, seed),
-		"seeds":    value(&f.Seeds, Positive(Count)),
+		"seeds":    value(&f.Seeds, tomlfile.Positive(tomlfile.Count)),
 		"window":   tables(&s.Windows, windowKeys),
 		"link":     tables(&s.Links, func(l *sim.Link) keys { return f.unknownRateKeys(l, linkKeys(l)) }),
 		"class":    tables(&s.Classes, classKeys),
-		"qdiscs": {list: true, get: func() string { return literals(f.Qdiscs) }, set: func(text string) error {
+		"qdiscs": {List: true, Get: func() string { return literals(f.Qdiscs) }, Set: func(text string) error {
 			if len(f.Qdiscs) == MaxQdiscs {
 				return errTooManyQdiscs
 			}
@@ -206,63 +194,63 @@ func windowKeys(w *sim.Window) keys {
 
 func linkKeys(l *sim.Link) keys {
 	return keys{
-		"rate":         value(&l.Rate, rate),
+		"rate":         value(&l.Rate, tomlfile.Rate),
 		"delay":        value(&l.Delay, units.Time),
 		"qdisc":        value(&l.Queue.Spec, spec),
-		"limit":        value(&l.Queue.Limit, Positive(Packets)),
-		"ecn":          value(&l.Queue.ECN, Boolean),
+		"limit":        value(&l.Queue.Limit, tomlfile.Positive(Packets)),
+		"ecn":          value(&l.Queue.ECN, tomlfile.Boolean),
 		"loss":         value(&l.Loss, share),
-		"return_rate":  value(&l.ReturnRate, rate),
+		"return_rate":  value(&l.ReturnRate, tomlfile.Rate),
 		"return_qdisc": value(&l.Return.Spec, spec),
-		"return_limit": value(&l.Return.Limit, Positive(Packets)),
+		"return_limit": value(&l.Return.Limit, tomlfile.Positive(Packets)),
 		"change":       tables(&l.Changes, changeKeys),
 		"wireless":     table(&l.Wireless, wirelessKeys),
 	}
 }
 
 func wirelessKeys(w *sim.Wireless) keys {
-	return keys{"burst": value(&w.Burst, units.Time), "retries": value(&w.Retries, Count), "slot": value(&w.Slot, units.Time)}
+	return keys{"burst": value(&w.Burst, units.Time), "retries": value(&w.Retries, tomlfile.Count), "slot": value(&w.Slot, units.Time)}
 }
 
 func changeKeys(c *sim.Change) keys {
 	return keys{
 		"at":    value(&c.At, units.Time),
-		"rate":  value(&c.Rate, rate),
-		"delay": value(&c.Delay, Positive(units.Time)),
+		"rate":  value(&c.Rate, tomlfile.Rate),
+		"delay": value(&c.Delay, tomlfile.Positive(units.Time)),
 	}
 }
 
 func classKeys(c *sim.Class) keys {
 	return keys{
-		"name":           value(&c.Name, label),
+		"name":           value(&c.Name, tomlfile.Label),
 		"kind":           value(&c.Kind, kind),
-		"flows":          value(&c.Flows, Positive(Count)),
-		"size":           value(&c.Size, Positive(Bytes)),
-		"from":           value(&c.From, Count),
-		"to":             value(&c.To, Count),
-		"rtt":            value(&c.RTT, Positive(units.Time)),
+		"flows":          value(&c.Flows, tomlfile.Positive(tomlfile.Count)),
+		"size":           value(&c.Size, tomlfile.Positive(Bytes)),
+		"from":           value(&c.From, tomlfile.Count),
+		"to":             value(&c.To, tomlfile.Count),
+		"rtt":            value(&c.RTT, tomlfile.Positive(units.Time)),
 		"rtt_spread":     value(&c.RTTSpread, units.Time),
 		"start":          value(&c.Start, units.Time),
 		"stagger":        value(&c.Stagger, units.Time),
-		"stop":           value(&c.Stop, Positive(units.Time)),
-		"rate":           value(&c.Rate, rate),
+		"stop":           value(&c.Stop, tomlfile.Positive(units.Time)),
+		"rate":           value(&c.Rate, tomlfile.Rate),
 		"on":             value(&c.On, dist(units.Time)),
 		"off":            value(&c.Off, dist(units.Time)),
 		"transfer":       value(&c.Transfer, dist(Bytes)),
 		"think":          value(&c.Think, dist(units.Time)),
-		"interval":       value(&c.Interval, Positive(units.Time)),
+		"interval":       value(&c.Interval, tomlfile.Positive(units.Time)),
 		"cc":             value(&c.CC, Controller),
-		"ecn":            value(&c.ECN, Boolean),
-		"delayed_ack":    value(&c.DelayedAck, Boolean),
-		"max_window":     value(&c.MaxWindow, Positive(Packets)),
-		"initial_window": value(&c.InitialWindow, Positive(Packets)),
-		"paced":          value(&c.Paced, Boolean),
-		"host":           value(&c.Host, Count),
-		"unshaped":       value(&c.Unshaped, Boolean),
+		"ecn":            value(&c.ECN, tomlfile.Boolean),
+		"delayed_ack":    value(&c.DelayedAck, tomlfile.Boolean),
+		"max_window":     value(&c.MaxWindow, tomlfile.Positive(Packets)),
+		"initial_window": value(&c.InitialWindow, tomlfile.Positive(Packets)),
+		"paced":          value(&c.Paced, tomlfile.Boolean),
+		"host":           value(&c.Host, tomlfile.Count),
+		"unshaped":       value(&c.Unshaped, tomlfile.Boolean),
 		"dscp":           value(&c.DSCP, units.DSCP),
 		"group":          value(&c.Group, group),
 		"requirement":    value(&c.Requirement, Requirement),
-		"trace":          value(&c.Trace, Boolean),
+		"trace":          value(&c.Trace, tomlfile.Boolean),
 		"change":         tables(&c.Changes, classChangeKeys),
 	}
 }

@@ -49,11 +49,11 @@ func (f *File) Set(path, text string) error {
 		return fmt.Errorf("there is no %s %q", part, which)
 	}
 	for _, k := range chosen {
-		maps.DeleteFunc(k, func(_ string, y key) bool { return y.set == nil })
-		if k[name].set == nil {
+		maps.DeleteFunc(k, func(_ string, y key) bool { return y.Set == nil })
+		if k[name].Set == nil {
 			return suggest.Unknown("key", name, slices.Sorted(maps.Keys(k)))
 		}
-		if err := k[name].set(text); err != nil {
+		if err := k[name].Set(text); err != nil {
 			return err
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"path/filepath"
 
+	"github.com/aqm/aqm/cmd/aqm/internal/tomlfile"
 	"github.com/aqm/aqm/internal/units"
 	"github.com/aqm/aqm/sim"
 )
@@ -20,23 +21,23 @@ func (f *File) unknownRateKeys(l *sim.Link, k keys) keys {
 		return nil
 	}
 	k["jitter"] = value(&l.Jitter, units.Time)
-	k["trace"] = key{set: value(&l.Capacity, f.capacity).set}
-	k["autorate"] = key{set: func(text string) (err error) {
-		if autorate, err = Boolean(text); autorate {
+	k["trace"] = key{Set: value(&l.Capacity, f.capacity).Set}
+	k["autorate"] = key{Set: func(text string) (err error) {
+		if autorate, err = tomlfile.Boolean(text); autorate {
 			l.Shaper = cmp.Or(l.Shaper, new(sim.Shaper))
 		}
 		refused = !autorate
 		return cmp.Or(err, settle())
 	}}
-	k["shaper"] = key{open: func() keys {
+	k["shaper"] = key{Open: func() keys {
 		l.Shaper = cmp.Or(l.Shaper, new(sim.Shaper))
-		s, fixed := l.Shaper, value(&l.Shaper.Rate, rate)
+		s, fixed := l.Shaper, value(&l.Shaper.Rate, tomlfile.Rate)
 		return keys{
-			"rate":    {set: func(text string) error { return cmp.Or(fixed.set(text), settle()) }},
-			"buffer":  value(&s.Buffer, Positive(Packets)),
-			"floor":   value(&s.Autorate.Floor, rate),
-			"ceiling": value(&s.Autorate.Ceiling, rate),
-			"target":  value(&s.Autorate.Target, Positive(units.Time)),
+			"rate":    {Set: func(text string) error { return cmp.Or(fixed.Set(text), settle()) }},
+			"buffer":  value(&s.Buffer, tomlfile.Positive(Packets)),
+			"floor":   value(&s.Autorate.Floor, tomlfile.Rate),
+			"ceiling": value(&s.Autorate.Ceiling, tomlfile.Rate),
+			"target":  value(&s.Autorate.Target, tomlfile.Positive(units.Time)),
 		}
 	}}
 	return k

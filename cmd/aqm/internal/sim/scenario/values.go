@@ -2,9 +2,7 @@ package scenario
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,21 +10,26 @@ import (
 	"unicode"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/cmd/aqm/internal/tomlfile"
 	"github.com/aqm/aqm/internal/catalog"
 	"github.com/aqm/aqm/internal/suggest"
 	"github.com/aqm/aqm/internal/units"
-	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
+)
+
+type (
+	key  = tomlfile.Key
+	keys = tomlfile.Keys
 )
 
 // value is the key that stores what parse reads.
 func value[V comparable](into *V, parse func(string) (V, error)) key {
 	return key{
-		set: func(text string) (err error) {
+		Set: func(text string) (err error) {
 			*into, err = parse(text)
 			return err
 		},
-		get: func() string {
+		Get: func() string {
 			if *into == *new(V) {
 				return ""
 			}
@@ -37,69 +40,37 @@ func value[V comparable](into *V, parse func(string) (V, error)) key {
 
 // tables is the key that opens one more element of a slice.
 func tables[V any](into *[]V, keysOf func(*V) keys) key {
-	k := key{open: func() keys {
+	k := key{Open: func() keys {
 		*into = append(*into, *new(V))
 		return keysOf(&(*into)[len(*into)-1])
 	}}
 	for i := range *into {
-		k.filled = append(k.filled, keysOf(&(*into)[i]))
+		k.Filled = append(k.Filled, keysOf(&(*into)[i]))
 	}
 	return k
 }
 
 // table is the key that opens a part of which there is at most one.
 func table[V any](into **V, keysOf func(*V) keys) key {
-	k := key{open: func() keys {
+	k := key{Open: func() keys {
 		*into = cmp.Or(*into, new(V))
 		return keysOf(*into)
 	}}
 	if *into != nil {
-		k.filled = []keys{keysOf(*into)}
+		k.Filled = []keys{keysOf(*into)}
 	}
 	return k
 }
 
-// Positive makes parse refuse zero, which would be taken for the default.
-func Positive[V comparable](parse func(string) (V, error)) func(string) (V, error) {
-	return func(text string) (V, error) {
-		v, err := parse(text)
-		if err == nil && v == *new(V) {
-			err = errors.New("it must be above zero")
-		}
-		return v, err
-	}
-}
-
-func whole(text string, parse func(string) (float64, error)) (int, error) {
-	n, err := parse(text)
-	if err != nil {
-		return 0, err
-	}
-	if n != math.Trunc(n) || n > math.MaxInt32 {
-		return 0, fmt.Errorf("%q is not a whole number from 0 to %d", text, math.MaxInt32)
-	}
-	return int(n), nil
-}
-
-// Count reads a whole number that is not negative.
-func Count(text string) (int, error) {
-	return whole(text, func(text string) (float64, error) {
-		if n, err := strconv.ParseFloat(text, 64); err == nil && n >= 0 {
-			return n, nil
-		}
-		return math.NaN(), nil
-	})
-}
-
 // Bytes reads a size such as 1500, "1500b" or "12kb".
-func Bytes(text string) (int, error) { return whole(text, units.Bytes) }
+func Bytes(text string) (int, error) { return tomlfile.Whole(text, units.Bytes) }
 
 // Packets reads a number of packets, such as 200 or "200p".
-func Packets(text string) (int, error) { return whole(text, units.Packets) }
+func Packets(text string) (int, error) { return tomlfile.Whole(text, units.Packets) }
 
 // Requirement reads the loss that a flow can bear, such as "1%" or 0.01.
 func Requirement(text string) (float64, error) {
-	loss, err := Positive(units.Number)(text)
+	loss, err := tomlfile.Positive(units.Number)(text)
 	if err == nil && loss >= 1 {
 		err = fmt.Errorf("%s is not below 100%%; write a share such as 1%% or 0.01", text)
 	}
@@ -122,14 +93,6 @@ func share(text string) (float64, error) {
 	return n, err
 }
 
-// rate insists on a unit: tc reads a bare 10 as 10 bit/s, which no one means here.
-func rate(text string) (queue.Rate, error) {
-	if _, err := strconv.ParseFloat(text, 64); err == nil {
-		return 0, fmt.Errorf(`%s has no unit; write a rate such as "10mbit"`, text)
-	}
-	return queue.ParseRate(text)
-}
-
 func slips(name, text string) []string {
 	switch {
 	case strings.HasSuffix(name, "rate"):
@@ -149,27 +112,8 @@ func seed(text string) (uint64, error) {
 }
 
 func group(text string) (uint32, error) {
-	n, err := Count(text)
+	n, err := tomlfile.Count(text)
 	return uint32(n), err
-}
-
-// Boolean reads a switch, such as on or false.
-func Boolean(text string) (bool, error) {
-	switch strings.ToLower(text) {
-	case "true", "on", "yes", "1":
-		return true, nil
-	case "false", "off", "no", "0":
-		return false, nil
-	}
-	return false, fmt.Errorf("%q is neither true nor false", text)
-}
-
-// label reads a name or a title, which may end up on a terminal.
-func label(text string) (string, error) {
-	if strings.ContainsFunc(text, unicode.IsControl) {
-		return "", fmt.Errorf("%q has a control character", text)
-	}
-	return text, nil
 }
 
 func spec(text string) (s aqm.Spec, err error) {

@@ -1,4 +1,6 @@
-package scenario
+// Package tomlfile reads TOML as people write it: keys in any letter case, values with
+// or without quotes where TOML allows either, and errors that name the line and the slip.
+package tomlfile
 
 import (
 	"bytes"
@@ -15,38 +17,75 @@ import (
 	"github.com/aqm/aqm/internal/suggest"
 )
 
-// A key says what to do with one key of a TOML table. Either set or open is nil.
-type key struct {
-	set  func(text string) error // takes a value, or each value of a list
-	list bool
-	open func() keys // begins one more table under this key
+const (
+	maxValue = 4096 // bytes
+	maxSlips = 5
+)
+
+// A Key says what to do with one key of a TOML table. It has Set, Open or both.
+type Key struct {
+	Set  func(text string) error // takes a value, or each value of a list
+	List bool
+	Open func() Keys // begins one more table under this key
 
 	// These two are for writing a file.
-	get    func() string // the value as TOML; empty if it is unset
-	filled []keys        // the tables that there are
+	Get    func() string // the value as TOML; empty if it is unset
+	Filled []Keys        // the tables that there are
 }
 
-type keys map[string]key
+// Keys are those of one table, by their names in lower case with "_" for "-".
+type Keys map[string]Key
 
 // A section is a table being read.
 type section struct {
-	keys keys
+	keys Keys
 	// seen has every key used so far, and the latest table of those that open one.
 	seen map[string]*section
 }
 
-func newSection(k keys) *section { return &section{keys: k, seen: map[string]*section{}} }
+func newSection(k Keys) *section { return &section{keys: k, seen: map[string]*section{}} }
 
-// A reader walks a document's syntax tree, which is what lets every error name
+// A Reader walks a document's syntax tree, which is what lets every error name
 // its line and lets the first one end the work.
-type reader struct {
-	parser unstable.Parser
-	offset uint32   // of the key being read
-	slips  []string // see File.Slips
+type Reader struct {
+	// Explain returns what is valid in a key's value but unlikely to be what was meant.
+	Explain func(name, text string) []string
+	Slips   []string // the first few of those, with their lines
+
+	parser  unstable.Parser
+	offset  uint32 // of the key being read
+	counted uint32 // the offset up to which ends has been counted
+	ends    int    // of lines
 }
 
-// read fills in the keys from a TOML document.
-func (r *reader) read(text []byte, top keys) error {
+// Line returns the line of the key being read.
+func (r *Reader) Line() int {
+	if r.offset < r.counted {
+		r.counted, r.ends = 0, 0
+	}
+	r.ends += bytes.Count(r.parser.Data()[r.counted:r.offset], []byte("\n"))
+	r.counted = r.offset
+	return r.ends + 1
+}
+
+// Read fills in the keys from a document, which must also state that version.
+func (r *Reader) Read(text []byte, version int, top Keys) error {
+	versioned := false
+	top["version"] = Key{Set: func(text string) error {
+		if n, err := Count(text); err != nil || n != version {
+			return fmt.Errorf("this program reads version %d, not %q", version, text)
+		}
+		versioned = true
+		return nil
+	}}
+	err := r.read(text, top)
+	if err == nil && !versioned {
+		return fmt.Errorf("the file must begin with version = %d", version)
+	}
+	return err
+}
+
+func (r *Reader) read(text []byte, top Keys) error {
 	r.parser.Reset(text)
 	root := newSection(top)
 	current := root
@@ -79,11 +118,9 @@ func wholeCharacter(message string, rest []byte) string {
 	return firstByte.ReplaceAllLiteralString(message, fmt.Sprintf("%#U", character))
 }
 
-func (r *reader) blame(err error) error {
-	return fmt.Errorf("line %d: %w", 1+bytes.Count(r.parser.Data()[:r.offset], []byte("\n")), err)
-}
+func (r *Reader) blame(err error) error { return fmt.Errorf("line %d: %w", r.Line(), err) }
 
-func (r *reader) line() string {
+func (r *Reader) line() string {
 	text := r.parser.Data()
 	line, _, _ := bytes.Cut(text[bytes.LastIndexByte(text[:r.offset], '\n')+1:], []byte("\n"))
 	return string(line)
@@ -109,7 +146,7 @@ func hint(line string) string {
 }
 
 // find follows a dotted key from s, and returns the section that holds its last part.
-func (r *reader) find(s *section, path unstable.Iterator) (_ *section, name string, err error) {
+func (r *Reader) find(s *section, path unstable.Iterator) (_ *section, name string, err error) {
 	for path.Next() {
 		r.offset = path.Node().Raw.Offset
 		name = strings.ReplaceAll(strings.ToLower(string(path.Node().Data)), "-", "_")
@@ -131,7 +168,7 @@ func (r *reader) find(s *section, path unstable.Iterator) (_ *section, name stri
 }
 
 func (s *section) open(name string) (*section, error) {
-	open := s.keys[name].open
+	open := s.keys[name].Open
 	if open == nil {
 		return nil, fmt.Errorf("%s must be a value, not a table", name)
 	}
@@ -139,7 +176,7 @@ func (s *section) open(name string) (*section, error) {
 	return s.seen[name], nil
 }
 
-func (r *reader) header(root *section, e *unstable.Node) (*section, error) {
+func (r *Reader) header(root *section, e *unstable.Node) (*section, error) {
 	s, name, err := r.find(root, e.Key())
 	if err != nil {
 		return nil, err
@@ -150,7 +187,7 @@ func (r *reader) header(root *section, e *unstable.Node) (*section, error) {
 	return s.open(name)
 }
 
-func (r *reader) assign(s *section, e *unstable.Node) error {
+func (r *Reader) assign(s *section, e *unstable.Node) error {
 	s, name, err := r.find(s, e.Key())
 	if err != nil {
 		return err
@@ -159,7 +196,7 @@ func (r *reader) assign(s *section, e *unstable.Node) error {
 		return fmt.Errorf("%s is given twice", name)
 	}
 	s.seen[name] = nil
-	if k := s.keys[name]; e.Value().Kind != unstable.Array || !k.list && k.open == nil {
+	if k := s.keys[name]; e.Value().Kind != unstable.Array || !k.List && k.Open == nil {
 		return r.store(s, name, e.Value())
 	}
 	for items := e.Value().Children(); items.Next(); {
@@ -170,7 +207,7 @@ func (r *reader) assign(s *section, e *unstable.Node) error {
 	return nil
 }
 
-func (r *reader) store(s *section, name string, value *unstable.Node) error {
+func (r *Reader) store(s *section, name string, value *unstable.Node) error {
 	k, text := s.keys[name], string(value.Data)
 	switch {
 	case value.Kind == unstable.InlineTable:
@@ -179,7 +216,7 @@ func (r *reader) store(s *section, name string, value *unstable.Node) error {
 			err = r.assign(inner, pairs.Node())
 		}
 		return err
-	case k.set == nil:
+	case k.Set == nil:
 		return fmt.Errorf("%s must be a table, such as [[%[1]s]]", name)
 	case value.Kind == unstable.Array:
 		return fmt.Errorf("%s must be one value, not a list", name)
@@ -189,12 +226,12 @@ func (r *reader) store(s *section, name string, value *unstable.Node) error {
 	if len(text) > maxValue {
 		return fmt.Errorf("%s is %d bytes long; the limit is %d", name, len(text), maxValue)
 	}
-	if err := k.set(strings.TrimSpace(text)); err != nil {
+	if err := k.Set(strings.TrimSpace(text)); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
-	if len(r.slips) < maxSlips {
-		for _, slip := range slips(name, text) {
-			r.slips = append(r.slips, r.blame(errors.New(name+" "+slip)).Error())
+	if len(r.Slips) < maxSlips {
+		for _, slip := range r.Explain(name, text) {
+			r.Slips = append(r.Slips, r.blame(errors.New(name+" "+slip)).Error())
 		}
 	}
 	return nil
