@@ -35,6 +35,7 @@ linters:
             - ${base-path}/**.go
             - "!${base-path}/{cmd,examples,.ci}/**"
             - "!${base-path}/{queue/queuetest,internal/soak,internal/admittest}/*.go"
+            - "!${base-path}/bandwidth/promlimit/*.go"
             - "!$test"
           list-mode: strict
           allow:
@@ -46,11 +47,22 @@ linters:
           deny:
             - {pkg: github.com/aqm/aqm/cmd, desc: it is a higher layer}
             - {pkg: github.com/aqm/aqm/examples, desc: it is a higher layer}
+            - {pkg: github.com/aqm/aqm/bandwidth/promlimit, desc: it links Prometheus}
             - {pkg: github.com/aqm/aqm/queue/queuetest, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/internal/admittest, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/internal/soak, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/internal/testenv, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/internal/netns, desc: it is for the command and tests}
+        # An adapter to an outside system, which nothing in the library imports.
+        promlimit:
+          files:
+            - ${base-path}/bandwidth/promlimit/*.go
+            - "!$test"
+          list-mode: strict
+          allow:
+            - $gostd
+            - github.com/prometheus/client_golang/prometheus$
+            - github.com/aqm/aqm/bandwidth$
         leaves:
           files:
             - ${base-path}/{ecn,internal/{check,iphdr,ramp,rng,suggest,tick,units}}/*.go
