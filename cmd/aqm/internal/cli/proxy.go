@@ -5,143 +5,117 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"net"
+	"os"
+	"os/signal"
 	"runtime"
-	"strings"
-	"time"
+	"syscall"
 
 	"github.com/spf13/pflag"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/proxy"
-	"github.com/aqm/aqm/internal/check"
-	"github.com/aqm/aqm/queue"
 )
 
 func init() {
 	commands["proxy"] = command{
-		summary: "Forward TCP to a server, and share a rate equally between the clients",
+		summary: "Forward TCP to a server, and share a rate between the clients, equally or by their plans",
 		setup: func(flags *pflag.FlagSet) runner {
-			p := proxyFlags{Config: proxy.Config{Drain: 30 * time.Second}}
-			flags.StringVar(&p.Listen, "listen", "", "the `address` that clients connect to, such as :8080 or 127.0.0.1:8080 (required)")
-			flags.StringVar(&p.To, "to", "", "the server's `address`, as host:port (required)")
-			flags.Func("rate", "the `rate` of each direction, in payload; or auto, to find what each path can carry (required without --auto-read)", p.setRate)
-			flags.BoolVar(&p.Limits.AutoRead, "auto-read", false, "find the rate of the link over which the proxy receives, and keep its queue short")
-			flags.Var(rateFlag(&p.Limits.ClientWrite), "client-rate", "the most that one client address gets in each direction")
-			flags.Lookup("client-rate").DefValue = ""
-			flags.IntVar(&p.MaxConns, "max-conns", proxy.MostConns(), "the most connections at once; each takes two file descriptors")
-			flags.Var(timeFlag(&p.Drain), "drain", "how long open connections may go on after SIGINT or SIGTERM")
-			flags.Var(timeFlag(&p.every), "stats", "print each client's counters this often, as well as on SIGUSR1 and at the end")
-			flags.BoolVar(&p.asJSON, "json", false, "print the counters as one JSON object each time")
+			source := proxySource{flags: flags}
+			flags.StringVar(&source.file, "config", "", "read plans, and any flag below, from this TOML `file`; again on SIGHUP")
+			onlyCheck := flags.Bool("check", false, "check the flags, the file and the state file, and exit")
+			source.given.declare(flags)
 			return func(ctx context.Context, out streams, _ []string) error {
-				if err := p.check(flags); err != nil {
-					return err
+				if *onlyCheck {
+					return checkProxy(out, &source)
 				}
-				return p.run(ctx, out)
+				return runProxy(ctx, out, &source)
 			}
 		},
 	}
 }
 
-type proxyFlags struct {
-	proxy.Config
-	every  time.Duration
-	asJSON bool
-}
-
-func (p *proxyFlags) setRate(text string) (err error) {
-	p.Limits.Write, p.Limits.Auto = 0, strings.EqualFold(text, "auto")
-	if !p.Limits.Auto {
-		p.Limits.Write, err = queue.ParseRate(text)
+func checkProxy(out streams, source *proxySource) error {
+	p, err := source.load(func(err error) { fmt.Fprintln(out.stderr, "aqm:", err) })
+	if err != nil {
+		return err
 	}
+	if err := proxy.Check(p.Config); err != nil {
+		return err
+	}
+	_, err = fmt.Fprintf(out.stdout, "valid: from %s %s\n", p.Listen, p.summary())
 	return err
 }
 
-func (p *proxyFlags) check(flags *pflag.FlagSet) error {
-	required := []string{"listen", "to"}
-	if !p.Limits.AutoRead {
-		required = append(required, "rate")
-	}
-	if err := demand(flags, required...); err != nil {
-		return err
-	}
-	listen, err := resolve("--listen", p.Listen)
-	if err != nil {
-		return err
-	}
-	to, err := resolve("--to", p.To)
-	if err != nil {
-		return err
-	}
-	switch {
-	case to.Port == 0:
-		return usagef("--to is %q; it needs a port", p.To)
-	case to.Port == listen.Port && (to.IP.Equal(listen.IP) || anyAddress(listen.IP) && isLocal(to.IP)):
-		return usagef("--to is %q, which is the proxy itself", p.To)
-	}
-	if err := cmp.Or(
-		check.Range("--max-conns", p.MaxConns, 1, proxy.MaxConns),
-		check.Range("--drain", p.Drain, 0, 24*time.Hour),
-		check.Optional("--stats", p.every, 10*time.Millisecond, 24*time.Hour),
-	); err != nil {
-		return usageError{err}
-	}
-	return nil
-}
-
-// rate words what the proxy forwards at.
-func (p *proxyFlags) rate() string {
-	switch {
-	case p.Limits.Write != 0:
-		return p.Limits.Write.String()
-	case p.Limits.Auto:
-		return "the rate of each path"
-	}
-	return "the rate of the link that it receives over"
-}
-
-func anyAddress(ip net.IP) bool { return ip == nil || ip.IsUnspecified() }
-
-func isLocal(ip net.IP) bool {
-	own, _ := net.InterfaceAddrs()
-	for _, addr := range own {
-		if network, ok := addr.(*net.IPNet); ok && network.IP.Equal(ip) {
-			return true
-		}
-	}
-	return anyAddress(ip) || ip.IsLoopback()
-}
-
-func (p *proxyFlags) run(ctx context.Context, out streams) error {
+func runProxy(ctx context.Context, out streams, source *proxySource) error {
 	d := newDaemon(out)
 	defer d.close()
-	p.Limits.Read, p.Limits.ClientRead = p.Limits.Write, p.Limits.ClientWrite
-	p.Warn = d.warn
+	hangUps := make(chan os.Signal, 1)
+	if source.file != "" {
+		signal.Notify(hangUps, syscall.SIGHUP) // before the file is read, so that no change is missed
+		defer outliveTerminal()
+	}
+	p, err := source.load(d.warn)
+	if err != nil {
+		return err
+	}
 	server, err := proxy.Listen(p.Config)
 	if err != nil {
 		return err
 	}
-	if p.Limits.Auto && runtime.GOOS != "linux" {
+	if (p.Down.Auto || p.Up.Auto) && runtime.GOOS != "linux" {
 		d.say("aqm: warning: --rate auto can find a path's rate only on Linux")
 	}
-	if p.Limits.AutoRead && runtime.GOOS != "linux" {
+	if p.AutoRead && runtime.GOOS != "linux" {
 		d.say("aqm: warning: --auto-read is not supported on this system, only on Linux")
 	}
-	context.AfterFunc(ctx, func() {
-		if server.Stats().Conns > 0 {
-			d.say("waiting up to %v for the open connections; Ctrl-C again to cut them", p.Drain)
-		}
-	})
+	ready := fmt.Sprintf("proxying from %v %s", server.Addr(), p.summary())
+	if addr := server.MetricsAddr(); addr != nil {
+		ready += fmt.Sprintf("; metrics at http://%v/metrics", addr)
+	}
+	fixed, every, asJSON := p.fixed(), p.every, p.asJSON
 	run := func() error {
-		server.Run(ctx)
-		return nil
+		done := make(chan error, 1)
+		go func() { done <- server.Run(ctx) }()
+		for stopping := ctx.Done(); ; {
+			select {
+			case <-hangUps:
+				p = cmp.Or(reloadProxy(d, server, source, fixed), p)
+			case <-stopping:
+				stopping = nil
+				if server.Stats().Conns > 0 {
+					d.say("waiting up to %v for the open connections; Ctrl-C again to cut them", p.Drain)
+				}
+			case err := <-done:
+				return err
+			}
+		}
 	}
 	report := server.Reporter()
 	counters := func(w io.Writer) error {
-		if p.asJSON {
+		if asJSON {
 			return writeJSON(w, []proxy.Report{report()})
 		}
 		_, err := fmt.Fprintln(w, report())
 		return err
 	}
-	return d.serve(fmt.Sprintf("proxying from %v to %s at %s", server.Addr(), p.To, p.rate()), run, p.every, counters)
+	return d.serve(ready, run, every, counters)
+}
+
+// reloadProxy returns the settings that are now in force, or nil if they have not changed.
+func reloadProxy(d daemon, server *proxy.Proxy, source *proxySource, fixed map[string]any) *proxyFlags {
+	p, err := source.load(d.warn)
+	if err == nil {
+		err = server.Reload(p.Config)
+	}
+	if err != nil {
+		server.CountFailedReload()
+		d.say("aqm: not reloaded, so nothing has changed: %v", err)
+		return nil
+	}
+	for key, value := range p.fixed() {
+		if value != fixed[key] {
+			d.say("aqm: warning: %s changes only at a restart", key)
+		}
+	}
+	d.say("reloaded %s: %s", source.file, p.summary())
+	return p
 }

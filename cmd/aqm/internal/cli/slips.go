@@ -45,7 +45,7 @@ func slips(flag *pflag.Flag, text string) []string {
 	switch kind, usage := pflag.UnquoteUsage(flag); {
 	case kind == "spec":
 		return catalog.Slips(text)
-	case strings.HasSuffix(flag.Name, "rate"):
+	case kind == "rate" || strings.HasSuffix(flag.Name, "rate"):
 		return units.RateSlips(text)
 	case kind == "file" && text == "-" && (strings.HasPrefix(usage, "write") || strings.HasPrefix(usage, "save")):
 		return []string{`writes a file named "-", not standard output`}

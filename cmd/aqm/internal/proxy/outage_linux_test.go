@@ -11,7 +11,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/aqm/aqm/cmd/aqm/internal/proxy"
 	"github.com/aqm/aqm/internal/netns"
 )
 
@@ -36,7 +35,7 @@ func TestAnOutageIsNoReset(t *testing.T) {
 		return
 	}
 	runOrSkip(t, "ip", "link", "set", "lo", "up")
-	r := start(t, proxy.Config{Limits: slow["rate"]})
+	r := start(t, slow["rate"])
 	client, server := r.join()
 	const size = 30_000 // a second's worth, so the session is still under way
 	_, err := client.Write(make([]byte, size))

@@ -13,9 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/cmd/aqm/internal/proxy"
-	"github.com/aqm/aqm/queue"
 )
 
 const patience, poll = 15 * time.Second, 5 * time.Millisecond
@@ -30,6 +28,15 @@ type rig struct {
 	warnings chan error
 }
 
+// at returns the Config that has that rate in each direction.
+func at(text string) proxy.Config {
+	rate, err := proxy.ParseRate(text)
+	if err != nil {
+		panic(err)
+	}
+	return proxy.Config{Down: rate, Up: rate}
+}
+
 func start(t *testing.T, c proxy.Config) *rig {
 	server, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	require.NoError(t, err)
@@ -42,7 +49,7 @@ func start(t *testing.T, c proxy.Config) *rig {
 	r := &rig{p, t, server, stop, make(chan struct{}), warnings}
 	go func() {
 		defer close(r.done)
-		p.Run(ctx)
+		assert.NoError(t, p.Run(ctx))
 	}()
 	t.Cleanup(func() {
 		<-r.done
@@ -51,17 +58,18 @@ func start(t *testing.T, c proxy.Config) *rig {
 	return r
 }
 
-func (r *rig) connect() (client, server *net.TCPConn) {
-	client, err := net.DialTCP("tcp", nil, r.Addr().(*net.TCPAddr))
+func (r *rig) dial() *net.TCPConn { return r.keep(net.DialTCP("tcp", nil, r.Addr().(*net.TCPAddr))) }
+
+func (r *rig) accept() *net.TCPConn { return r.keep(r.server.AcceptTCP()) }
+
+func (r *rig) keep(conn *net.TCPConn, err error) *net.TCPConn {
 	require.NoError(r.t, err)
-	server, err = r.server.AcceptTCP()
-	require.NoError(r.t, err)
-	r.t.Cleanup(func() {
-		client.Close()
-		server.Close()
-	})
-	return client, server
+	require.NoError(r.t, conn.SetDeadline(time.Now().Add(2*patience)))
+	r.t.Cleanup(func() { conn.Close() })
+	return conn
 }
+
+func (r *rig) connect() (client, server *net.TCPConn) { return r.dial(), r.accept() }
 
 // join is connect, but returns only once the proxy has finished dialling.
 func (r *rig) join() (client, server *net.TCPConn) {
@@ -74,9 +82,10 @@ func (r *rig) join() (client, server *net.TCPConn) {
 }
 
 func TestHalfCloseLosesNoByte(t *testing.T) {
-	for _, limits := range []bandwidth.Config{{Read: 80 * queue.Mbit, Write: 80 * queue.Mbit}, {Auto: true}} {
+	for _, c := range []proxy.Config{at("80mbit"), at("auto")} {
 		const clients, size = 10, 150_000
-		r := start(t, proxy.Config{Limits: limits, Drain: time.Minute})
+		c.Drain = time.Minute
+		r := start(t, c)
 		report := r.Reporter()
 		var all sync.WaitGroup
 		for i := range clients {
@@ -122,7 +131,7 @@ func TestAResetIsPassedOnAfterTheLastWords(t *testing.T) {
 func TestAnAnswerOutlivesAServerThatHasClosed(t *testing.T) {
 	skipUnlessLinux(t)
 	t.Parallel()
-	client, server := start(t, proxy.Config{Limits: bandwidth.Config{Write: 240 * queue.Kbit}}).join()
+	client, server := start(t, proxy.Config{Down: at("240kbit").Down}).join()
 	_, err := server.Write(make([]byte, 30_000)) // a second's worth
 	require.NoError(t, err)
 	server.Close()

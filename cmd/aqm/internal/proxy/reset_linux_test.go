@@ -9,7 +9,6 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
 
-	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/cmd/aqm/internal/proxy"
 )
 
@@ -29,7 +28,7 @@ func leaveAnswer(t *testing.T, conn *net.TCPConn) (size int) {
 	return size
 }
 
-var unlimited = map[string]bandwidth.Config{"unlimited": {}}
+var unlimited = map[string]proxy.Config{"unlimited": {}}
 
 func TestAResetIsSeenBehindAnEndThatIsNotRead(t *testing.T) {
 	eachWay(t, unlimited, func(t *testing.T, r *rig, leaves, _ *net.TCPConn) {

@@ -13,9 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/cmd/aqm/internal/proxy"
-	"github.com/aqm/aqm/queue"
 )
 
 func reset(conn *net.TCPConn) {
@@ -41,14 +39,14 @@ func (r *rig) awaitNoSession() {
 
 // eachWay runs a test with the client as the side that leaves, and with the server.
 // The runs mostly wait, so they share the time.
-func eachWay(t *testing.T, limits map[string]bandwidth.Config, test func(t *testing.T, r *rig, leaves, stays *net.TCPConn)) {
+func eachWay(t *testing.T, limits map[string]proxy.Config, test func(t *testing.T, r *rig, leaves, stays *net.TCPConn)) {
 	t.Parallel()
 	var all sync.WaitGroup
 	for name, config := range limits {
 		for _, leaver := range []string{"client", "server"} {
 			all.Go(func() {
 				t.Run(name+"/"+leaver, func(t *testing.T) {
-					r := start(t, proxy.Config{Limits: config})
+					r := start(t, config)
 					leaves, stays := r.join()
 					if leaver == "server" {
 						leaves, stays = stays, leaves
@@ -62,8 +60,8 @@ func eachWay(t *testing.T, limits map[string]bandwidth.Config, test func(t *test
 }
 
 var (
-	fast = map[string]bandwidth.Config{"rate": {Read: queue.Gbit, Write: queue.Gbit}, "auto": {Auto: true}}
-	slow = map[string]bandwidth.Config{"rate": {Read: 240 * queue.Kbit, Write: 240 * queue.Kbit}}
+	fast = map[string]proxy.Config{"rate": at("1gbit"), "auto": at("auto")}
+	slow = map[string]proxy.Config{"rate": at("240kbit")}
 )
 
 func TestAResetIsSeenWhileTheOtherSideDoesNotRead(t *testing.T) {

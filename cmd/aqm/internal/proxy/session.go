@@ -3,11 +3,14 @@ package proxy
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"os"
 	"sync"
 	"time"
+
+	"github.com/aqm/aqm/bandwidth"
 )
 
 // A side that breaks off may have answered first, as a server does that refuses an
@@ -15,6 +18,9 @@ import (
 // side has taken nothing for lastWords. A side that had closed in good order, and was
 // then written to, sent a whole answer, which waits for its reader up to wholeAnswer.
 const lastWords, wholeAnswer = 500 * time.Millisecond, time.Minute
+
+// longestTurn is how long what a failed side had sent may wait for one turn at the rate.
+const longestTurn = time.Minute
 
 // checkEvery is how often to look at a socket that will not tell of a change.
 const checkEvery = 50 * time.Millisecond
@@ -41,35 +47,78 @@ func (s *side) close() {
 // as a half-close, and a failure as a reset. So is the death of the process, lest a
 // stream that was cut look whole.
 type session struct {
+	proxy          *Proxy
+	settings       *settings
+	ends           ends
+	limited        *bandwidth.Conn // the client's
 	client, server *side
+	activity       activity
 	failed         chan struct{} // closed at the first failure of either side
 
 	mu       sync.Mutex
 	failures int
 	cut      bool // a side failed before the end of its stream
 	refused  bool // a side that had closed was written to
+	spent    bool // the client's quota allows no more turns
 }
 
 // serve runs a session. The spare descriptor is held for its connection to the server.
 // When ctx ends, both sides are reset.
 func (p *Proxy) serve(ctx context.Context, client *net.TCPConn, spare *os.File) {
-	s := &session{failed: make(chan struct{})}
-	s.client = s.newSide(p.watcher, p.Conn(client), client)
+	s := &session{proxy: p, settings: p.settings.Load(), failed: make(chan struct{})}
+	err := s.admit(ctx, client)
+	if err != nil {
+		_ = client.SetLinger(resetOnClose)
+		client.Close()
+		spare.Close()
+		return
+	}
+	s.client = s.newSide(p.watcher, s.limited, client)
 	defer s.client.close()
 
 	dialling, stop := s.whileWanted(ctx)
-	server, err := p.connect(dialling, spare)
+	server, err := p.connect(dialling, s.settings.To, spare)
 	wanted := dialling.Err() == nil
 	stop()
 	if err != nil {
 		if wanted {
-			p.warn(err)
+			p.count(failedDial)
+			p.warn(serving, err)
 		}
 		return
 	}
-	s.server = s.newSide(p.watcher, p.pace(server), server)
+	s.server = s.newSide(p.watcher, p.pace(server, s.settings), server)
 	defer s.server.close()
+	s.fail(s.ends.send(server, s.settings.SendProxy))
 	s.run(ctx)
+}
+
+// admit finds out who the client is, and puts its socket under the Limiter.
+func (s *session) admit(ctx context.Context, client *net.TCPConn) (err error) {
+	p := s.proxy
+	s.ends, err = endsOf(ctx, client, s.settings.AcceptProxy)
+	if err != nil {
+		if !errors.Is(err, io.EOF) && ctx.Err() == nil { // the first is a check that the port is open
+			p.count(badHeader)
+			p.warn(refusals, fmt.Errorf("refused a connection from %v, which must begin with a PROXY header: %w", s.ends.source, err))
+		}
+		return err
+	}
+	s.settings = p.settings.Load() // the header may have been slow to come
+	s.limited, err = p.ClientConn(client, s.clientName())
+	if err != nil {
+		why := overQuota
+		if errors.Is(err, bandwidth.ErrTooManyConns) {
+			why = tooManyConns
+		}
+		p.count(why)
+		p.warn(refusals, fmt.Errorf("refused a connection from %v: %w", s.ends.source, err))
+	}
+	return err
+}
+
+func (s *session) clientName() string {
+	return s.settings.Plans.clientOf(s.ends.source.AddrPort().Addr())
 }
 
 func (s *session) newSide(w *watcher, conn net.Conn, socket *net.TCPConn) *side {
@@ -103,9 +152,22 @@ func (s *session) run(ctx context.Context) {
 	}
 	go start(s.server, s.client)
 	go start(s.client, s.server)
-	for range 2 {
+	idle := s.idleTimer(0)
+	for open := 2; open > 0; {
 		select {
 		case <-passed:
+			open--
+		case <-s.settings.replaced:
+			s.settings = s.proxy.settings.Load()
+			s.limited.SetClient(s.clientName())
+			idle = s.idleTimer(s.silence())
+		case <-idle:
+			silence := s.silence()
+			if silence >= s.settings.IdleTimeout {
+				s.proxy.count(idledOut)
+				return
+			}
+			idle = s.idleTimer(silence)
 		case <-s.failed:
 			s.deliverRest(ctx)
 			return
@@ -117,9 +179,21 @@ func (s *session) run(ctx context.Context) {
 	_ = s.server.socket.SetLinger(deliverOnClose)
 }
 
+func (s *session) silence() time.Duration {
+	return s.activity.silence(s.client.socket, s.server.socket)
+}
+
+// idleTimer fires when a silence that has lasted so long would reach the timeout, if there is one.
+func (s *session) idleTimer(silence time.Duration) <-chan time.Time {
+	if s.settings.IdleTimeout == 0 {
+		return nil
+	}
+	return time.After(s.settings.IdleTimeout - silence)
+}
+
 // pass copies one stream and its end, and reports whether it could.
 func (s *session) pass(dst, src *side) bool {
-	_, err := io.Copy(dst.Conn, src.Conn)
+	_, err := io.Copy(s.activity.track(dst.Conn), src.Conn)
 	s.fail(err)
 	close(dst.written)
 	if err != nil || !s.endedWhole(src) {
@@ -173,6 +247,7 @@ func (s *session) fail(err error) {
 func (s *session) note(err error, wasWriting bool) {
 	s.cut = s.cut || !hadClosed(err)
 	s.refused = !s.cut && (s.refused || wasWriting)
+	s.spent = s.spent || errors.As(err, new(*bandwidth.QuotaError))
 	s.failures++
 	if s.failures == 1 {
 		close(s.failed)
@@ -180,13 +255,14 @@ func (s *session) note(err error, wasWriting bool) {
 }
 
 // deliverRest returns once the side that is left has stopped taking what the failed
-// one had sent. A wait for a turn at the rate is the proxy's own, and does not count.
+// one had sent. A wait for a turn at the rate is the proxy's own, and does not count
+// for up to longestTurn: a suspended client never has one.
 func (s *session) deliverRest(ctx context.Context) {
 	left := s.client
 	if !ask(left.socket, isConnected) {
 		left = s.server
 	}
-	var stalled time.Duration // counted in ticks, so that a pause of this host is not blamed on the peer
+	var stalled, turnless time.Duration // counted in ticks, so that a pause of this host is not blamed on the peer
 	earlier := ask(left.socket, readSendQueue)
 	for ticks := time.Tick(checkEvery); ; {
 		select {
@@ -196,10 +272,14 @@ func (s *session) deliverRest(ctx context.Context) {
 		}
 		queue, copying := ask(left.socket, readSendQueue), !isClosed(left.written)
 		connected := ask(left.socket, isConnected)
-		waitsForTurn := connected && copying && queue.empty
 		stalled += checkEvery
-		if waitsForTurn || queue.acknowledged != earlier.acknowledged {
-			stalled, earlier = 0, queue
+		turnless += checkEvery
+		if queue.acknowledged != earlier.acknowledged {
+			stalled, turnless, earlier = 0, 0, queue
+		}
+		waitsForTurn := connected && copying && queue.empty
+		if waitsForTurn && turnless < longestTurn && !s.isSpent() {
+			stalled = 0
 		}
 		patience := lastWords
 		if connected && (copying || queue.waiting) {
@@ -219,6 +299,12 @@ func (s *session) patience(rtt time.Duration) time.Duration {
 		return wholeAnswer
 	}
 	return max(lastWords, 2*rtt)
+}
+
+func (s *session) isSpent() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.spent
 }
 
 func isClosed(c <-chan struct{}) bool {

@@ -1,0 +1,76 @@
+package proxy
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/aqm/aqm/bandwidth"
+	"github.com/aqm/aqm/queue"
+)
+
+// Plans are the [[plan]] tables of a file. The zero Plans has none.
+type Plans struct {
+	file     string
+	byName   map[string]*plan
+	bySubnet map[netip.Prefix]*plan
+	timed    []*plan // those with a timetable
+	quotas   bool
+}
+
+type plan struct {
+	name           string
+	line           int
+	caps           [2]Rate // by direction
+	bandwidth.Plan         // all but the caps
+}
+
+// The directions, as indexes.
+const (
+	down = iota
+	up
+)
+
+func (p *plan) rates(way int) *queue.Plan {
+	if way == down {
+		return &p.Write
+	}
+	return &p.Read
+}
+
+// Len returns the number of plans.
+func (p *Plans) Len() int { return len(p.byName) }
+
+// at returns the plan's terms at that time.
+func (p *plan) at(t time.Time) bandwidth.Plan {
+	now := *p
+	for way, limit := range p.caps {
+		if limit.Given() {
+			now.rates(way).Cap = cmp.Or(limit.at(t), queue.MaxRate) // off lifts the common cap too
+		}
+	}
+	return now.Plan
+}
+
+// replace makes these the Limiter's only plans, or changes nothing.
+func (p *Plans) replace(l *bandwidth.Limiter, now time.Time) error {
+	all := make(map[string]bandwidth.Plan, len(p.byName))
+	for name, each := range p.byName {
+		all[name] = each.at(now)
+	}
+	err := l.ReplacePlans(all)
+	if err == nil {
+		return nil
+	}
+	// The Limiter's error begins with the name of the plan at fault.
+	cause := strings.TrimPrefix(err.Error(), "bandwidth: ")
+	quoted, _ := strconv.QuotedPrefix(cause)
+	name, _ := strconv.Unquote(quoted)
+	if faulty := p.byName[name]; faulty != nil {
+		return fmt.Errorf("%s: line %d: plan %s", p.file, faulty.line, cause)
+	}
+	return err
+}

@@ -1,0 +1,87 @@
+package proxy
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"time"
+
+	"github.com/aqm/aqm/bandwidth"
+)
+
+// settings are a Config that is, or was, in force.
+type settings struct {
+	Config
+	replaced chan struct{} // closed by the next Reload
+}
+
+// limits returns the terms of the clients' connections at that time.
+func (c *Config) limits(now time.Time) bandwidth.Config {
+	each := c.ClientRate.at(now)
+	return bandwidth.Config{
+		Write: c.Down.at(now), Read: c.Up.at(now), ClientWrite: each, ClientRead: each,
+		Auto: c.Down.Auto, AutoRead: c.AutoRead, ClientConns: c.ClientConns,
+	}
+}
+
+// Reload puts c in force, for the open connections too. It ignores the fields that
+// only Listen reads. After an error nothing has changed.
+func (p *Proxy) Reload(c Config) error {
+	p.changing.Lock()
+	defer p.changing.Unlock()
+	now := time.Now()
+	counting := p.noteUsage()
+	if err := c.Plans.replace(p.Limiter, now); err != nil {
+		return err
+	}
+	returning := maps.Clone(p.used)
+	maps.DeleteFunc(returning, func(name string, _ bandwidth.Used) bool { return !counting[name].Since.IsZero() })
+	p.SetUsed(returning)
+	// The parsers of rates and counts have left nothing for these two to refuse.
+	err := cmp.Or(p.SetConfig(c.limits(now)), p.toServer.SetConfig(bandwidth.Config{Auto: c.Up.Auto, AutoRead: c.AutoRead}))
+	if old := p.settings.Swap(&settings{c, make(chan struct{})}); old != nil {
+		close(old.replaced)
+	}
+	return err
+}
+
+// followTimetables sets the rates of that time.
+func (p *Proxy) followTimetables(now time.Time) error {
+	p.changing.Lock()
+	defer p.changing.Unlock()
+	c := p.settings.Load()
+	err := p.SetConfig(c.limits(now))
+	for _, each := range c.Plans.timed {
+		err = cmp.Or(err, p.PutPlan(each.name, each.at(now)))
+	}
+	return err
+}
+
+// eachMinute returns a job that calls do when the wall clock shows another minute. Unlike
+// a timer, it follows a clock that is set and a machine that has slept.
+func eachMinute(do func(time.Time) error) func() error {
+	var last time.Time
+	return func() error {
+		now := time.Now()
+		minute := now.Truncate(time.Minute)
+		if minute.Equal(last) {
+			return nil
+		}
+		last = minute
+		return do(now)
+	}
+}
+
+// repeat runs a job at intervals until ctx ends, and warns of its failures.
+func (p *Proxy) repeat(ctx context.Context, interval time.Duration, job func() error) {
+	for ticks := time.Tick(interval); ; {
+		select {
+		case <-ticks:
+		case <-ctx.Done():
+			return
+		}
+		if err := job(); err != nil {
+			p.warn(upkeep, err)
+		}
+	}
+}
