@@ -81,6 +81,7 @@ type Limiter struct {
 	dropped [2]atomic.Uint64
 	unnamed *client        // see unnamedClient
 	byEnds  map[ends]*seat // see SetClient
+	host    *host          // nil unless it is in a fleet
 
 	paths   paths
 	lines   [groups]*line  // nil until needed

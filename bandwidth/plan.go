@@ -201,6 +201,7 @@ func (l *Limiter) put(c *client, p Plan) {
 		a.detailed().setQuota(p.Quota)
 	}
 	l.apply(c)
+	l.host.replanned(c)
 }
 
 // unplan follows the put of the zero Plan.
@@ -241,6 +242,7 @@ func (l *Limiter) asTenant(c *client) *detail {
 			s.Enclose(&c.Value.ways[way], &d.whole[way])
 		}
 		l.apply(c)
+		l.host.replanned(c)
 	}
 	return d
 }

@@ -116,6 +116,10 @@ type quota struct {
 	used   Used
 	until  time.Time
 	slowed bool // the schedulers have been given terms.After
+
+	// These matter only in a fleet.
+	own  int64         // the bytes of used that the store has yet to count
+	skew time.Duration // how far the store's clock is ahead
 }
 
 func (d *detail) setQuota(terms Quota) {
@@ -137,7 +141,7 @@ func (q *quota) set(used Used) {
 }
 
 func (q *quota) restart(used Used) {
-	now := time.Now().UTC()
+	now := time.Now().Add(q.skew).UTC()
 	if used.Since.IsZero() || used.Since.After(now) { // the clock has been set back
 		used.Since = now
 	}
@@ -148,7 +152,8 @@ func (q *quota) restart(used Used) {
 // lock also starts a new period, if one is due.
 func (q *quota) lock() {
 	q.mu.Lock()
-	if !q.until.IsZero() && !time.Now().Before(q.until) {
+	if !q.until.IsZero() && !time.Now().Add(q.skew).Before(q.until) {
+		q.own = 0
 		q.restart(Used{})
 	}
 }
@@ -187,6 +192,7 @@ func (q *quota) fit(bytes int, count bool) (n int, stale bool) {
 		bytes = int(min(int64(bytes), max(q.terms.Bytes-q.used.Bytes, 0)))
 	}
 	if count {
+		q.own += int64(bytes)
 		q.used.Bytes = max(q.used.Bytes+int64(bytes), 0)
 	}
 	return bytes, q.slowed != (slows && q.over())

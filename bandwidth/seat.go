@@ -153,6 +153,7 @@ func (s *seat) take(c *client) {
 		s.next.previous = s
 	}
 	s.count(c, 1)
+	s.limiter.host.watch(c)
 }
 
 func (s *seat) giveUp() {
@@ -232,7 +233,7 @@ func (s *seat) drawn() (bytes [2]uint64, limits [2]queue.Rate) {
 	l := s.limiter
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	bytes[0], limits[0] = l.ways[reading].Usage().Bytes, l.config.Read
+	bytes[0], limits[0] = l.ways[reading].Usage().Bytes, l.ways[reading].Rate()
 	if c := s.client.Load(); c != nil {
 		bytes[1], limits[1] = l.ways[reading].Tightest(&c.Value.ways[reading])
 	}

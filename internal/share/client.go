@@ -130,13 +130,18 @@ func (c *Client) waiting() int {
 func (s *Scheduler) SetPlan(c *Client, p queue.Plan) {
 	now := s.lock()
 	defer s.mu.Unlock()
+	s.setPlan(now, c, p)
+}
+
+func (s *Scheduler) setPlan(now time.Duration, c *Client, p queue.Plan) {
+	p, fraction := s.leased(c, p)
 	if c.node.Busy() && sharpCut(c.node.CapRate(), p.Cap) {
 		s.cutAt = now
 		if c.hasMany {
 			c.node.Children().Restart(now)
 		}
 	}
-	c.node.SetPlan(now, p)
+	c.node.SetPart(now, p, fraction)
 	c.suspended = p.Suspended
 	if p.Suspended {
 		c.node.Hold(now, queue.Never)

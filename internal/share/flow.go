@@ -139,6 +139,7 @@ func (s *Scheduler) join(now time.Duration, f *Flow) {
 	} else {
 		leaf.Wake(now, size)
 	}
+	s.timeWaits(now, f.client)
 	if s.usage.Waiting > crowd {
 		s.shrinkRequests(now)
 	}
@@ -151,12 +152,13 @@ func (s *Scheduler) leave(now time.Duration, f *Flow) bool {
 		return false
 	}
 	f.leaf().GiveUp(now)
-	s.unlist(f)
+	s.unlist(now, f)
 	return true
 }
 
 // unlist follows when f's leaf has become idle.
-func (s *Scheduler) unlist(f *Flow) {
+func (s *Scheduler) unlist(now time.Duration, f *Flow) {
+	s.timeWaits(now, f.client)
 	s.usage.Waiting--
 	f.listed = false
 	f.leaf().Value = nil // so that a wrapper that is never closed can be collected

@@ -44,6 +44,7 @@ type Scheduler struct {
 	quota   int64 // see Pace
 	alarm   alarm.Alarm
 	usage   Usage
+	meters  meters
 
 	reviewed int // the flows that waited when shrinkRequests last looked at them
 	joined   int // those that have joined since
@@ -65,7 +66,8 @@ func New(rate queue.Rate) *Scheduler {
 func (s *Scheduler) SetRate(rate queue.Rate) {
 	now := s.lock()
 	defer s.mu.Unlock()
-	s.setRate(now, rate, 0)
+	p, _ := s.leased(nil, queue.Plan{Cap: rate})
+	s.setRate(now, p.Cap, 0)
 }
 
 func (s *Scheduler) setRate(now time.Duration, rate queue.Rate, burst int64) {
@@ -136,7 +138,7 @@ func (s *Scheduler) grant(now time.Duration, f *Flow) {
 		w.granted = min(w.size, s.resize(f))
 	}
 	f.leaf().ChargeLast(now, uint32(w.granted))
-	s.unlist(f)
+	s.unlist(now, f)
 	s.pay(now, f, w.granted, now-w.since)
 	w.wake()
 }

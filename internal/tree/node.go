@@ -86,8 +86,8 @@ func (n *Node) Prune() { n.children = nil }
 // Busy reports whether n, or a leaf below it, has bytes to send.
 func (n *Node) Busy() bool { return n.busy }
 
-// Weight returns n's weight.
-func (n *Node) Weight() int { return fullStride / int(n.stride) }
+// Weight returns n's weight, and at least one.
+func (n *Node) Weight() int { return max(fullStride/int(n.stride), 1) }
 
 // CapRate returns n's cap, or zero for none.
 func (n *Node) CapRate() queue.Rate {
@@ -99,9 +99,12 @@ func (n *Node) CapRate() queue.Rate {
 
 // SetPlan puts n on a plan, which is valid and whose Suspended is left to the
 // adapter. What n owes, it goes on to pay on the new terms.
-func (n *Node) SetPlan(now time.Duration, p queue.Plan) {
+func (n *Node) SetPlan(now time.Duration, p queue.Plan) { n.SetPart(now, p, 1) }
+
+// SetPart is SetPlan with a fraction of the plan's weight. No weight falls below 1/128.
+func (n *Node) SetPart(now time.Duration, p queue.Plan, fraction float64) {
 	t := n.tree
-	if stride := int32(fullStride / cmp.Or(p.Weight, 1)); stride != n.stride {
+	if stride := int32(min(fullStride/float64(cmp.Or(p.Weight, 1))/fraction, math.MaxInt32)); stride != n.stride {
 		ahead := max(n.ahead(), -n.lead())
 		n.stride = stride
 		n.tag = t.virtual + n.span(ahead)
