@@ -97,7 +97,10 @@ func autoOn(t *testing.T, s *station) net.PacketConn {
 // The server offers each client 10 Mbit/s, and never reads.
 func TestAutoPacketConnFindsEachPathsRate(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		server := autoOn(t, newStation(t, 0))
+		l := limiter(t, bandwidth.Config{Auto: true})
+		server, err := l.PacketConn(newStation(t, 0))
+		require.NoError(t, err)
+		defer server.Close()
 		rates := []queue.Rate{2 * queue.Mbit, 8 * queue.Mbit}
 		clients, received := []*station{newStation(t, rates[0]), newStation(t, rates[1])}, make([]atomic.Int64, 2)
 		for i, client := range clients {
@@ -123,12 +126,11 @@ func TestAutoPacketConnFindsEachPathsRate(t *testing.T) {
 			assert.Less(t, waits.Quantile(0.5), 25*time.Millisecond)
 		}
 		found := map[string]queue.Rate{}
-		for _, path := range bandwidth.PacketPaths(server) {
+		for _, path := range l.Paths() {
 			found[path.Remote] = path.Rate
 		}
 		assert.InEpsilon(t, float64(rates[0]), float64(found[clients[0].String()]), 0.1)
 		assert.InEpsilon(t, float64(rates[1]), float64(found[clients[1].String()]), 0.1)
-		assert.Nil(t, bandwidth.PacketPaths(clients[0]))
 	})
 }
 

@@ -5,6 +5,8 @@ import (
 	"net"
 	"sync/atomic"
 	"time"
+
+	"github.com/aqm/aqm/bandwidth/internal/exchange"
 )
 
 // A Conn is a connection whose reads and writes wait for their turn in a Limiter.
@@ -57,10 +59,15 @@ func (l *Limiter) wrapNamed(inner net.Conn) (*Conn, error) {
 // even with ErrTooManyConns.
 func (l *Limiter) wrap(inner net.Conn, name *string) (*Conn, error) {
 	config := l.Config()
-	c := &Conn{inner: inner, socket: socketUnder(inner), seat: &seat{limiter: l}}
-	c.backlog = backlogOf(c.socket)
+	c := &Conn{inner: inner, seat: &seat{limiter: l}}
 	c.in.turns, c.out.turns = l.ways[reading], l.ways[writing]
 	c.in.seat, c.out.seat = c.seat, c.seat
+	c.addressed.Store(name != nil)
+	if request, ok := inner.(exchange.Conn); ok {
+		return c, c.serve(request, name)
+	}
+	c.socket = socketUnder(inner)
+	c.backlog = backlogOf(c.socket)
 	c.in.watchSocket(&c.socket, c.seat)
 	c.out.watchSocket(&c.socket)
 	c.in.intake = newIntake(c.socket, c.seat)
@@ -71,7 +78,6 @@ func (l *Limiter) wrap(inner net.Conn, name *string) (*Conn, error) {
 		c.startAutoRead(l)
 	}
 	if name != nil {
-		c.addressed.Store(true)
 		c.seat.ends = endsOf(c.socket.conn)
 	}
 	return c, seatFor(c.seat, c, name)

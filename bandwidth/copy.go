@@ -6,6 +6,8 @@ import (
 	"math"
 	"net"
 	"syscall"
+
+	"github.com/aqm/aqm/bandwidth/internal/exchange"
 )
 
 // ReadFrom implements io.ReaderFrom, so that io.Copy from a file or a TCP connection
@@ -15,7 +17,7 @@ func (c *Conn) ReadFrom(r io.Reader) (n int64, err error) {
 	if !ok {
 		limited = &io.LimitedReader{R: r, N: math.MaxInt64}
 	}
-	if dst, ok := c.inner.(*net.TCPConn); ok && c.pacer == nil {
+	if dst := c.kernelCopier(); dst != nil {
 		if ready := readiness(limited.R); ready != nil {
 			var done bool
 			if n, done, err = c.sendFrom(dst, limited, ready); done || err != nil {
@@ -27,8 +29,21 @@ func (c *Conn) ReadFrom(r io.Reader) (n int64, err error) {
 	return n + more, err
 }
 
+// kernelCopier returns the inner connection, if its ReadFrom is known to be its Write.
+func (c *Conn) kernelCopier() io.ReaderFrom {
+	switch inner := c.inner.(type) {
+	case exchange.Conn:
+		return inner
+	case *net.TCPConn:
+		if c.pacer == nil {
+			return inner
+		}
+	}
+	return nil
+}
+
 // sendFrom moves bytes that are known to be ready, so no grant waits on the source.
-func (c *Conn) sendFrom(dst *net.TCPConn, src *io.LimitedReader, ready func() (int, error)) (sent int64, done bool, err error) {
+func (c *Conn) sendFrom(dst io.ReaderFrom, src *io.LimitedReader, ready func() (int, error)) (sent int64, done bool, err error) {
 	part := &io.LimitedReader{R: src.R}
 	move := func(granted int) (int, error) {
 		c.boundBacklog()

@@ -7,7 +7,7 @@ import (
 	"github.com/aqm/aqm/internal/udp"
 )
 
-// ends tell one TCP connection, or one remote address of a socket, from all others. The local
+// ends tell one connection from all others. The local
 // host is left out, since a socket that listens on all addresses does not know it.
 type ends struct {
 	remote    address
@@ -64,14 +64,19 @@ func endsOf(conn net.Conn) *ends {
 func (l *Limiter) SetClient(local, remote net.Addr, name string) bool {
 	key := endsBetween(local, remote)
 	l.lock()
-	defer l.sweepAndUnlock()
-	s := l.byEnds[key]
-	if s == nil {
-		return false
+	s, stations := l.byEnds[key], l.stations
+	l.mu.Unlock()
+	if s != nil {
+		s.move(name)
+		return true
 	}
-	s.given = true
-	s.moveTo(l.claim(name))
-	return true
+	found := false
+	for _, s := range stations {
+		if !key.tcp && s.port == key.localPort && s.rename(key.remote, name) {
+			found = true
+		}
+	}
+	return found
 }
 
 // register lets SetClient find a seat whose ends were not known at first.

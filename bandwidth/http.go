@@ -7,9 +7,24 @@ import (
 	"net"
 	"slices"
 	"time"
+
+	"github.com/aqm/aqm/bandwidth/internal/exchange"
 )
 
-// This file sees an HTTP client leave, without linking net/http.
+// This file serves HTTP, without linking net/http.
+
+// serve seats the Conn of a request from package httplimit, which always closes it.
+func (c *Conn) serve(request exchange.Conn, name *string) error {
+	ended := lookFunc(func(bool) error { return request.Context().Err() })
+	c.in.watch.look, c.out.watch.look = ended, ended
+	c.seat.wrapper, c.seat.conns = strongly{c}, 1
+	return c.seat.open(name)
+}
+
+// A strongly refers to a Conn, and keeps it from being collected.
+type strongly struct{ conn *Conn }
+
+func (s strongly) get() wrapper { return s.conn }
 
 var errClientLeft = fmt.Errorf("bandwidth: the HTTP client has left: %w", net.ErrClosed)
 

@@ -1,12 +1,14 @@
 package bandwidth
 
 import (
+	"fmt"
 	"math"
 	"net"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/idle"
 	"github.com/aqm/aqm/internal/share"
@@ -32,12 +34,21 @@ type Config struct {
 	// PROXY-protocol listener, whose addresses wait for the peer, the first Read or
 	// Write makes the call, and no other call for that listener runs meanwhile.
 	Client func(net.Conn) string `json:"-"`
+	// PacketClient is Client for the remote addresses of a [Limiter.PacketConn]. It is asked
+	// again each second that an address is busy, and should be quick.
+	PacketClient func(net.Addr) string `json:"-"`
 	// Auto also paces what is written to each remote host at the rate that the path
 	// to it can carry, which it finds from the kernel's own measurements of TCP. The
 	// queue then stays out of the network, and out of the kernel. It needs Linux:
 	// macOS gets only the short queue in the kernel, and other systems nothing.
 	// [Stats.Unpaced] counts the connections that it cannot pace.
 	Auto bool `json:"auto,omitzero"`
+	// AutoFloor and AutoCeiling bound the rate at which Auto paces each path.
+	AutoFloor   queue.Rate `json:"autoFloor,omitzero"`
+	AutoCeiling queue.Rate `json:"autoCeiling,omitzero"`
+	// ProbeKey, if both ends of a [Limiter.PacketConn] have the same, makes Auto safe from
+	// someone who sees its probes and forges the answers.
+	ProbeKey string `json:"probeKey,omitzero"`
 	// AutoRead finds the rate of the link over which TCP connections receive, and keeps
 	// its queue short by way of their receive windows. The senders need nothing. All
 	// hosts on the Internet are taken to share one link. It needs Linux, and
@@ -53,10 +64,20 @@ type Config struct {
 
 func (c Config) check() error {
 	rate := func(field string, r queue.Rate) error { return check.Optional(field, r, queue.Bit, queue.MaxRate) }
+	var order error
+	if c.AutoCeiling != 0 && c.AutoFloor > c.AutoCeiling {
+		order = fmt.Errorf("AutoFloor is %v; it must be at most AutoCeiling, which is %v", c.AutoFloor, c.AutoCeiling)
+	}
+	_, refused := autorate.New(c.bounds())
 	return check.All("bandwidth",
+		rate("AutoFloor", c.AutoFloor), rate("AutoCeiling", c.AutoCeiling), order, refused,
 		rate("Read", c.Read), rate("Write", c.Write),
 		rate("ClientRead", c.ClientRead), rate("ClientWrite", c.ClientWrite),
 		check.Optional("ClientConns", c.ClientConns, 1, math.MaxInt32))
+}
+
+func (c Config) bounds() autorate.Config {
+	return autorate.Config{Floor: c.AutoFloor, Ceiling: c.AutoCeiling}
 }
 
 // The directions, as indexes.
@@ -83,9 +104,10 @@ type Limiter struct {
 	byEnds  map[ends]*seat // see SetClient
 	host    *host          // nil unless it is in a fleet
 
-	paths   paths
-	lines   [groups]*line  // nil until needed
-	sources map[source]int // connections
+	stations []*station // replaced, and never changed
+	paths    paths
+	lines    [groups]*line  // nil until needed
+	sources  map[source]int // connections
 }
 
 // New returns a Limiter.
@@ -123,6 +145,7 @@ func (l *Limiter) SetConfig(c Config) error {
 	defer l.mu.Unlock()
 	old := l.config
 	l.config = c
+	l.paths.bounds.Store(new(c.bounds()))
 	l.ways[reading].SetRate(c.Read)
 	l.ways[writing].SetRate(c.Write)
 	if c.ClientRead != old.ClientRead || c.ClientWrite != old.ClientWrite {

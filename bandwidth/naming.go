@@ -61,7 +61,10 @@ func clientOf(conn net.Conn, client func(net.Conn) string) string {
 
 // remoteHost returns conn's remote address without the port.
 func remoteHost(conn net.Conn) string {
-	addr := conn.RemoteAddr()
+	return hostName(conn.RemoteAddr())
+}
+
+func hostName(addr net.Addr) string {
 	if addr == nil {
 		return ""
 	}

@@ -1,50 +1,168 @@
 package bandwidth
 
 import (
+	"errors"
 	"net"
+	"slices"
 
-	"github.com/aqm/aqm/fair"
-	"github.com/aqm/aqm/internal/preset"
+	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/udp"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
 )
 
-// PacketConn returns a socket whose remote hosts share rate in each direction, and
-// whose queues stay short: the default discipline drops datagrams, or marks them
-// with ECN, to tell a sender to slow down. The rate counts IP and UDP headers.
-// With a rate of zero only writes are queued, and only while the socket is full.
-//
-// It takes inner over, and closing the result closes inner. For a *net.UDPConn the
-// result is a [*link.Conn], on which quic-go keeps ECN and segmentation offload. It
-// keeps ECN on a wrapper that embeds one too, unless that would skip the wrapper's own
-// ReadFrom or WriteTo. Do not read or write the result through ipv4.NewPacketConn,
-// which goes past the queues.
-//
-// For counters, a rate that changes or one rate for many sockets, use
-// [link.NewPacketConn].
+// PacketConn returns a socket whose remote hosts share rate in each direction. It is
+// short for [New] and [Limiter.PacketConn], except that with a rate of zero reads come
+// straight from the socket.
 func PacketConn(inner net.PacketConn, rate queue.Rate) (net.PacketConn, error) {
+	if err := check.All("bandwidth", check.Optional("Rate", rate, queue.Bit, queue.MaxRate)); err != nil {
+		return nil, err
+	}
+	l, _ := New(Config{Read: rate, Write: rate}) // it is valid
+	return l.packetConn(inner, rate != 0)
+}
+
+// AutoPacketConn returns a socket that finds the rate of the path to each remote address.
+// It is short for [New] with Config.Auto, and [Limiter.PacketConn].
+func AutoPacketConn(inner net.PacketConn) (net.PacketConn, error) {
+	l, _ := New(Config{Auto: true}) // it is valid
+	return l.PacketConn(inner)
+}
+
+// PacketConn returns a socket whose datagrams take turns with all else that their clients
+// move. A client is a remote IP address, unless Config.PacketClient or [Limiter.SetClient]
+// names it otherwise. Its datagrams wait in a queue of its own, under the default
+// discipline, which drops some or marks them with ECN to tell a sender to slow down. Those
+// of a suspended client are dropped. They are counted with their IP and UDP headers.
+//
+// It takes inner over, and closing the result closes inner and drops what is queued; the
+// result's Shutdown sends that first. For a *net.UDPConn the result is a [*link.Conn], on
+// which quic-go keeps ECN and segmentation offload; [link.NewPacketConn] says what others
+// keep. Do not read or write it through ipv4.NewPacketConn, which goes past the queues.
+//
+// Under Config.Auto it also finds the rate of the path to each address, and keeps that path's
+// queue short. Both ends must then use it, because it sends probes beside the datagrams and
+// answers those of others. Datagrams of 16 bytes that begin 0x0A 0xA5 or 0x0B 0xA5 are taken
+// for its own. What it carries must slow down when it loses packets, as QUIC does.
+func (l *Limiter) PacketConn(inner net.PacketConn) (net.PacketConn, error) {
+	return l.packetConn(inner, true)
+}
+
+func (l *Limiter) packetConn(inner net.PacketConn, limitsReads bool) (net.PacketConn, error) {
+	if socket, ok := inner.(*net.UDPConn); inner == nil || ok && socket == nil {
+		return nil, errors.New("bandwidth: the PacketConn is nil")
+	}
+	s := &packetSocket{station: l.newStation(addressOf(inner.LocalAddr()).ip.Port()), inner: inner}
+	s.name, s.renames = s.clientAt, s.config.PacketClient != nil
+	s.responder = autorate.NewResponder([]byte(s.config.ProbeKey))
 	var c link.ConnConfig
-	var err error
-	if c.Out, err = peersLink(rate); err == nil && rate != 0 {
-		c.In, err = peersLink(rate)
+	s.ways[writing], c.Out = newLanes(l, writing, socketOut{s}, passedOut)
+	if limitsReads {
+		s.ways[reading], c.In = newLanes(l, reading, socketIn{s}, passedIn)
 	}
+	s.list(true)
+	conn, err := link.NewPacketConn(inner, c)
 	if err != nil {
-		return nil, err
+		s.Closed()
 	}
-	return link.NewPacketConn(inner, c)
+	return conn, err
 }
 
-// peersLink returns a Link under "auto peers".
-func peersLink(rate queue.Rate) (*link.Link[*link.Datagram], error) {
-	c := preset.Auto()
-	c.Peers = new(fair.PeerConfig)
-	return packetLink(c, rate)
+// A packetSocket is the station of a PacketConn.
+type packetSocket struct {
+	*station
+	inner     net.PacketConn
+	responder *autorate.Responder
 }
 
-func packetLink(c fair.FQConfig, rate queue.Rate) (*link.Link[*link.Datagram], error) {
-	q, err := fair.NewFQ[*link.Datagram](c)
-	if err != nil {
-		return nil, err
+// These are the udp.Owners of its two directions.
+type (
+	socketIn  struct{ *packetSocket }
+	socketOut struct{ *packetSocket }
+)
+
+func (s *packetSocket) clientAt(at address, peer net.Addr) string {
+	switch {
+	case s.config.PacketClient != nil:
+		return s.config.PacketClient(at.netAddr(peer))
+	case at.ip.IsValid():
+		return at.ip.Addr().String()
 	}
-	return link.New(q, link.Config{Rate: rate})
+	return hostName(peer)
+}
+
+// netAddr returns a datagram's address in a form that may be kept.
+func (a address) netAddr(peer net.Addr) net.Addr {
+	if unix, ok := peer.(*net.UnixAddr); ok && unix != nil {
+		return new(*unix) // callers reuse theirs
+	}
+	if peer == nil {
+		return net.UDPAddrFromAddrPort(a.ip)
+	}
+	return peer
+}
+
+func datagramAddress(d *udp.Datagram, peer net.Addr) address {
+	if peer == nil {
+		return address{ip: d.Addr}
+	}
+	return addressOf(peer)
+}
+
+func (s socketIn) Route(payload []byte, d *udp.Datagram, peer net.Addr, last any) (any, bool) {
+	at := datagramAddress(d, peer)
+	if s.config.Auto && len(payload) == autorate.ProbeSize {
+		if s.responder.Answer(payload) {
+			s.send(payload, udp.AppendLocal(nil, d.Local), at.netAddr(peer))
+			return nil, false
+		}
+		if s.driverOf(at).Receive(payload) {
+			return nil, false
+		}
+	}
+	if last != nil {
+		return last, true
+	}
+	r := s.lock(at, peer)
+	defer s.unlock()
+	return &r.party.lanes[reading], true
+}
+
+func (s socketOut) Route(_ []byte, d *udp.Datagram, peer net.Addr, last any) (any, bool) {
+	if last != nil {
+		return last, true
+	}
+	at := datagramAddress(d, peer)
+	r := s.lock(at, peer)
+	defer s.unlock()
+	if s.needsPace(r, len(d.Data)) {
+		own := s.newParty(r.party.client)
+		own.private = true
+		s.join(r, own)
+		control, to := slices.Clone(d.Control), at.netAddr(peer) // probes leave from the same address
+		s.pace(own, at.String(), 0, func(probe []byte) { s.send(probe, control, to) })
+	}
+	return &r.party.lanes[writing], true
+}
+
+// send writes a probe or a report, past the queue. One that fails is one lost.
+func (s *packetSocket) send(payload, control []byte, to net.Addr) {
+	connected, _ := s.inner.(udp.Connected)
+	messages, _ := s.inner.(interface {
+		WriteMsgUDP(b, oob []byte, addr *net.UDPAddr) (n, oobn int, err error)
+	})
+	switch addr, isUDP := to.(*net.UDPAddr); {
+	case connected != nil && hasPeer(connected):
+		_, _ = connected.Write(payload)
+	case messages != nil && isUDP && len(control) > 0:
+		_, _, _ = messages.WriteMsgUDP(payload, control, addr)
+	default:
+		_, _ = s.inner.WriteTo(payload, to)
+	}
+}
+
+func hasPeer(c udp.Connected) bool {
+	defer ignorePanic()
+	return c.RemoteAddr() != nil
 }

@@ -62,7 +62,7 @@ type path struct {
 }
 
 func newPath(all *paths) *path {
-	control, _ := autorate.New(autorate.Config{}) // it is valid
+	control, _ := autorate.New(*all.bounds.Load()) // it is valid
 	p := &path{all: all, turns: share.New(0), origin: time.Now(), control: control, loop: steering.New(control, nil)}
 	p.alarm.Ring = p.look
 	p.loop.Step(0, 0)

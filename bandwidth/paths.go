@@ -17,18 +17,18 @@ import (
 
 // A Path is the way to one remote host, and what is known of it.
 type Path struct {
-	// Remote is the host's IP address, or empty if no TCP socket leads to it. From
-	// [PacketPaths] it has a port too.
+	// Remote is the host's IP address, or empty if no TCP socket leads to it. For a
+	// PacketConn it has a port too, and for a TUN it is the peer's name.
 	Remote string `json:"remote"`
 	autorate.Status
 }
 
-// Paths returns the paths of the open connections that were wrapped under Config.Auto,
-// by remote host. Those that cannot be timed make a path of their own for each host,
+// Paths returns the paths of all that was wrapped under Config.Auto and is open, by
+// remote host. Connections that cannot be timed make a path of their own for each host,
 // whose state is [autorate.NotSupported]. An idle path's status stays as it last was.
 func (l *Limiter) Paths() []Path {
 	l.lock()
-	routes := slices.Collect(maps.Keys(l.paths.open))
+	routes, stations := slices.Collect(maps.Keys(l.paths.open)), l.stations
 	l.mu.Unlock()
 	all := make([]Path, len(routes))
 	for i, r := range routes {
@@ -36,6 +36,9 @@ func (l *Limiter) Paths() []Path {
 		if r.path != nil {
 			all[i].Status = r.path.status()
 		}
+	}
+	for _, s := range stations {
+		all = s.appendPaths(all)
 	}
 	return sortPaths(all)
 }
@@ -67,7 +70,8 @@ func sortPaths(all []Path) []Path {
 type paths struct {
 	byHost sync.Map // of weak.Pointer[path]
 	busy   atomic.Int64
-	open   map[route]int // connections; the Limiter's lock guards it
+	bounds atomic.Pointer[autorate.Config] // set with Config.Auto
+	open   map[route]int                   // connections; the Limiter's lock guards it
 }
 
 // A route is where a connection under Config.Auto leads.

@@ -18,8 +18,8 @@ var ErrTooManyConns = errors.New("bandwidth: the client has too many connections
 // flows are a wrapper's, by direction. One may be nil.
 type flows = [2]*share.Flow
 
-// A wrapper is whatever takes turns: a Conn, a reader, a writer, or a remote address of
-// datagrams. The last alone is no io.Closer, and does not count as a connection.
+// A wrapper is whatever takes turns: a Conn, a reader, a writer, or a client's datagrams at
+// one station. The last alone is no io.Closer, and does not count as a connection.
 type wrapper interface{ flows() flows }
 
 // A seat is one wrapper's hold on its client. It is apart from the wrapper, so
@@ -36,7 +36,6 @@ type seat struct {
 	previous, next *seat // of its client
 
 	refused atomic.Bool // it is one too many for the client that it was meant for
-	given   bool        // Limiter.SetClient has named it
 	conns   int8        // what it counts for
 }
 
@@ -97,9 +96,15 @@ func (s *seat) name(name string) {
 
 // move seats the wrapper with another client, unless it is closed.
 func (s *seat) move(name string) {
+	s.reseat(name)
+	s.limiter.sweep()
+}
+
+// reseat is move for a caller that holds a lock, under which no function of the user's may run.
+func (s *seat) reseat(name string) {
 	l := s.limiter
 	l.mu.Lock()
-	defer l.sweepAndUnlock()
+	defer l.mu.Unlock()
 	if s.client.Load() != nil {
 		s.moveTo(l.claim(name))
 	}

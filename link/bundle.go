@@ -38,8 +38,15 @@ func (b *bundle) release() {
 	bundles.Put(b)
 }
 
-// add borrows data, which is all or part of from.
-func (b *bundle) add(from *udp.Datagram, data []byte, peer net.Addr, m queue.Meta) {
+// add borrows data, which is all or part of from, unless the tap's owner keeps it out. It
+// returns the tag, to be given back with the next part.
+func (b *bundle) add(from *udp.Datagram, data []byte, peer net.Addr, m queue.Meta, tag any) any {
+	if owner := b.tap.owner; owner != nil {
+		var keep bool
+		if tag, keep = owner.Route(data, from, peer, tag); !keep {
+			return nil
+		}
+	}
 	b.items = slices.Grow(b.items, 1)[:len(b.items)+1]
 	last := &b.items[len(b.items)-1]
 	if last.Value == nil {
@@ -48,7 +55,9 @@ func (b *bundle) add(from *udp.Datagram, data []byte, peer net.Addr, m queue.Met
 	d := last.Value
 	d.origin, d.wire.Data, d.tap = from, data, b.tap
 	d.peer, d.call = peer, writeCall{}
+	udp.SetTag(&d.tagged, tag)
 	last.Meta = m
+	return tag
 }
 
 // own makes the datagrams fit to outlive the call that brought them.

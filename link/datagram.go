@@ -16,6 +16,7 @@ const batchSize = 32
 // their queues can be written: queue.Qdisc[*link.Datagram]. Its methods are for a
 // discipline that looks into packets, such as CAKE.
 type Datagram struct {
+	tagged
 	wire udp.Datagram
 	tap  *tap      // whose it is
 	peer net.Addr  // in place of wire.Addr, if it is not a UDP address
@@ -28,6 +29,9 @@ type Datagram struct {
 	small []byte
 	large *[]byte
 }
+
+// tagged holds what the tap's owner said of a Datagram.
+type tagged = udp.Tag
 
 // smallDatagram is the longest buffer that stays with a Datagram, so that a queue
 // of small ones does not hold buffers that once served large ones.
@@ -86,6 +90,7 @@ func (d *Datagram) recycle() {
 		largeBuffers.Put(d.large)
 	}
 	d.wire.Data, d.tap, d.peer, d.large = nil, nil, nil, nil
+	d.tagged = tagged{}
 	datagrams.Put(d)
 }
 

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/aqm/aqm/internal/udp"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -38,6 +39,7 @@ func (h *hub) sendClosed()         { close(h.closed) }
 func (t *tap) open() *tap {
 	h := hubOf(t.link)
 	t.hub = h
+	t.owner, _ = t.link.qdisc.(udp.Owner)
 	t.drained = make(chan struct{}, 1)
 	t.gate.open()
 
@@ -157,11 +159,17 @@ func (t *tap) close(keepOpen bool) (wait func()) {
 	}
 	p := h.pump
 	h.pump = nil
-	if p == nil {
-		return func() {}
+	if p != nil {
+		p.stop()
 	}
-	p.stop()
-	return func() { <-p.done }
+	return func() {
+		if p != nil {
+			<-p.done
+		}
+		if t.owner != nil {
+			t.owner.Closed()
+		}
+	}
 }
 
 // sweep drops what a call has queued just after the last tap closed.

@@ -169,6 +169,7 @@ func (p *port) split(b *bundle, from *udp.Datagram, peer net.Addr, extra int) {
 		m = m.WithGroup(uint32(maphash.String(hosts, name)) | hashedGroups)
 	}
 	headers := int(m.Size) - len(from.Data) + extra
+	var tag any
 	for rest := from.Data; ; {
 		data := rest
 		if from.Segment > 0 {
@@ -182,7 +183,7 @@ func (p *port) split(b *bundle, from *udp.Datagram, peer net.Addr, extra int) {
 				own.Size = m.Size
 			}
 		}
-		b.add(from, data, peer, own)
+		tag = b.add(from, data, peer, own, tag)
 		rest = rest[len(data):]
 		if len(rest) == 0 {
 			return

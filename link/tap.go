@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/aqm/aqm/internal/udp"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -23,6 +24,7 @@ type tap struct {
 	emptied func()
 
 	hub     *hub
+	owner   udp.Owner // the Link's Qdisc, if it is one
 	gate    gate
 	pending atomic.Int64  // its datagrams that are not borrowed
 	drained chan struct{} // has a value after pending has fallen to zero

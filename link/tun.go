@@ -59,9 +59,10 @@ type TUN struct {
 	config TUNConfig
 	tap    *tap
 
-	turn    atomic.Int32 // who reads the device
-	waiting atomic.Bool  // a Read is at the queue
-	trouble atomic.Pointer[trouble]
+	turn     atomic.Int32 // who reads the device
+	waiting  atomic.Bool  // a Read is at the queue
+	injected atomic.Bool
+	trouble  atomic.Pointer[trouble]
 
 	// Whoever has the turn has these.
 	bufs     [][]byte
@@ -241,15 +242,32 @@ func (t *TUN) readDevice(bufs [][]byte, offset int) (int, error) {
 	n, err := t.device.Read(bufs, t.sizes, offset)
 	for i := range n {
 		if t.sizes[i] > 0 {
-			data := bufs[i][offset:][:t.sizes[i]]
-			m := t.config.Classify(data)
-			if m.Size == 0 {
-				m.Size = uint32(len(data))
-			}
-			t.arrivals.add(&t.header, data, nil, m)
+			t.add(&t.arrivals, bufs[i][offset:][:t.sizes[i]])
 		}
 	}
 	return len(t.arrivals.items), err
+}
+
+func (t *TUN) add(b *bundle, packet []byte) {
+	m := t.config.Classify(packet)
+	if m.Size == 0 {
+		m.Size = uint32(len(packet))
+	}
+	b.add(&t.header, packet, nil, m, nil)
+}
+
+// Inject queues a copy of a packet as if the device had given it. Classify may then be called
+// concurrently. From the first call on, Read no longer goes straight to the device, where
+// it could not see such a packet. After Close the error is os.ErrClosed.
+func (t *TUN) Inject(packet []byte) error {
+	t.injected.Store(true)
+	b := newBundle(t.tap)
+	defer b.release()
+	t.add(b, packet)
+	if _, err := b.send(t.life); err != nil {
+		return os.ErrClosed
+	}
+	return nil
 }
 
 // BatchSize returns the most packets that one Read gives. It takes fewer buffers too.

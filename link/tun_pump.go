@@ -19,7 +19,7 @@ const (
 
 // takeTurn reports whether Read may go to the device, and if so gives it the turn.
 func (t *TUN) takeTurn() bool {
-	if t.tap.pending.Load() != 0 || !t.turn.CompareAndSwap(nobodysTurn, readersTurn) {
+	if t.injected.Load() || t.tap.pending.Load() != 0 || !t.turn.CompareAndSwap(nobodysTurn, readersTurn) {
 		return false
 	}
 	select {
@@ -106,7 +106,7 @@ func (t *TUN) fill(err error) {
 
 // keepsUp reports whether the arrivals find the reader waiting and the link idle.
 func (t *TUN) keepsUp() bool {
-	return t.waiting.Load() && t.tap.pending.Load() == 0 && t.tap.link.idle(t.arrivals.items)
+	return !t.injected.Load() && t.waiting.Load() && t.tap.pending.Load() == 0 && t.tap.link.idle(t.arrivals.items)
 }
 
 // trouble is an error of the device that Read has yet to return.

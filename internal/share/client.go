@@ -46,6 +46,7 @@ func (s *Scheduler) Move(c, tenant *Client) {
 	}
 	c.node.Move(now, to)
 	s.cutAt = now // its requests may be too large for the tenant's cap
+	s.dismissAskers(now, c)
 	s.dispatch(now)
 }
 
@@ -148,5 +149,6 @@ func (s *Scheduler) setPlan(now time.Duration, c *Client, p queue.Plan) {
 	} else {
 		c.node.Hold(now, now)
 	}
+	s.dismissAskers(now, c)
 	s.dispatch(now)
 }

@@ -50,6 +50,9 @@ func (s *Scheduler) Attach(f *Flow, c *Client) {
 			s.join(now, each)
 		}
 	}
+	if moved[0] != nil {
+		s.dismissAskers(now, c)
+	}
 }
 
 // leaf returns the node that f waits as: its client's, unless that has other flows.
@@ -76,12 +79,33 @@ func (s *Scheduler) Acquire(f *Flow, want int) (int, error) {
 	if err := f.stopped(now); err != nil {
 		return 0, err
 	}
+	r := s.request(now, f, want)
+	if r.granted > 0 {
+		return r.granted, nil
+	}
+	s.enter(now, f, r)
+	return s.await(now, f)
+}
+
+// request returns what f asks for, granted if it need not wait.
+func (s *Scheduler) request(now time.Duration, f *Flow, want int) request {
 	size := min(want, s.resize(f))
 	if f.credit > 0 && !f.client.barred() {
 		size = min(size, int(f.credit))
 		s.refund(f, -size)
-		return size, nil
+		return request{granted: size}
 	}
+	if s.pass(now, f, size) {
+		return request{granted: size}
+	}
+	if want <= s.mostShort(f)-int(f.run) {
+		return request{size: want, short: true, since: now}
+	}
+	return request{size: size, since: now}
+}
+
+// pass grants the bytes if nobody waits and the limits allow.
+func (s *Scheduler) pass(now time.Duration, f *Flow, bytes int) bool {
 	if now-s.seen > absence && s.clients.Ready(now) > now {
 		s.link.Wake(now)
 	}
@@ -89,26 +113,35 @@ func (s *Scheduler) Acquire(f *Flow, want int) (int, error) {
 		f.run = 0
 		f.leaf().Begin()
 	}
-	if s.quota > 0 && s.link.Next() <= now && f.leaf().Pass(now, uint32(size)) {
-		s.pay(now, f, size, 0)
-		return size, nil
+	passes := s.quota > 0 && s.link.Next() <= now && f.leaf().Pass(now, uint32(bytes))
+	if passes {
+		s.pay(now, f, bytes, 0)
 	}
-	short := want <= s.mostShort(f)-int(f.run)
-	if short {
-		size = want
-	}
-	return s.await(now, f, size, short)
+	return passes
 }
 
-func (s *Scheduler) await(now time.Duration, f *Flow, size int, short bool) (int, error) {
-	w := s.waiters.Get().(*waiter)
-	w.request = request{size: size, short: short, since: now}
-	f.waiter = w
-	defer func() {
-		f.waiter = nil
-		s.waiters.Put(w)
-	}()
+// enter gives f a waiter, which collect takes back.
+func (s *Scheduler) enter(now time.Duration, f *Flow, r request) {
+	f.waiter = s.waiters.Get().(*waiter)
+	f.waiter.request = r
 	s.join(now, f)
+}
+
+// collect returns what f has been granted since enter. It must not be in the tree.
+func (s *Scheduler) collect(f *Flow) int {
+	w := f.waiter
+	if w == nil {
+		return 0
+	}
+	granted := w.granted
+	f.waiter, w.asker = nil, nil
+	s.waiters.Put(w)
+	return granted
+}
+
+func (s *Scheduler) await(now time.Duration, f *Flow) (int, error) {
+	w := f.waiter
+	defer s.collect(f)
 	for w.granted == 0 {
 		timeout := queue.Never
 		if f.deadline != 0 {

@@ -7,9 +7,10 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// A waiter is a goroutine that is blocked in Acquire. The Scheduler's lock guards it.
+// A waiter is a goroutine that is blocked in Acquire, or an Asker. The Scheduler's lock guards it.
 type waiter struct {
 	request
+	asker  Asker
 	asleep bool
 	woken  chan struct{}
 	timer  *time.Timer
@@ -24,6 +25,9 @@ type request struct {
 }
 
 func (w *waiter) wake() {
+	if w.asker != nil {
+		w.asker.Notify()
+	}
 	if w.asleep {
 		w.asleep = false
 		w.woken <- struct{}{}

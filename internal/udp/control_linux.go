@@ -136,7 +136,8 @@ func AppendClass(control []byte, peer netip.Addr, class uint8) []byte {
 	return appendMessage(control, kindClass6, body[:])
 }
 
-func appendLocal(control []byte, local netip.Addr) []byte {
+// AppendLocal appends the message that gives a write its source address, unless that is zero.
+func AppendLocal(control []byte, local netip.Addr) []byte {
 	switch {
 	case local.Is4():
 		var info [unix.SizeofInet4Pktinfo]byte

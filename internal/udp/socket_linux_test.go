@@ -66,8 +66,8 @@ func TestWriteNamesTheDatagramThatFailed(t *testing.T) {
 
 func FuzzControl(f *testing.F) {
 	peer := netip.MustParseAddrPort("192.0.2.1:1")
-	f.Add(AppendClass(appendLocal(nil, peer.Addr()), peer.Addr(), 2))
-	f.Add(appendMessage(appendLocal(nil, netip.IPv6Loopback()), kindGSO, []byte{1, 1}))
+	f.Add(AppendClass(AppendLocal(nil, peer.Addr()), peer.Addr(), 2))
+	f.Add(appendMessage(AppendLocal(nil, netip.IPv6Loopback()), kindGSO, []byte{1, 1}))
 	f.Fuzz(func(t *testing.T, control []byte) {
 		d := Datagram{Addr: peer}
 		received := Datagram{Control: make([]byte, 0, 1)}

@@ -81,6 +81,9 @@ func (d *Datagram) checkSize() error {
 // AppendClass returns control as it is.
 func AppendClass(control []byte, _ netip.Addr, _ uint8) []byte { return control }
 
+// AppendLocal returns control as it is.
+func AppendLocal(control []byte, _ netip.Addr) []byte { return control }
+
 // StoreClass does nothing.
 func (*Datagram) StoreClass() {}
 

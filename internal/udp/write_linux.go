@@ -150,7 +150,7 @@ func (s *Socket) pack(w *writer, run []Datagram, parts []unix.Iovec) {
 		name := &w.names[w.count]
 		h.Name, h.Namelen = (*byte)(unsafe.Pointer(name)), s.encode(name, to)
 	}
-	control := appendLocal(append(w.controls[w.count][:0], d.Control...), d.Local)
+	control := AppendLocal(append(w.controls[w.count][:0], d.Control...), d.Local)
 	if d.Class != o.class(to.Addr()) {
 		control = AppendClass(control, to.Addr(), d.Class)
 	}

@@ -1,0 +1,78 @@
+package httplimit
+
+import (
+	"context"
+	"io"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/aqm/aqm/bandwidth/internal/exchange"
+)
+
+// A bare is a request and its response as the server gave them, in the form of a connection.
+type bare struct {
+	exchange.Base
+	w   http.ResponseWriter
+	r   *http.Request
+	cut atomic.Bool // the Limiter has ended the response early
+
+	mu       sync.Mutex
+	detached atomic.Bool // the handler has returned or hijacked, so w may not be used
+}
+
+func (b *bare) Context() context.Context { return b.r.Context() }
+
+// discards reports whether what is written goes nowhere.
+func (b *bare) discards() bool { return b.r.Method == http.MethodHead || b.detached.Load() }
+
+func (b *bare) detach() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.detached.Store(true)
+}
+
+func (b *bare) Read(p []byte) (int, error) { return b.r.Body.Read(p) }
+
+func (b *bare) Write(p []byte) (int, error) {
+	if b.cut.Load() {
+		return 0, net.ErrClosed
+	}
+	return b.w.Write(p)
+}
+
+func (b *bare) ReadFrom(r io.Reader) (int64, error) {
+	if w, ok := b.w.(io.ReaderFrom); ok {
+		return w.ReadFrom(r)
+	}
+	buffer := buffers.Get().(*[copySize]byte)
+	defer buffers.Put(buffer)
+	return io.CopyBuffer(b.w, r, buffer[:])
+}
+
+// copySize is that of io.Copy, which would allocate a buffer for each turn.
+const copySize = 32 << 10
+
+var buffers = sync.Pool{New: func() any { return new([copySize]byte) }}
+
+func (b *bare) SetReadDeadline(t time.Time) error {
+	return http.NewResponseController(b.w).SetReadDeadline(t)
+}
+
+func (b *bare) SetWriteDeadline(t time.Time) error {
+	return http.NewResponseController(b.w).SetWriteDeadline(t)
+}
+
+// Close breaks off a request that is still being served, as CloseClient does.
+func (b *bare) Close() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !b.detached.Load() {
+		b.cut.Store(true)
+		past := time.Unix(1, 0)
+		_, _ = b.SetReadDeadline(past), b.SetWriteDeadline(past) // without them its next call fails
+	}
+	return nil
+}

@@ -1,0 +1,33 @@
+// Package exchange lets an HTTP request and its response pass for a connection, so that
+// package bandwidth can limit them without linking net/http.
+package exchange
+
+import (
+	"context"
+	"io"
+	"net"
+	"time"
+)
+
+// A Conn reads a request's body and writes its response's.
+type Conn interface {
+	net.Conn
+	io.ReaderFrom
+	// Context is the request's. Its end is that of a wait for a turn.
+	Context() context.Context
+	base()
+}
+
+// Base is embedded in a Conn. It has no addresses, and lacks the deadline of each direction.
+type Base struct{}
+
+func (Base) base() {}
+
+// LocalAddr returns nil.
+func (Base) LocalAddr() net.Addr { return nil }
+
+// RemoteAddr returns nil.
+func (Base) RemoteAddr() net.Addr { return nil }
+
+// SetDeadline does nothing, since an http.ResponseController has no such call.
+func (Base) SetDeadline(time.Time) error { return nil }

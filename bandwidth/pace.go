@@ -1,0 +1,99 @@
+package bandwidth
+
+import (
+	"sync"
+	"time"
+
+	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/internal/shaper"
+	"github.com/aqm/aqm/queue"
+)
+
+// A pace holds a lane to the rate and the window of its path. It is the autorate.Link of
+// the path's Driver. The nil pace holds nothing back.
+type pace struct {
+	name   string // for Paths
+	lane   *lane
+	driver *autorate.Driver
+
+	mu       sync.Mutex // taken after the Driver's lock and the Link's
+	rate     queue.Rate
+	grace    time.Duration
+	window   shaper.Window
+	onDepart func(total uint64, waited time.Duration)
+	clock    shaper.Bucket
+	pacing   bool // only the clock keeps the lane waiting, so time that it loses is made up
+	held     bool // the lane waits for the clock or the window
+}
+
+func (p *pace) SetRate(rate queue.Rate) error {
+	p.change(func() { p.rate = rate })
+	return nil
+}
+
+func (p *pace) Allow(total uint64)       { p.change(func() { p.window.Allow(total) }) }
+func (p *pace) SetGrace(d time.Duration) { p.change(func() { p.grace = d }) }
+
+func (p *pace) OnDepart(f func(total uint64, waited time.Duration)) {
+	p.change(func() { p.onDepart, p.window = f, shaper.Window{} })
+}
+
+func (p *pace) change(set func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	set()
+	if p.held && p.window.Open() {
+		p.lane.Notify()
+	}
+}
+
+// opens returns when the lane may send, given whether it has a datagram and the credit.
+func (p *pace) opens(now time.Duration, l *lane, wants bool) time.Duration {
+	switch {
+	case p != nil:
+		return p.pacedOpens(now, l, wants)
+	case wants:
+		return now
+	}
+	return queue.Never
+}
+
+func (p *pace) pacedOpens(now time.Duration, l *lane, wants bool) time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !wants || !p.window.Open() {
+		p.pacing, p.held = false, wants
+		return queue.Never
+	}
+	l.fq.SetGrace(p.grace)
+	if p.rate != p.clock.Rate() {
+		p.clock.Set(now, p.rate, 0)
+		_ = l.fq.Reconfigure(now, queue.Settings{Rate: p.rate}) // a discipline that refuses a rate keeps the last
+	}
+	if !p.pacing {
+		p.clock.Wake(now)
+	}
+	p.pacing, p.held = true, p.clock.Next() > now
+	return max(now, p.clock.Next())
+}
+
+func (p *pace) arrive(size uint32) {
+	if p != nil {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.window.Arrive(size)
+	}
+}
+
+func (p *pace) depart(now time.Duration, size uint32, waited time.Duration) {
+	if p == nil {
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.clock.Take(now, int64(size))
+	p.window.Depart(size, uint64(size))
+	if p.onDepart != nil {
+		p.onDepart(p.window.Sent(), waited)
+	}
+}

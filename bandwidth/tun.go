@@ -1,0 +1,269 @@
+package bandwidth
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"sync"
+	"sync/atomic"
+
+	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/internal/udp"
+	"github.com/aqm/aqm/link"
+	"github.com/aqm/aqm/packet"
+)
+
+const (
+	// pingHeaders wrap a probe on the wire: ICMP and IPv6 inside, and WireGuard over IPv6.
+	pingHeaders = 8 + 40 + 80
+	// writeBatch packets that have had to wait are written to a device together. Each has a
+	// buffer for the largest, in which the device may join others to it, after writeOffset
+	// bytes for a header of its own.
+	writeBatch, writeOffset, largestPacket = 16, 16, 65535
+)
+
+// A Device is a TUN device: wireguard-go's tun.Device, with E for its tun.Event.
+type Device[E any] interface {
+	link.Device
+	Write(bufs [][]byte, offset int) (int, error)
+	File() *os.File
+	MTU() (int, error)
+	Name() (string, error)
+	Events() <-chan E
+}
+
+// TUN returns a device whose packets take turns in l, as the datagrams of a
+// [Limiter.PacketConn] do. Give it to wireguard-go in place of device, which it takes over.
+// Packets that go to a peer draw on Config.Write, and those that come from one on Config.Read.
+//
+// peer returns the client that an address inside the tunnel belongs to, and a host there
+// that answers pings. It is asked again each second that an address is busy, and may be
+// called concurrently. If it is nil, each address is a client and its own host.
+//
+// Under Config.Auto it finds the rate of the path to each client, and keeps that path's
+// queue short. It does so by pinging the host through the tunnel, in the name of an address
+// that sends to it, so the peer needs nothing. With the zero host a client is not paced.
+func TUN[E any](l *Limiter, device Device[E], peer func(netip.Addr) (client string, host netip.Addr)) (Device[E], error) {
+	if l == nil || device == nil {
+		return nil, errors.New("bandwidth: the Limiter or the Device is nil")
+	}
+	t := &tunnel{station: l.newStation(0), write: device.Write, peer: peer, responder: autorate.NewResponder(nil)}
+	t.config.ProbeKey = "" // the tunnel protects its packets
+	t.name, t.renames = t.clientAt, peer != nil
+	var toPeers, fromPeers link.TUNConfig
+	t.ways[writing], toPeers.Queue = newLanes(l, writing, tunnelOut{t}, passedOut)
+	t.ways[reading], fromPeers.Queue = newLanes(l, reading, tunnelIn{t}, passedOut)
+	out, err := link.NewTUN(device, toPeers)
+	if err != nil {
+		return nil, err
+	}
+	t.out.Store(out)
+	t.in, _ = link.NewTUN(silence(make(chan struct{})), fromPeers) // it is valid
+	t.list(true)
+	t.writing.Go(t.writeQueued)
+	return &tunDevice[E]{device, t}, nil
+}
+
+type tunDevice[E any] struct {
+	Device[E]
+	tunnel *tunnel
+}
+
+func (d *tunDevice[E]) Read(bufs [][]byte, sizes []int, offset int) (int, error) {
+	return d.tunnel.out.Load().Read(bufs, sizes, offset)
+}
+
+func (d *tunDevice[E]) Write(bufs [][]byte, offset int) (int, error) {
+	return d.tunnel.receive(bufs, offset)
+}
+
+func (d *tunDevice[E]) Close() error {
+	t := d.tunnel
+	err := errors.Join(t.out.Load().Close(), t.in.Close())
+	t.writing.Wait()
+	return err
+}
+
+// A tunnel is the station of a TUN.
+type tunnel struct {
+	*station
+	peer      func(netip.Addr) (string, netip.Addr)
+	responder *autorate.Responder      // turns the echo of a probe into its report
+	out       atomic.Pointer[link.TUN] // what the device gives; it routes before NewTUN returns
+	in        *link.TUN                // what is to be written to the device, and has to wait
+	write     func(bufs [][]byte, offset int) (int, error)
+	writing   sync.WaitGroup
+}
+
+// These are the udp.Owners of its two directions.
+type (
+	tunnelIn  struct{ *tunnel }
+	tunnelOut struct{ *tunnel }
+)
+
+func (t *tunnel) peerAt(addr netip.Addr) (string, netip.Addr) {
+	if t.peer == nil || !addr.IsValid() {
+		text, _ := addr.MarshalText() // empty for what is not IP
+		return string(text), addr
+	}
+	return t.peer(addr)
+}
+
+func (t *tunnel) clientAt(at address, _ net.Addr) string {
+	client, _ := t.peerAt(at.ip.Addr())
+	return client
+}
+
+func inside(addr netip.Addr) address { return address{ip: netip.AddrPortFrom(addr, 0)} }
+
+// endsOfPacket returns zero addresses for what is not IP.
+func endsOfPacket(raw []byte) (source, destination netip.Addr) {
+	ip, err := packet.Parse(raw)
+	if err != nil {
+		return source, destination
+	}
+	return ip.Source(), ip.Destination()
+}
+
+func (t *tunnel) laneFrom(source netip.Addr) *lane {
+	r := t.lock(inside(source), nil)
+	defer t.unlock()
+	return &r.party.lanes[reading]
+}
+
+func (t tunnelIn) Route(raw []byte, _ *udp.Datagram, _ net.Addr, _ any) (any, bool) {
+	source, _ := endsOfPacket(raw)
+	return t.laneFrom(source), true
+}
+
+func (t tunnelOut) Route(raw []byte, _ *udp.Datagram, _ net.Addr, _ any) (any, bool) {
+	if _, _, ours := echoOf(raw, false); ours && t.config.Auto {
+		return nil, true
+	}
+	source, destination := endsOfPacket(raw)
+	r := t.lock(inside(destination), nil)
+	p, needsPace := r.party, t.needsPace(r, len(raw))
+	if needsPace {
+		r.written = 0 // if there is nobody to ping, it is asked again later
+	}
+	t.unlock()
+	if needsPace {
+		t.startPings(source, destination)
+	}
+	return &p.lanes[writing], true
+}
+
+// startPings paces the client of a destination, if it has a host that source could ping.
+func (t *tunnel) startPings(source, destination netip.Addr) {
+	_, host := t.peerAt(destination)
+	out := t.out.Load()
+	if out == nil || !host.IsGlobalUnicast() || !source.IsGlobalUnicast() || host.Is4() != source.Is4() {
+		return
+	}
+	p := t.lock(inside(destination), nil).party
+	defer t.unlock()
+	if p.lanes[writing].pace.Load() != nil {
+		return
+	}
+	var ping []byte
+	t.pace(p, p.client, pingHeaders, func(probe []byte) {
+		ping = appendPing(ping[:0], source, host, probe)
+		_ = out.Inject(ping) // it fails once the device is closed
+	})
+}
+
+// receive takes packets from peers. It writes each client's run of them at once if that
+// need not wait, and queues it otherwise.
+func (t *tunnel) receive(bufs [][]byte, offset int) (int, error) {
+	for _, buf := range bufs {
+		if offset < 0 || offset > len(buf) {
+			return t.write(bufs, offset) // for its error
+		}
+	}
+	var failure error
+	for rest := bufs; len(rest) > 0; {
+		if t.takeEcho(rest[0][offset:]) {
+			rest = rest[1:]
+			continue
+		}
+		source, run, bytes := runOf(rest, offset)
+		rest = rest[len(run):]
+		var err error
+		if t.laneFrom(source).pass(bytes) {
+			_, err = t.write(run, offset)
+		} else {
+			for _, buf := range run {
+				err = t.in.Inject(buf[offset:])
+			}
+		}
+		if err != nil {
+			failure = err
+		}
+	}
+	if failure != nil {
+		return 0, failure
+	}
+	return len(bufs), nil
+}
+
+// runOf returns the leading packets that have one source and are no echoes, and their size.
+func runOf(bufs [][]byte, offset int) (source netip.Addr, run [][]byte, bytes int) {
+	source, _ = endsOfPacket(bufs[0][offset:])
+	for i, buf := range bufs {
+		from, _ := endsOfPacket(buf[offset:])
+		_, _, echo := echoOf(buf[offset:], true)
+		if i > 0 && (from != source || echo) {
+			return source, bufs[:i], bytes
+		}
+		bytes += len(buf) - offset
+	}
+	return source, bufs, bytes
+}
+
+// takeEcho reports whether the packet answers a ping of ours, and tells its path if so.
+func (t *tunnel) takeEcho(raw []byte) bool {
+	host, probe, ours := echoOf(raw, true)
+	if !ours || !t.config.Auto {
+		return false
+	}
+	t.responder.Answer(probe)
+	t.lock(inside(host), nil) // the host may have no traffic of its own
+	t.unlock()
+	t.driverOf(inside(host)).Receive(probe)
+	return true
+}
+
+// writeQueued writes to the device what has waited, until the tunnel is closed.
+func (t *tunnel) writeQueued() {
+	var buffers, batch [writeBatch][]byte
+	var sizes [writeBatch]int
+	for i := range buffers {
+		buffers[i] = make([]byte, writeOffset+largestPacket)
+	}
+	for {
+		n, err := t.in.Read(buffers[:], sizes[:], writeOffset)
+		if err != nil {
+			return
+		}
+		for i := range n {
+			batch[i] = buffers[i][:writeOffset+sizes[i]]
+		}
+		_, _ = t.write(batch[:n], writeOffset) // a network may lose packets
+	}
+}
+
+// A silence is a link.Device that gives nothing.
+type silence chan struct{}
+
+func (s silence) Read([][]byte, []int, int) (int, error) {
+	<-s
+	return 0, os.ErrClosed
+}
+
+func (silence) BatchSize() int { return 1 }
+
+func (s silence) Close() error {
+	close(s)
+	return nil
+}

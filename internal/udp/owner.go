@@ -1,0 +1,25 @@
+package udp
+
+import "net"
+
+// An Owner is a Qdisc that serves one socket or device of package link, and tells its
+// datagrams apart by more than their Meta. Package bandwidth has the only one.
+type Owner interface {
+	// Route sees each datagram before it is queued, with no lock held. It returns the datagram's
+	// tag, or false to keep it out. last is the tag of the segment before, or nil. peer is nil
+	// unless it stands in for d.Addr, and a device's packet has neither.
+	Route(payload []byte, d *Datagram, peer net.Addr, last any) (tag any, keep bool)
+	// Closed is called once the socket or device is.
+	Closed()
+}
+
+// A Tag holds what an Owner said of a datagram. Embed it.
+type Tag struct{ value any }
+
+func (t *Tag) tag() *Tag { return t }
+
+// SetTag gives t a value.
+func SetTag(t *Tag, value any) { t.value = value }
+
+// TagOf returns the value of the Tag that v embeds.
+func TagOf(v interface{ tag() *Tag }) any { return v.tag().value }
