@@ -103,6 +103,9 @@ func (q *lanes) Enqueue(now time.Duration, d *link.Datagram, m queue.Meta) queue
 		return q.Queue.Enqueue(now, d, m)
 	}
 	if l.queued.Load() == 0 && !l.onTrial {
+		if !l.known && (q.strangers.Len() > 0 || !q.hasTrial()) && l.stranger() {
+			return q.strangers.Enqueue(now, d, m)
+		}
 		size := int(m.Size)
 		if l.fund(now, size, size) != nil && l.credit <= 0 {
 			return q.drop(now, l, d, m, queue.Withdrawn)
@@ -113,10 +116,6 @@ func (q *lanes) Enqueue(now time.Duration, d *link.Datagram, m queue.Meta) queue
 				q.attend(now, l)
 			}
 			return q.Queue.Enqueue(now, d, m)
-		}
-		if l.asking && l.stranger() && (q.strangers.Len() > 0 || !q.hasTrial(1)) {
-			l.settle()
-			return q.strangers.Enqueue(now, d, m)
 		}
 	}
 	return q.store(now, l, d, m)
@@ -130,10 +129,9 @@ func (q *lanes) mayPass(now time.Duration, l *lane, m queue.Meta) bool {
 	return room && !judged && l.pace.Load() == nil
 }
 
-// hasTrial reports whether one more stranger may be in line, beside so many that are there unduly.
-func (q *lanes) hasTrial(undue int) bool {
-	others := q.turns.Usage().Waiting - q.onTrial - undue
-	return q.onTrial < max(others, 1)
+// hasTrial reports whether one more stranger may be in line for a grant.
+func (q *lanes) hasTrial() bool {
+	return q.onTrial == 0 || q.onTrial < q.turns.Usage().Waiting-q.onTrial
 }
 
 func (q *lanes) drop(now time.Duration, l *lane, d *link.Datagram, m queue.Meta, why queue.Reason) queue.Verdict {
@@ -250,7 +248,7 @@ func (q *lanes) readInbox(now time.Duration) {
 
 // admitStrangers moves datagrams from the line of strangers to their lanes.
 func (q *lanes) admitStrangers(now time.Duration) {
-	for q.strangers.Len() > 0 && q.hasTrial(0) {
+	for q.strangers.Len() > 0 && q.hasTrial() {
 		q.strangers.DequeueBatch(now, q.one[:])
 		it := q.one[0]
 		if now-it.Arrived > preset.NewFlowWait {

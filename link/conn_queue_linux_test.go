@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/aqm/aqm/internal/netns"
+	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
 )
@@ -117,7 +118,7 @@ func TestGoingPastTheConnIsNotSilent(t *testing.T) {
 }
 
 func TestWritesAllocateNothing(t *testing.T) {
-	if raceEnabled {
+	if testenv.Race {
 		t.Skip("pools forget under the race detector")
 	}
 	peer, b, oob := listen(t, "127.0.0.1:0"), make([]byte, 3000), segmentMessage(1000)

@@ -1,7 +1,6 @@
 package udp
 
 import (
-	"net"
 	"sync"
 	"sync/atomic"
 
@@ -19,8 +18,8 @@ const maxBatch = 64
 
 type system struct {
 	// Despite its name, this makes recvmmsg calls for either family.
-	batcher  *ipv4.PacketConn
-	messages []ipv4.Message // for read; it grows to the largest batch used
+	batcher *ipv4.PacketConn
+	reader  *reader // made by the first read
 
 	wildcard bool // it is bound to every address
 
@@ -40,28 +39,4 @@ func (s *Socket) prepare() error {
 func (s *Socket) ReadMessages(messages []ipv4.Message, flags int) (int, error) {
 	n, err := s.batcher.ReadBatch(messages, flags)
 	return max(n, 0), err
-}
-
-func (s *Socket) read(batch []Datagram) (int, error) {
-	batch = batch[:min(len(batch), maxBatch)]
-	for len(s.messages) < len(batch) {
-		s.messages = append(s.messages, ipv4.Message{Buffers: make([][]byte, 1), OOB: make([]byte, ControlSize)})
-	}
-	messages := s.messages[:len(batch)]
-	for i := range messages {
-		messages[i].Buffers[0] = batch[i].Data[:cap(batch[i].Data)]
-	}
-	n, err := s.ReadMessages(messages, 0)
-	for i := range messages {
-		messages[i].Buffers[0] = nil
-	}
-	for i := range n {
-		m, d := &messages[i], &batch[i]
-		*d = Datagram{Data: d.Data[:m.N], Control: d.Control[:0], Truncated: m.Flags&unix.MSG_TRUNC != 0}
-		if from, ok := m.Addr.(*net.UDPAddr); ok {
-			d.Addr = Unmap(from.AddrPort())
-		}
-		d.ParseReceived(m.OOB[:m.NN])
-	}
-	return n, err
 }

@@ -63,7 +63,7 @@ type writer struct {
 
 type mmsghdr struct {
 	unix.Msghdr
-	_ uint32
+	received uint32
 }
 
 var writers = sync.Pool{New: func() any {

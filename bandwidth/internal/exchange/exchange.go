@@ -21,7 +21,7 @@ type Conn interface {
 // Base is embedded in a Conn. It has no addresses, and lacks the deadline of each direction.
 type Base struct{}
 
-func (Base) base() {}
+func (Base) base() {} //nolint:unused // It keeps other types from being a Conn by chance.
 
 // LocalAddr returns nil.
 func (Base) LocalAddr() net.Addr { return nil }

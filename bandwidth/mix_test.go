@@ -1,0 +1,184 @@
+package bandwidth_test
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/aqm/aqm/bandwidth"
+	"github.com/aqm/aqm/bandwidth/httplimit"
+	"github.com/aqm/aqm/internal/testenv"
+	"github.com/aqm/aqm/queue"
+)
+
+// A member is a client or a tenant of the fluid model, with rates in Mbit/s.
+type member struct {
+	name                   string
+	cap, guarantee, weight float64
+	clients                []*member // of a tenant
+	gets                   float64
+	meters                 []*meter
+}
+
+// most returns what m could use.
+func (m *member) most() float64 {
+	most := math.Inf(1)
+	if m.clients != nil {
+		most = 0
+	}
+	for _, c := range m.clients {
+		most += c.most()
+	}
+	if m.cap > 0 {
+		return min(most, m.cap)
+	}
+	return most
+}
+
+// divide raises a level until the rate is gone. Levels below zero meet part of the guarantees.
+func divide(rate float64, members []*member) {
+	low, high := -1.0, rate
+	for range 60 {
+		level, total := (low+high)/2, 0.0
+		for _, m := range members {
+			m.gets = min(m.most(), m.guarantee*min(1+level, 1)+max(level, 0)*m.weight)
+			total += m.gets
+		}
+		if total > rate {
+			high = level
+		} else {
+			low = level
+		}
+	}
+	for _, m := range members {
+		divide(m.gets, m.clients)
+	}
+}
+
+func drawMember(random *rand.Rand, name string, rate float64) *member {
+	m := &member{name: name, weight: float64(1 + random.IntN(3))}
+	if random.IntN(3) == 0 {
+		m.cap = rate * (0.05 + 0.4*random.Float64())
+	}
+	if random.IntN(4) == 0 {
+		m.guarantee = 0.04 * rate * random.Float64()
+	}
+	return m
+}
+
+func (m *member) plan(tenant string) bandwidth.Plan {
+	p := queue.Plan{Cap: queue.Rate(m.cap * 1e6), Guarantee: queue.Rate(m.guarantee * 1e6), Weight: int(m.weight)}
+	return bandwidth.Plan{Read: p, Write: p, Tenant: tenant}
+}
+
+type meteredResponse struct {
+	http.ResponseWriter
+	to *meter
+}
+
+func (w meteredResponse) Write(p []byte) (int, error) { return w.to.Write(p) }
+
+// transfer starts an endless download or upload through the middleware.
+func (r *rig) transfer(client string, upload bool) *meter {
+	m := new(meter)
+	handler := httplimit.Handler(r.Limiter, func(*http.Request) string { return client }, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if upload {
+			_, _ = io.Copy(m, r.Body)
+		} else {
+			_, _ = io.Copy(w, endless{})
+		}
+	}))
+	r.open = append(r.open, closer(func() { r.CloseClient(client) }))
+	r.running.Go(func() {
+		handler.ServeHTTP(meteredResponse{httptest.NewRecorder(), m}, httptest.NewRequest(http.MethodPost, "/", endless{}))
+	})
+	return m
+}
+
+// Each seed draws a rate, tenants and plans, and for each client some streams, requests,
+// datagrams and tunnelled packets, all in one direction and each wanting more than it can get.
+func TestAnyMixOfProtocolsGetsTheFluidModelsShares(t *testing.T) {
+	seeds, worst := uint64(12), 0.0
+	if testenv.Full() {
+		seeds = 300
+	}
+	for seed := range seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { worst = max(worst, compareMix(t, rand.New(rand.NewPCG(mixSeeds+seed, 0)))) })
+	}
+	t.Logf("the worst client is off by %.1f %%", 100*worst)
+}
+
+const mixSeeds = 0
+
+func compareMix(t *testing.T, random *rand.Rand) (worst float64) {
+	rate, upload := 4*math.Pow(25, random.Float64()), random.IntN(2) == 0
+	var top, clients []*member
+	all := plans{}
+	for i := range 1 + random.IntN(4) {
+		m := drawMember(random, fmt.Sprint("top", i), rate)
+		top, all[m.name] = append(top, m), m.plan("")
+		for j := range random.IntN(4) {
+			c := drawMember(random, fmt.Sprint(m.name, "/", j), rate)
+			m.clients, all[c.name] = append(m.clients, c), c.plan(m.name)
+		}
+		if clients = append(clients, m.clients...); m.clients == nil {
+			clients = append(clients, m)
+		}
+	}
+	divide(rate, top)
+
+	nameOf := func(addr netip.Addr) string { return clients[addr.As4()[2]].name }
+	config := bandwidth.Config{
+		Read: queue.Rate(rate * 1e6), Write: queue.Rate(rate * 1e6),
+		PacketClient: func(addr net.Addr) string { return nameOf(addr.(*net.UDPAddr).AddrPort().Addr()) },
+	}
+	simulate(t, config, func(r *rig) {
+		require.NoError(t, r.ReplacePlans(all))
+		socket, tunnel := r.socket(), r.tunnel(func(addr netip.Addr) (string, netip.Addr) { return nameOf(addr), addr })
+		for i, c := range clients {
+			for j := range 1 + random.IntN(4) {
+				host := netip.AddrFrom4([4]byte{10, 0, byte(i), byte(1 + j)})
+				size, offered := 200+random.IntN(1200), queue.Rate(c.gets*(1.2+random.Float64())*1e6)
+				var m *meter
+				switch kind := random.IntN(4); {
+				case kind == 0 && upload:
+					m = r.upload(c.name, 1+random.IntN(5), 32<<10)
+				case kind == 0:
+					m = r.download(c.name, 1+random.IntN(5), 32<<10)
+				case kind == 1:
+					m = r.transfer(c.name, upload)
+				case kind == 2:
+					m = r.offer(socket, host, upload, size, offered)
+				default:
+					m = r.offer(tunnel, host, upload, size, offered)
+				}
+				c.meters = append(c.meters, m)
+			}
+		}
+		time.Sleep(time.Second)
+		var meters []*meter
+		for _, c := range clients {
+			meters = append(meters, c.meters...)
+		}
+		got := rates(4*time.Second, meters...)
+		for _, c := range clients {
+			var sum float64
+			for range c.meters {
+				sum, got = sum+got[0], got[1:]
+			}
+			assert.InEpsilon(t, c.gets, sum, 0.05, "%s of %.1f Mbit/s", c.name, rate)
+			worst = max(worst, math.Abs(sum/c.gets-1))
+		}
+	})
+	return worst
+}
