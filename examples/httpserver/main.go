@@ -1,11 +1,10 @@
-// Httpserver shares an http.Server's bandwidth between a client with many downloads
-// and a client with one: behind a token bucket (bucket.go), and behind package
-// bandwidth (shared.go). The clients call from 127.0.0.2 and 127.0.0.3, which on
-// macOS must first be added to lo0.
+// Httpserver serves HTTP/1, 2 and 3 under one limiter, whose clients are the users who have
+// logged in (serve.go). Three users and a guest then download over several protocols at once.
 package main
 
 import (
 	"context"
+	"crypto/tls"
 	"flag"
 	"fmt"
 	"io"
@@ -17,129 +16,126 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/quic-go/quic-go/http3"
+
 	"github.com/aqm/aqm/examples/internal/harness"
-	"github.com/aqm/aqm/queue"
 )
 
-// A wrapper limits a listener to a rate.
-type wrapper func(net.Listener, queue.Rate) (net.Listener, error)
+// A user downloads once over each of some versions of HTTP, and is due so many Mbit/s.
+type user struct {
+	name     string
+	versions []int
+	due      float64
+}
 
-var wrappers = []struct {
-	name, file string
-	wrap       wrapper
-}{{"x/time/rate", "bucket.go", bucketed}, {"bandwidth", "shared.go", shared}}
+var users = []user{{"ann", []int{3}, 4}, {"bob", []int{1, 1, 2, 3}, 2}, {"eve", []int{1, 2, 3}, 2}, {"guest", []int{2}, 12}}
 
 func main() {
 	log.SetFlags(0)
-	var o harness.Options
-	flag.TextVar(&o.Rate, "rate", 20*queue.Mbit, "the server's `rate`")
-	flag.IntVar(&o.Flows, "flows", 8, "the first client's downloads")
-	flag.DurationVar(&o.Duration, "duration", 6*time.Second, "the length of each run; its first third is not measured")
+	duration := flag.Duration("duration", 6*time.Second, "the length of the run; its first third is not measured")
 	flag.Parse()
-	if o.Rate < 8 || o.Flows < 1 || o.Flows > 5000 || o.Duration <= 0 {
-		log.Fatal("-rate must be at least 8bit, -flows from 1 to 5000, and -duration above zero")
+	if *duration <= 0 {
+		log.Fatal("-duration must be above zero")
 	}
-	rows := [][]string{{"Limiter", fmt.Sprintf("Client with %d downloads (Mbit/s)", o.Flows), "Client with one", "A small request (ms)"}}
-	for _, w := range wrappers {
-		r, err := run(o, w.wrap)
-		if err != nil {
-			log.Fatal(err)
-		}
-		rows = append(rows, []string{w.name, fmt.Sprintf("%.1f", r.Flows[0]), fmt.Sprintf("%.1f", r.Flows[1]), fmt.Sprintf("%.1f", r.Ping.Quantile(0.5).Seconds()*1e3)})
+	handler, err := limit(http.HandlerFunc(endless))
+	if err != nil {
+		log.Fatal(err)
+	}
+	got, err := run(handler, *duration)
+	if err != nil {
+		log.Fatal(err)
+	}
+	rows := [][]string{{"User", "Versions of HTTP", "Due (Mbit/s)", "Got"}}
+	for i, u := range users {
+		rows = append(rows, []string{u.name, fmt.Sprint(u.versions), fmt.Sprint(u.due), fmt.Sprintf("%.2f", got[i])})
 	}
 	harness.Table(os.Stdout, rows)
 }
 
-// site answers /endless with a download, and anything else with a word.
-func site(w http.ResponseWriter, r *http.Request) {
-	if r.URL.Path != "/endless" {
-		fmt.Fprintln(w, "hello")
-		return
-	}
+func endless(w http.ResponseWriter, _ *http.Request) {
 	for block, err := make([]byte, 64<<10), error(nil); err == nil; {
 		_, err = w.Write(block)
 	}
 }
 
-// run returns each client's goodput, and the times of the second one's small requests.
-func run(o harness.Options, wrap wrapper) (harness.Result, error) {
-	ln, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return harness.Result{}, err
-	}
-	return measure(o, wrap, ln, func(ctx context.Context, from net.IP) (net.Conn, error) {
-		d := net.Dialer{LocalAddr: &net.TCPAddr{IP: from}}
-		return d.DialContext(ctx, "tcp", ln.Addr().String())
-	})
+// A counter counts what is written to it.
+type counter struct{ atomic.Int64 }
+
+func (c *counter) Write(p []byte) (int, error) {
+	c.Add(int64(len(p)))
+	return len(p), nil
 }
 
-// A dialer connects to the server from a given host.
-type dialer func(ctx context.Context, from net.IP) (net.Conn, error)
-
-// measure is run on any listener, which it closes.
-func measure(o harness.Options, wrap wrapper, ln net.Listener, dial dialer) (result harness.Result, err error) {
-	defer ln.Close()
-	limited, err := wrap(ln, o.Rate)
+// run returns what each user got, in Mbit/s. It lasts until each download has begun.
+func run(handler http.Handler, duration time.Duration) ([]float64, error) {
+	serverTLS, clientTLS, err := harness.Certificates()
 	if err != nil {
-		return result, err
+		return nil, err
 	}
-	server := &http.Server{Handler: http.HandlerFunc(site)}
-	defer server.Close()
-	go func() { _ = server.Serve(limited) }() // if it fails, so do the clients
+	ln, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	defer ln.Close()
+	socket, err := harness.ListenUDP()
+	if err != nil {
+		return nil, err
+	}
+	defer socket.Close()
+	defer serve(handler, ln, socket, serverTLS.Certificates)() //nolint:errcheck // The run is over.
 
 	var running sync.WaitGroup
 	defer running.Wait()
 	ctx, fail := context.WithCancelCause(context.Background())
 	defer fail(nil)
-	url, clients := "http://"+ln.Addr().String(), []*client{newClient(dial, 2), newClient(dial, 3)}
-	for i := range o.Flows + 1 {
-		running.Go(func() { fail(clients[i/o.Flows].get(ctx, url+"/endless")) })
-	}
-	time.Sleep(o.Duration / 3)
-	start := time.Now()
-	for _, c := range clients {
-		c.received.Store(0)
-	}
-	for time.Since(start) < o.Duration*2/3 && ctx.Err() == nil {
-		asked := time.Now()
-		if err := clients[1].get(ctx, url); err != nil {
-			fail(err)
+	received := make([]counter, len(users))
+	for i, u := range users {
+		for _, version := range u.versions {
+			server := ln.Addr()
+			if version == 3 {
+				server = socket.LocalAddr()
+			}
+			body, err := u.get(ctx, transport(version, clientTLS), server)
+			if err != nil {
+				return nil, err
+			}
+			running.Go(func() {
+				defer body.Close()
+				_, err := io.Copy(&received[i], body)
+				fail(fmt.Errorf("a download of %s has ended: %w", u.name, err))
+			})
 		}
-		result.Ping.Add(time.Since(asked), 1)
-		time.Sleep(50 * time.Millisecond)
 	}
-	for _, c := range clients {
-		result.Flows = append(result.Flows, float64(c.received.Load())*8e-6/time.Since(start).Seconds())
+	time.Sleep(duration / 3)
+	start, got := time.Now(), make([]float64, len(users))
+	for i := range received {
+		received[i].Store(0)
 	}
-	return result, context.Cause(ctx)
+	time.Sleep(duration * 2 / 3)
+	for i := range received {
+		got[i] = float64(received[i].Load()) * 8e-6 / time.Since(start).Seconds()
+	}
+	return got, context.Cause(ctx)
 }
 
-// A client calls from an address of its own, and counts the bodies that it gets.
-type client struct {
-	http.Client
-	received atomic.Int64
+func transport(version int, config *tls.Config) http.RoundTripper {
+	config = config.Clone()
+	config.NextProtos = nil
+	if version == 3 {
+		return &http3.Transport{TLSClientConfig: config}
+	}
+	return &http.Transport{TLSClientConfig: config, ForceAttemptHTTP2: version == 2}
 }
 
-func newClient(dial dialer, host byte) *client {
-	connect := func(ctx context.Context, _, _ string) (net.Conn, error) { return dial(ctx, net.IPv4(127, 0, 0, host)) }
-	return &client{Client: http.Client{Transport: &http.Transport{DialContext: connect}}}
-}
-
-func (c *client) Write(p []byte) (int, error) {
-	c.received.Add(int64(len(p)))
-	return len(p), nil
-}
-
-func (c *client) get(ctx context.Context, url string) error {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, url, nil)
+func (u user) get(ctx context.Context, transport http.RoundTripper, server net.Addr) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "https://"+server.String(), nil)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	response, err := c.Do(request)
+	request.SetBasicAuth(u.name, passwords[u.name])
+	response, err := transport.RoundTrip(request) //nolint:bodyclose // The caller does.
 	if err != nil {
-		return err
+		return nil, err
 	}
-	defer response.Body.Close()
-	_, err = io.Copy(c, response.Body)
-	return err
+	return response.Body, nil
 }

@@ -75,6 +75,7 @@ type Network struct {
 	// Server and Client run a function inside a namespace. The sockets and
 	// processes that it makes stay there; goroutines that it starts are outside.
 	Server, Client func(func() error) error
+	ClientAddr     netip.Addr
 	// Bottleneck is the Link in the slow direction.
 	Bottleneck interface {
 		SetRate(queue.Rate) error
@@ -151,7 +152,7 @@ func Main(run Run) {
 		log.Fatal("-flows must be from 1 to 256, -rate and -duration above zero, and -rtt not below")
 	}
 	o.Rates = []queue.Rate{rate, rate / 2, rate}
-	gainPrivileges()
+	GainPrivileges()
 	log.Printf("%d flows for %v, with a round trip of %v, behind 1000 packets of FIFO at %v", o.Flows, o.Duration, o.RTT, o.Rates)
 	bare, managed, err := Both(o, run)
 	if err != nil {

@@ -23,13 +23,20 @@ import (
 )
 
 // New makes a Network whose link has the first of the rates.
-func New(o Options) (*Network, error) {
+func New(o Options) (*Network, error) { return start(o, nil, FirstDevice, ClientAddr) }
+
+// Neighbour makes the ith further client of n's server, behind a link of its own.
+func (n *Network) Neighbour(i int, o Options) (*Network, error) {
+	return start(o, n.Server, fmt.Sprint("peer", i), netip.AddrFrom4([4]byte{198, 18, 2, byte(i)}))
+}
+
+func start(o Options, server func(func() error) error, device string, client netip.Addr) (*Network, error) {
 	if len(o.Rates) == 0 || slices.Min(o.Rates) <= 0 || slices.Max(o.Rates) > queue.MaxRate {
 		return nil, fmt.Errorf("the rates are %v; there must be one, and all in range", o.Rates)
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	n := &Network{Options: o, close: stop}
-	if err := n.build(ctx); err != nil {
+	n := &Network{Options: o, Server: server, ClientAddr: client, close: stop}
+	if err := n.build(ctx, device); err != nil {
 		stop()
 		return nil, err
 	}
@@ -37,8 +44,11 @@ func New(o Options) (*Network, error) {
 }
 
 // build makes what lasts until ctx ends.
-func (n *Network) build(ctx context.Context) error {
+func (n *Network) build(ctx context.Context, device string) error {
 	for _, inside := range []*func(func() error) error{&n.Server, &n.Client} {
+		if *inside != nil { // a neighbour has its server already
+			continue
+		}
 		space, err := netns.New()
 		if err != nil {
 			return fmt.Errorf("%w: %w", ErrUnavailable, err)
@@ -46,7 +56,7 @@ func (n *Network) build(ctx context.Context) error {
 		context.AfterFunc(ctx, func() { space.Close() })
 		*inside = space.Do
 	}
-	first, err := n.join(ctx, FirstDevice, ClientAddr, n.Rates[0])
+	first, err := n.join(ctx, device, n.ClientAddr, n.Rates[0])
 	n.Bottleneck = first
 	if err == nil && n.Second != 0 {
 		_, err = n.join(ctx, SecondDevice, SecondAddr, n.Second)
@@ -192,9 +202,9 @@ func (n *Network) ListenAt(at netip.Addr) (l net.Listener, err error) {
 	return l, err
 }
 
-// gainPrivileges runs the program again in a user namespace and exits, if it may
+// GainPrivileges runs the program again in a user namespace and exits, if it may
 // not make network namespaces as it is.
-func gainPrivileges() {
+func GainPrivileges() {
 	space, err := netns.New()
 	if err == nil {
 		space.Close()

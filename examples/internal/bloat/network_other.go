@@ -16,4 +16,8 @@ func Address(string, netip.Addr, netip.Addr) error { return ErrUnavailable }
 // ListenAt fails likewise.
 func (*Network) ListenAt(netip.Addr) (net.Listener, error) { return nil, ErrUnavailable }
 
-func gainPrivileges() {}
+// Neighbour fails likewise.
+func (*Network) Neighbour(int, Options) (*Network, error) { return nil, ErrUnavailable }
+
+// GainPrivileges does nothing.
+func GainPrivileges() {}
