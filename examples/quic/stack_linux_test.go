@@ -11,6 +11,7 @@ import (
 	"github.com/quic-go/quic-go"
 	"github.com/stretchr/testify/require"
 
+	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/examples/internal/harness"
 	"github.com/aqm/aqm/examples/internal/instack"
 	"github.com/aqm/aqm/link"
@@ -20,8 +21,6 @@ import (
 // connect opens a stream from a server to a client on loopback. Each is behind its
 // Link, or bare if that is nil.
 func connect(tb testing.TB, serverOut, clientOut *link.Link[*link.Datagram]) (sender io.Writer, receiver io.Reader, stop func()) {
-	serverTLS, clientTLS, err := harness.Certificates()
-	require.NoError(tb, err)
 	open := func(out *link.Link[*link.Datagram]) *quic.Transport {
 		socket, err := harness.ListenUDP()
 		require.NoError(tb, err)
@@ -32,7 +31,12 @@ func connect(tb testing.TB, serverOut, clientOut *link.Link[*link.Datagram]) (se
 		require.NoError(tb, err)
 		return transport
 	}
-	server, client := open(serverOut), open(clientOut)
+	return join(tb, open(serverOut), open(clientOut))
+}
+
+func join(tb testing.TB, server, client *quic.Transport) (sender io.Writer, receiver io.Reader, stop func()) {
+	serverTLS, clientTLS, err := harness.Certificates()
+	require.NoError(tb, err)
 	listener, err := server.Listen(serverTLS, nil)
 	require.NoError(tb, err)
 
@@ -58,6 +62,20 @@ func connect(tb testing.TB, serverOut, clientOut *link.Link[*link.Datagram]) (se
 func BenchmarkInStack(b *testing.B) {
 	instack.Compare(b, "quic-go", func(b *testing.B, l *link.Link[*link.Datagram]) (io.Writer, io.Reader, func()) {
 		return connect(b, l, nil)
+	})
+}
+
+func BenchmarkUnderALimiter(b *testing.B) {
+	open := func(l *bandwidth.Limiter) *quic.Transport {
+		socket, err := net.ListenPacket("udp4", "127.0.0.1:0")
+		if err == nil && l != nil {
+			socket, err = l.PacketConn(socket)
+		}
+		require.NoError(b, err)
+		return &quic.Transport{Conn: socket}
+	}
+	instack.CompareLimiter(b, "quic-go", 2, func(b *testing.B, ends [2]*bandwidth.Limiter) (io.Writer, io.Reader, func()) {
+		return join(b, open(ends[0]), open(ends[1]))
 	})
 }
 

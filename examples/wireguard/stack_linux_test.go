@@ -19,6 +19,7 @@ import (
 	"golang.zx2c4.com/wireguard/tun"
 	"golang.zx2c4.com/wireguard/tun/netstack"
 
+	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/examples/internal/harness"
 	"github.com/aqm/aqm/examples/internal/instack"
 	"github.com/aqm/aqm/internal/netns"
@@ -124,6 +125,23 @@ func compare(b *testing.B, name string, newHost func(testing.TB, netip.Addr) hos
 
 func BenchmarkInStackKernel(b *testing.B) { compare(b, "wireguard-go on the kernel's TUN", kernelHost) }
 func BenchmarkInStackUser(b *testing.B)   { compare(b, "wireguard-go on gVisor's netstack", userHost) }
+
+func BenchmarkUnderALimiter(b *testing.B) {
+	if !instack.InNamespace(b, 65536) {
+		return
+	}
+	instack.CompareLimiter(b, "wireguard-go on the kernel's TUN", 2, func(b *testing.B, ends [2]*bandwidth.Limiter) (io.Writer, io.Reader, func()) {
+		hosts := [2]host{kernelHost(b, addrs[0]), kernelHost(b, addrs[1])}
+		for i, l := range ends {
+			if l != nil {
+				var err error
+				hosts[i].Device, err = bandwidth.TUN(l, hosts[i].Device, nil)
+				require.NoError(b, err)
+			}
+		}
+		return tunnel(b, hosts, conn.NewDefaultBind)
+	})
+}
 
 // A stumbling device now and then has wireguard-go's one passing error.
 type stumbling struct {
