@@ -9,6 +9,7 @@
 // beside downloads. No byte of a stream is ever dropped.
 //
 // A [Limiter] does the same for any number of listeners, dialers, connections,
-// readers and writers together. It adds a rate for each direction, a cap or a plan
-// for each client, and counters, and all of these can change while it runs.
+// UDP sockets and tunnels together, and for HTTP requests through package httplimit. It
+// adds a rate for each direction, counters, and a [Plan] for each client or tenant, with
+// caps and quotas. All of these can change while it runs.
 package bandwidth
