@@ -23,6 +23,7 @@ type lane struct {
 	seat   *seat
 	pace   atomic.Pointer[pace] // nil unless Config.Auto paces it
 	queued atomic.Int32         // in fq
+	judged atomic.Bool          // its datagrams go through fq, since one had to wait of late
 
 	fq       *fair.FQ[*link.Datagram] // nil unless it has had to wait of late
 	bytes    int                      // in fq
@@ -84,7 +85,7 @@ func (l *lane) settle() {
 
 // pass pays for datagrams that need not be queued, or reports false. It needs no lock.
 func (l *lane) pass(bytes int) bool {
-	if l.queued.Load() > 0 {
+	if l.judged.Load() || l.pace.Load() != nil {
 		return false
 	}
 	allowed, _ := l.seat.allows(bytes) // with an error it is zero

@@ -1,6 +1,7 @@
 package bandwidth
 
 import (
+	"net"
 	"time"
 
 	"github.com/aqm/aqm/fair"
@@ -30,6 +31,14 @@ const (
 
 type item = queue.Item[*link.Datagram]
 
+// A router is the part of udp.Owner that a station supplies.
+type router interface {
+	Route(payload []byte, d *udp.Datagram, peer net.Addr, last any) (tag any, keep bool)
+	Closed()
+}
+
+var _ udp.Owner = (*lanes)(nil)
+
 // lanes is the Qdisc of one direction of a station. A datagram that must wait for its client's
 // turn does so in that client's lane, under the default discipline.
 //
@@ -39,7 +48,7 @@ type lanes struct {
 	// The FIFO of datagrams that were granted at once. Only the methods that a Link
 	// needs for its traffic see the rest.
 	*queue.Queue[*link.Datagram]
-	udp.Owner
+	router
 	way        int
 	turns      *share.Scheduler
 	mostPassed int
@@ -57,14 +66,14 @@ type lanes struct {
 }
 
 // newLanes returns the lanes of one direction, and their Link.
-func newLanes(l *Limiter, way int, owner udp.Owner, mostPassed int) (*lanes, *link.Link[*link.Datagram]) {
+func newLanes(l *Limiter, way int, owner router, mostPassed int) (*lanes, *link.Link[*link.Datagram]) {
 	fifo := func(packets float64) *queue.Queue[*link.Datagram] {
 		limits := queue.Limits{Limit: queue.Packets(packets), ByteLimit: laneBytes}
 		q, _ := queue.New[*link.Datagram](queue.Config{Limits: limits}) // they are in range
 		return q
 	}
 	q := &lanes{
-		Queue: fifo(allPackets), Owner: owner, way: way, turns: l.ways[way], mostPassed: mostPassed,
+		Queue: fifo(allPackets), router: owner, way: way, turns: l.ways[way], mostPassed: mostPassed,
 		busy: map[*lane]struct{}{}, strangers: fifo(mostStrangers),
 	}
 	carrier, _ := link.New(q, link.Config{}) // it is valid
@@ -74,6 +83,11 @@ func newLanes(l *Limiter, way int, owner udp.Owner, mostPassed int) (*lanes, *li
 		}
 	})
 	return q, carrier
+}
+
+func (q *lanes) Pass(tag any, bytes int) bool {
+	l, ok := tag.(*lane)
+	return ok && l.pass(bytes)
 }
 
 func (q *lanes) OnWake(f func()) { q.inbox.wake = f }
@@ -111,6 +125,7 @@ func (q *lanes) Enqueue(now time.Duration, d *link.Datagram, m queue.Meta) queue
 			return q.drop(now, l, d, m, queue.Withdrawn)
 		}
 		if l.credit >= size && q.mayPass(now, l, m) {
+			l.judged.Store(false)
 			l.credit -= size
 			if l.credit > 0 {
 				q.attend(now, l)
@@ -124,7 +139,7 @@ func (q *lanes) Enqueue(now time.Duration, d *link.Datagram, m queue.Meta) queue
 // mayPass reports whether a datagram that has been granted can do without its lane's queue.
 // A law that is at work must see them all.
 func (q *lanes) mayPass(now time.Duration, l *lane, m queue.Meta) bool {
-	judged := l.fq != nil && now-l.waitedAt < tree.Memory
+	judged := l.judged.Load() && now-l.waitedAt < tree.Memory
 	room := q.Queue.Len() < q.mostPassed && q.Fits(m) && !q.due.Due(int64(now))
 	return room && !judged && l.pace.Load() == nil
 }
@@ -164,6 +179,7 @@ func (q *lanes) count(l *lane, n int, m queue.Meta) {
 
 // equip sees that a lane has a queue: its own, that of a lane long idle, or a new one.
 func (q *lanes) equip(now time.Duration, l *lane) {
+	l.judged.Store(true)
 	q.idle.Remove(&l.inIdle)
 	if l.fq == nil {
 		l.fq = q.reclaim(now)

@@ -76,7 +76,7 @@ type packetSocket struct {
 	responder *autorate.Responder
 }
 
-// These are the udp.Owners of its two directions.
+// These are the routers of its two directions.
 type (
 	socketIn  struct{ *packetSocket }
 	socketOut struct{ *packetSocket }

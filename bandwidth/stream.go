@@ -58,6 +58,11 @@ func (h *half) acquire(want int) (int, error) {
 }
 
 func (h *half) await(want int) (int, error) {
+	if h.intake == nil { // a call that need not wait needs no watch, whose timer is costly
+		if granted := h.turns.AcquireNow(&h.flow, want); granted > 0 {
+			return granted, nil
+		}
+	}
 	h.beginWait()
 	granted, err := h.intake.acquire(h.turns, &h.flow, want)
 	failure := h.endWait()

@@ -94,9 +94,10 @@ type tunnel struct {
 	in        *link.TUN                // what is to be written to the device, and has to wait
 	write     func(bufs [][]byte, offset int) (int, error)
 	writing   sync.WaitGroup
+	lastTo    netip.Addr // only the reader of the device uses it
 }
 
-// These are the udp.Owners of its two directions.
+// These are the routers of its two directions.
 type (
 	tunnelIn  struct{ *tunnel }
 	tunnelOut struct{ *tunnel }
@@ -137,11 +138,15 @@ func (t tunnelIn) Route(raw []byte, _ *udp.Datagram, _ net.Addr, _ any) (any, bo
 	return t.laneFrom(source), true
 }
 
-func (t tunnelOut) Route(raw []byte, _ *udp.Datagram, _ net.Addr, _ any) (any, bool) {
+func (t tunnelOut) Route(raw []byte, _ *udp.Datagram, _ net.Addr, last any) (any, bool) {
 	if _, _, ours := echoOf(raw, false); ours && t.config.Auto {
 		return nil, true
 	}
 	source, destination := endsOfPacket(raw)
+	if last != nil && destination == t.lastTo && !t.config.Auto {
+		return last, true
+	}
+	t.lastTo = destination
 	r := t.lock(inside(destination), nil)
 	p, needsPace := r.party, t.needsPace(r, len(raw))
 	if needsPace {

@@ -77,10 +77,25 @@ func (b *bundle) own() {
 //
 // It is never so while the tap has another datagram anywhere on its way.
 func (b *bundle) bypass() (passed bool) {
-	if b.tap.pending.Load() == 0 {
+	switch {
+	case b.tap.pending.Load() != 0:
+	case b.tap.owner != nil && b.ownerPasses():
+		passed = true // the Link's counters miss them, but an owner keeps its own
+	default:
 		b.taken, passed = b.tap.link.bypass(b.items, b.own)
 	}
 	return passed
+}
+
+func (b *bundle) ownerPasses() bool {
+	var tag any
+	for i, it := range b.items {
+		if i > 0 && udp.TagOf(it.Value) != tag {
+			return false
+		}
+		tag = udp.TagOf(it.Value)
+	}
+	return b.tap.owner.Pass(tag, int(total(b.items).Bytes))
 }
 
 // send empties b into the queue. It returns the bytes of payload that it did not take.

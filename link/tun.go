@@ -240,20 +240,21 @@ func (t *TUN) readDirectly(bufs [][]byte, sizes []int, offset int, roomy bool) i
 // readDevice reads into arrivals, and returns how many packets that holds.
 func (t *TUN) readDevice(bufs [][]byte, offset int) (int, error) {
 	n, err := t.device.Read(bufs, t.sizes, offset)
+	var tag any
 	for i := range n {
 		if t.sizes[i] > 0 {
-			t.add(&t.arrivals, bufs[i][offset:][:t.sizes[i]])
+			tag = t.add(&t.arrivals, bufs[i][offset:][:t.sizes[i]], tag)
 		}
 	}
 	return len(t.arrivals.items), err
 }
 
-func (t *TUN) add(b *bundle, packet []byte) {
+func (t *TUN) add(b *bundle, packet []byte, last any) (tag any) {
 	m := t.config.Classify(packet)
 	if m.Size == 0 {
 		m.Size = uint32(len(packet))
 	}
-	b.add(&t.header, packet, nil, m, nil)
+	return b.add(&t.header, packet, nil, m, last)
 }
 
 // Inject queues a copy of a packet as if the device had given it. Classify may then be called
@@ -263,7 +264,7 @@ func (t *TUN) Inject(packet []byte) error {
 	t.injected.Store(true)
 	b := newBundle(t.tap)
 	defer b.release()
-	t.add(b, packet)
+	t.add(b, packet, nil)
 	if _, err := b.send(t.life); err != nil {
 		return os.ErrClosed
 	}

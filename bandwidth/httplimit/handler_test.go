@@ -256,3 +256,16 @@ func TestAnUploadThatIsNotReadIsNotAskedFor(t *testing.T) {
 	require.NoError(t, err)
 	assert.Contains(t, line, "404")
 }
+
+type discard struct{ http.ResponseWriter }
+
+func (discard) Write(p []byte) (int, error) { return len(p), nil }
+
+func BenchmarkRequest(b *testing.B) {
+	handler := httplimit.Handler(new(bandwidth.Limiter), nil, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(data[:2000]) }))
+	r := httptest.NewRequest(http.MethodGet, "/", nil)
+	b.ReportAllocs()
+	for b.Loop() {
+		handler.ServeHTTP(discard{}, r)
+	}
+}

@@ -32,10 +32,14 @@ type Flow struct {
 
 // Attach makes f one of c's flows, also while it waits as another client's.
 func (s *Scheduler) Attach(f *Flow, c *Client) {
-	now := s.lock()
+	s.mu.Lock()
 	defer s.mu.Unlock()
 	var moved [2]*Flow
+	var now time.Duration
 	lone, _ := c.node.Value.(*Flow)
+	if f.listed || lone != nil {
+		now = time.Since(s.origin)
+	}
 	for i, each := range [...]*Flow{f, lone} { // the second waits as c itself
 		if each != nil && s.leave(now, each) {
 			moved[i] = each
@@ -85,6 +89,16 @@ func (s *Scheduler) Acquire(f *Flow, want int) (int, error) {
 	}
 	s.enter(now, f, r)
 	return s.await(now, f)
+}
+
+// AcquireNow is Acquire for a flow that need not wait, and otherwise returns zero.
+func (s *Scheduler) AcquireNow(f *Flow, want int) int {
+	now := s.lock()
+	defer s.mu.Unlock()
+	if f.stopped(now) != nil {
+		return 0
+	}
+	return s.request(now, f, want).granted
 }
 
 // request returns what f asks for, granted if it need not wait.
@@ -235,10 +249,12 @@ func (s *Scheduler) SetDeadline(f *Flow, deadline time.Duration) {
 
 // Close makes Acquire fail for good, also where it waits.
 func (s *Scheduler) Close(f *Flow) {
-	now := s.lock()
+	s.mu.Lock()
 	defer s.mu.Unlock()
 	f.closed = true
-	if s.leave(now, f) {
+	if f.listed {
+		now := time.Since(s.origin)
+		s.leave(now, f)
 		f.waiter.wake()
 		s.dispatch(now)
 	}

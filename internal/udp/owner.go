@@ -6,9 +6,12 @@ import "net"
 // datagrams apart by more than their Meta. Package bandwidth has the only one.
 type Owner interface {
 	// Route sees each datagram before it is queued, with no lock held. It returns the datagram's
-	// tag, or false to keep it out. last is the tag of the segment before, or nil. peer is nil
+	// tag, or false to keep it out. last is the tag of the one before in its batch, or nil. peer is nil
 	// unless it stands in for d.Addr, and a device's packet has neither.
 	Route(payload []byte, d *Datagram, peer net.Addr, last any) (tag any, keep bool)
+	// Pass pays for datagrams of one tag that are to skip the Link, which holds none of their
+	// socket's or device's. If it reports false, they go through the Link as usual.
+	Pass(tag any, bytes int) bool
 	// Closed is called once the socket or device is.
 	Closed()
 }
