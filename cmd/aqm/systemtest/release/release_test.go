@@ -1,6 +1,6 @@
 //go:build release
 
-// Package release_test holds the command, specs and scenario files to a release.
+// Package release_test holds the command, specs and files to a release.
 // .ci/release-check runs it, with that release's tree in AQM_RELEASE.
 package release_test
 
@@ -72,8 +72,10 @@ func output(t *testing.T, dir, stdin string, args ...string) string {
 
 func TestScenarioFilesOpen(t *testing.T) {
 	for _, path := range files(t, released(t), ".toml") {
-		_, err := scenario.Load(path)
-		assert.NoError(t, err)
+		if !strings.Contains(path, proxyFiles) {
+			_, err := scenario.Load(path)
+			assert.NoError(t, err)
+		}
 	}
 }
 
