@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"math"
 	"net"
+	"sync"
 	"syscall"
 
 	"github.com/aqm/aqm/bandwidth/internal/exchange"
@@ -23,6 +24,11 @@ func (c *Conn) ReadFrom(r io.Reader) (n int64, err error) {
 			if n, done, err = c.sendFrom(dst, limited, ready); done || err != nil {
 				return n, err
 			}
+		}
+	}
+	if c.pacer != nil {
+		if n, err = copyWhenReady(c, limited, readiness(limited.R)); err != nil {
+			return n, err
 		}
 	}
 	more, err := io.Copy(struct{ io.Writer }{c}, r)
@@ -76,6 +82,15 @@ func (c *Conn) WriteTo(w io.Writer) (n int64, err error) {
 			}
 		}
 	}
+	if paced, ok := w.(*Conn); ok && paced.pacer != nil && !c.in.holds() {
+		src, _ := c.inner.(*net.TCPConn)
+		if src != nil {
+			n, err = copyWhenReady(paced, &io.LimitedReader{R: c, N: math.MaxInt64}, readiness(src))
+		}
+		if err != nil {
+			return n, err
+		}
+	}
 	more, err := io.Copy(w, struct{ io.Reader }{c})
 	return n + more, err
 }
@@ -100,6 +115,35 @@ func (c *Conn) receiveTo(dst io.ReaderFrom, src *net.TCPConn, ready func() (int,
 		}
 	}
 	return received, nil
+}
+
+var copyBuffers = sync.Pool{New: func() any { return new([32 << 10]byte) }}
+
+// copyWhenReady is for a paced connection, to which the kernel cannot do the copying. It
+// has a buffer only while src has bytes, and leaves the end to a plain Read.
+func copyWhenReady(dst *Conn, src *io.LimitedReader, ready func() (int, error)) (copied int64, err error) {
+	part := &io.LimitedReader{R: src}
+	for ready != nil && src.N > 0 {
+		want, err := ready()
+		if want == 0 {
+			return copied, err
+		}
+		part.N = int64(want)
+		buffer := copyBuffers.Get().(*[32 << 10]byte)
+		n, err := io.CopyBuffer(struct{ io.Writer }{dst}, part, buffer[:])
+		copyBuffers.Put(buffer)
+		copied += n
+		if n == 0 || err != nil {
+			return copied, err
+		}
+	}
+	return copied, nil
+}
+
+func (h *readHalf) holds() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.held != nil
 }
 
 func splices(w io.Writer) bool {
