@@ -77,7 +77,7 @@ func TestTheLongestPrefixWins(t *testing.T) {
 		"10.0.0.7": "ann", "::ffff:10.0.0.7": "ann", "10.0.0.8": "office", "10.0.1.127": "ann", "10.0.1.128": "office",
 		"2001:db8:0:1::1%eth0": "ann", "2001:db8:1::1": "2001:db8:1::1", "::ffff:11.0.0.1": "11.0.0.1",
 	} {
-		assert.Equal(t, want, p.settings.Load().Plans.clientOf(netip.MustParseAddr(addr)), addr)
+		assert.Equal(t, want, p.config.Load().Plans.clientOf(netip.MustParseAddr(addr)), addr)
 	}
 }
 
@@ -114,7 +114,7 @@ const timetable = "08:00,5mbit 18:00,off Sat-08:00,20mbit sunday-23:30,1mbit"
 func TestRatesFollowTheirTimetables(t *testing.T) {
 	p, err := load(t, "version = 1\n[[plan]]\nname = 'ann'\nup = '"+timetable+"'")
 	require.NoError(t, err)
-	c := p.settings.Load().Config
+	c := *p.config.Load()
 	c.Down, err = ParseRate(timetable)
 	require.NoError(t, err)
 	require.NoError(t, p.Reload(c))

@@ -24,11 +24,13 @@ const shortestV1, longestV1, fixedV2 = 15, 107, 16
 // ends are the addresses of a connection as its client made it.
 type ends struct{ source, destination *net.TCPAddr }
 
+func (e ends) client() netip.Addr { return e.source.AddrPort().Addr().Unmap() }
+
 // endsOf returns a socket's own addresses, or if its peer is one of the trusted, those in
 // the PROXY header that it must then send. The error is io.EOF if it sent nothing.
 func endsOf(ctx context.Context, socket *net.TCPConn, trusted []netip.Prefix) (ends, error) {
 	own := ends{socket.RemoteAddr().(*net.TCPAddr), socket.LocalAddr().(*net.TCPAddr)}
-	peer := own.source.AddrPort().Addr().Unmap().WithZone("")
+	peer := own.client().WithZone("")
 	if !slices.ContainsFunc(trusted, func(subnet netip.Prefix) bool { return subnet.Contains(peer) }) {
 		return own, nil
 	}

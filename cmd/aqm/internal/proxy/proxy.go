@@ -56,7 +56,8 @@ type Config struct {
 type Proxy struct {
 	*bandwidth.Limiter
 	toServer *bandwidth.Limiter // which has connections only under Up.Auto or AutoRead
-	settings atomic.Pointer[settings]
+	config   atomic.Pointer[Config]
+	sessions sync.Map // has each *session that has started and not ended as a key
 
 	listener, metrics net.Listener
 	maxConns          int
@@ -151,6 +152,7 @@ func (p *Proxy) Addr() net.Addr { return p.listener.Addr() }
 // of saving the state for the last time.
 func (p *Proxy) Run(ctx context.Context) error {
 	cut, cutAll := context.WithCancel(context.Background())
+	context.AfterFunc(cut, func() { p.eachSession(func(s *session) { s.end(resetOnClose) }) })
 	context.AfterFunc(ctx, func() { p.listener.Close() })
 	defer p.listener.Close()
 	go p.watcher.run()
@@ -163,22 +165,32 @@ func (p *Proxy) Run(ctx context.Context) error {
 	jobs.Go(func() { p.repeat(cut, time.Second, eachMinute(p.followTimetables)) })
 
 	var open sync.WaitGroup
+	var collector thrift
 	slots := make(chan struct{}, p.maxConns)
+	done := func() {
+		<-slots
+		open.Done()
+	}
 	for {
 		client, spare := p.accept(ctx, slots)
 		if client == nil {
 			break
 		}
-		open.Go(func() {
-			p.serve(cut, client, spare)
-			<-slots
-		})
+		collector.fit(len(slots))
+		open.Add(1)
+		go p.serve(cut, client, spare, done)
 	}
-	defer time.AfterFunc(p.settings.Load().Drain, cutAll).Stop()
+	defer time.AfterFunc(p.config.Load().Drain, cutAll).Stop()
 	open.Wait()
 	cutAll()
 	jobs.Wait()
 	return p.save()
+}
+
+func (p *Proxy) eachSession(do func(*session)) {
+	for s := range p.sessions.Range {
+		do(s.(*session))
+	}
 }
 
 // accept takes a slot and returns the next client, or nil once ctx has ended.
@@ -247,7 +259,7 @@ func (p *Proxy) connect(ctx context.Context, to string, spare *os.File) (*net.TC
 }
 
 // pace puts the connection to the server under Up.Auto and AutoRead.
-func (p *Proxy) pace(server net.Conn, c *settings) net.Conn {
+func (p *Proxy) pace(server net.Conn, c *Config) net.Conn {
 	if !c.Up.Auto && !c.AutoRead {
 		return server
 	}

@@ -9,12 +9,6 @@ import (
 	"github.com/aqm/aqm/bandwidth"
 )
 
-// settings are a Config that is, or was, in force.
-type settings struct {
-	Config
-	replaced chan struct{} // closed by the next Reload
-}
-
 // limits returns the terms of the clients' connections at that time.
 func (c *Config) limits(now time.Time) bandwidth.Config {
 	each := c.ClientRate.at(now)
@@ -39,9 +33,8 @@ func (p *Proxy) Reload(c Config) error {
 	p.SetUsed(returning)
 	// The parsers of rates and counts have left nothing for these two to refuse.
 	err := cmp.Or(p.SetConfig(c.limits(now)), p.toServer.SetConfig(bandwidth.Config{Auto: c.Up.Auto, AutoRead: c.AutoRead}))
-	if old := p.settings.Swap(&settings{c, make(chan struct{})}); old != nil {
-		close(old.replaced)
-	}
+	p.config.Store(&c)
+	p.eachSession((*session).follow)
 	return err
 }
 
@@ -49,7 +42,7 @@ func (p *Proxy) Reload(c Config) error {
 func (p *Proxy) followTimetables(now time.Time) error {
 	p.changing.Lock()
 	defer p.changing.Unlock()
-	c := p.settings.Load()
+	c := p.config.Load()
 	err := p.SetConfig(c.limits(now))
 	for _, each := range c.Plans.timed {
 		err = cmp.Or(err, p.PutPlan(each.name, each.at(now)))

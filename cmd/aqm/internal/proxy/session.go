@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/aqm/aqm/bandwidth"
@@ -48,36 +49,43 @@ func (s *side) close() {
 // stream that was cut look whole.
 type session struct {
 	proxy          *Proxy
-	settings       *settings
 	ends           ends
 	limited        *bandwidth.Conn // the client's
 	client, server *side
 	activity       activity
 	failed         chan struct{} // closed at the first failure of either side
+	passed         atomic.Int32  // streams that have ended whole
+	ended          atomic.Bool
+	done           func()
+
+	following sync.Mutex // guards idle
+	idle      *time.Timer
 
 	mu       sync.Mutex
+	started  bool
 	failures int
 	cut      bool // a side failed before the end of its stream
 	refused  bool // a side that had closed was written to
 	spent    bool // the client's quota allows no more turns
 }
 
-// serve runs a session. The spare descriptor is held for its connection to the server.
-// When ctx ends, both sides are reset.
-func (p *Proxy) serve(ctx context.Context, client *net.TCPConn, spare *os.File) {
-	s := &session{proxy: p, settings: p.settings.Load(), failed: make(chan struct{})}
+// serve starts a session, or resets the client. Either way done is called once the client
+// is closed. The spare descriptor is held for the connection to the server.
+func (p *Proxy) serve(ctx context.Context, client *net.TCPConn, spare *os.File, done func()) {
+	s := &session{proxy: p, done: done, failed: make(chan struct{})}
 	err := s.admit(ctx, client)
 	if err != nil {
 		_ = client.SetLinger(resetOnClose)
 		client.Close()
 		spare.Close()
+		done()
 		return
 	}
 	s.client = s.newSide(p.watcher, s.limited, client)
-	defer s.client.close()
 
+	c := p.config.Load()
 	dialling, stop := s.whileWanted(ctx)
-	server, err := p.connect(dialling, s.settings.To, spare)
+	server, err := p.connect(dialling, c.To, spare)
 	wanted := dialling.Err() == nil
 	stop()
 	if err != nil {
@@ -85,18 +93,19 @@ func (p *Proxy) serve(ctx context.Context, client *net.TCPConn, spare *os.File) 
 			p.count(failedDial)
 			p.warn(serving, err)
 		}
+		s.client.close()
+		done()
 		return
 	}
-	s.server = s.newSide(p.watcher, p.pace(server, s.settings), server)
-	defer s.server.close()
-	s.fail(s.ends.send(server, s.settings.SendProxy))
-	s.run(ctx)
+	s.server = s.newSide(p.watcher, p.pace(server, c), server)
+	s.fail(s.ends.send(server, c.SendProxy))
+	s.start(ctx)
 }
 
 // admit finds out who the client is, and puts its socket under the Limiter.
 func (s *session) admit(ctx context.Context, client *net.TCPConn) (err error) {
 	p := s.proxy
-	s.ends, err = endsOf(ctx, client, s.settings.AcceptProxy)
+	s.ends, err = endsOf(ctx, client, p.config.Load().AcceptProxy)
 	if err != nil {
 		if !errors.Is(err, io.EOF) && ctx.Err() == nil { // the first is a check that the port is open
 			p.count(badHeader)
@@ -104,8 +113,7 @@ func (s *session) admit(ctx context.Context, client *net.TCPConn) (err error) {
 		}
 		return err
 	}
-	s.settings = p.settings.Load() // the header may have been slow to come
-	s.limited, err = p.ClientConn(client, s.clientName())
+	s.limited, err = p.ClientConn(client, p.config.Load().Plans.clientOf(s.ends.client()))
 	if err != nil {
 		why := overQuota
 		if errors.Is(err, bandwidth.ErrTooManyConns) {
@@ -115,10 +123,6 @@ func (s *session) admit(ctx context.Context, client *net.TCPConn) (err error) {
 		p.warn(refusals, fmt.Errorf("refused a connection from %v: %w", s.ends.source, err))
 	}
 	return err
-}
-
-func (s *session) clientName() string {
-	return s.settings.Plans.clientOf(s.ends.source.AddrPort().Addr())
 }
 
 func (s *session) newSide(w *watcher, conn net.Conn, socket *net.TCPConn) *side {
@@ -143,52 +147,74 @@ func (s *session) whileWanted(ctx context.Context) (context.Context, context.Can
 	return ctx, cancel
 }
 
-func (s *session) run(ctx context.Context) {
-	passed := make(chan struct{}, 2)
-	start := func(dst, src *side) {
-		if s.pass(dst, src) {
-			passed <- struct{}{}
-		}
+// start copies in each direction. A session has no third goroutine to wait for its end,
+// since stacks are most of an idle one's memory.
+func (s *session) start(ctx context.Context) {
+	s.proxy.sessions.Store(s, nil) // first, so that it misses neither a reload nor the end of ctx
+	s.follow()
+	if ctx.Err() != nil {
+		s.end(resetOnClose)
+		return
 	}
-	go start(s.server, s.client)
-	go start(s.client, s.server)
-	idle := s.idleTimer(0)
-	for open := 2; open > 0; {
-		select {
-		case <-passed:
-			open--
-		case <-s.settings.replaced:
-			s.settings = s.proxy.settings.Load()
-			s.limited.SetClient(s.clientName())
-			idle = s.idleTimer(s.silence())
-		case <-idle:
-			silence := s.silence()
-			if silence >= s.settings.IdleTimeout {
-				s.proxy.count(idledOut)
-				return
-			}
-			idle = s.idleTimer(silence)
-		case <-s.failed:
-			s.deliverRest(ctx)
-			return
-		case <-ctx.Done():
-			return
-		}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.started = true
+	if s.failures > 0 {
+		go s.endAfterRest()
 	}
-	_ = s.client.socket.SetLinger(deliverOnClose)
-	_ = s.server.socket.SetLinger(deliverOnClose)
+	go s.carry(s.server, s.client)
+	go s.carry(s.client, s.server)
 }
 
-func (s *session) silence() time.Duration {
-	return s.activity.silence(s.client.socket, s.server.socket)
+func (s *session) carry(dst, src *side) {
+	if s.pass(dst, src) && s.passed.Add(1) == 2 && !isClosed(s.failed) {
+		s.end(deliverOnClose)
+	}
 }
 
-// idleTimer fires when a silence that has lasted so long would reach the timeout, if there is one.
-func (s *session) idleTimer(silence time.Duration) <-chan time.Time {
-	if s.settings.IdleTimeout == 0 {
-		return nil
+func (s *session) endAfterRest() {
+	s.deliverRest()
+	s.end(resetOnClose)
+}
+
+// end closes both sides, unless the session has ended already.
+func (s *session) end(linger int) {
+	if s.ended.Swap(true) {
+		return
 	}
-	return time.After(s.settings.IdleTimeout - silence)
+	s.proxy.sessions.Delete(s)
+	s.follow() // which now only stops the timer
+	for _, each := range []*side{s.server, s.client} {
+		if linger != resetOnClose { // which it has had from the start
+			_ = each.socket.SetLinger(linger)
+		}
+		each.close()
+	}
+	s.done()
+}
+
+// follow puts the session under the Config in force: its client's name, and the idle timeout.
+func (s *session) follow() {
+	s.following.Lock()
+	defer s.following.Unlock()
+	if s.idle != nil {
+		s.idle.Stop()
+	}
+	if s.ended.Load() {
+		return
+	}
+	c := s.proxy.config.Load()
+	s.limited.SetClient(c.Plans.clientOf(s.ends.client()))
+	if c.IdleTimeout == 0 {
+		return
+	}
+	left := c.IdleTimeout - s.activity.silence(s.client.socket, s.server.socket)
+	if left > 0 {
+		s.idle = time.AfterFunc(left, s.follow)
+		return
+	}
+	s.proxy.count(idledOut)
+	go s.end(resetOnClose)
 }
 
 // pass copies one stream and its end, and reports whether it could.
@@ -252,24 +278,23 @@ func (s *session) note(err error, wasWriting bool) {
 	if s.failures == 1 {
 		close(s.failed)
 	}
+	if s.failures == 1 && s.started {
+		go s.endAfterRest()
+	}
 }
 
 // deliverRest returns once the side that is left has stopped taking what the failed
 // one had sent. A wait for a turn at the rate is the proxy's own, and does not count
 // for up to longestTurn: a suspended client never has one.
-func (s *session) deliverRest(ctx context.Context) {
+func (s *session) deliverRest() {
 	left := s.client
 	if !ask(left.socket, isConnected) {
 		left = s.server
 	}
 	var stalled, turnless time.Duration // counted in ticks, so that a pause of this host is not blamed on the peer
 	earlier := ask(left.socket, readSendQueue)
-	for ticks := time.Tick(checkEvery); ; {
-		select {
-		case <-ticks:
-		case <-ctx.Done():
-			return
-		}
+	for !s.ended.Load() {
+		time.Sleep(checkEvery)
 		queue, copying := ask(left.socket, readSendQueue), !isClosed(left.written)
 		connected := ask(left.socket, isConnected)
 		stalled += checkEvery

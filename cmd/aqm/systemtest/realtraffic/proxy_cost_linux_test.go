@@ -172,7 +172,7 @@ func TestTableProxyMemory(t *testing.T) {
 	var files syscall.Rlimit
 	require.NoError(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &files))
 	count := int(min(10_000, (files.Cur-100)/2))
-	heading("Proxy", "Open connections", "Peak resident memory (MB)")
+	heading("Proxy", "Open connections", "Peak resident memory (MB)", "After each has been replaced")
 	for _, c := range []struct {
 		name  string
 		flags []string
@@ -182,20 +182,32 @@ func TestTableProxyMemory(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			p, front := startProxy(t, aqm, originServer(t), c.flags...)
-			for range count {
-				conn := ask(t, front, wantEcho, time.Now().Add(patience))
-				defer conn.Close()
-				_, err := conn.Write(bulk[:10_000])
-				require.NoError(t, err)
-				_, err = io.ReadFull(conn, make([]byte, 10_000))
-				require.NoError(t, err)
+			open := make([]net.Conn, count)
+			var peaks [2]float64
+			for round := range peaks {
+				for i, old := range open {
+					if old != nil {
+						old.Close()
+					}
+					open[i] = ask(t, front, wantEcho, time.Now().Add(patience))
+					defer open[i].Close()
+					_, err := open[i].Write(bulk[:10_000])
+					require.NoError(t, err)
+					_, err = io.ReadFull(open[i], make([]byte, 10_000))
+					require.NoError(t, err)
+				}
+				peaks[round] = peakMB(t, p)
 			}
-			status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid))
-			require.NoError(t, err)
-			kilobytes, err := strconv.ParseFloat(string(regexp.MustCompile(`VmHWM:\s+(\d+)`).FindSubmatch(status)[1]), 64)
-			require.NoError(t, err)
-			fmt.Printf("| %s | %d | %.0f |\n", c.name, count, kilobytes*1024/1e6)
-			assert.Less(t, kilobytes*1024/float64(count), 200e6/10_000)
+			fmt.Printf("| %s | %d | %.0f | %.0f |\n", c.name, count, peaks[0], peaks[1])
+			assert.Less(t, peaks[0]*10_000/float64(count), 200.0)
 		})
 	}
+}
+
+func peakMB(t *testing.T, p *process) float64 {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.Process.Pid))
+	require.NoError(t, err)
+	kilobytes, err := strconv.ParseFloat(string(regexp.MustCompile(`VmHWM:\s+(\d+)`).FindSubmatch(status)[1]), 64)
+	require.NoError(t, err)
+	return kilobytes * 1024 / 1e6
 }
