@@ -30,7 +30,8 @@ type Config struct {
 	Framing queue.Framing
 	// CatchUp is how far a late receiver may fall behind Rate and still make it
 	// up, and so the longest burst. The default, 20 ms, rides out a busy
-	// scheduler. Time with nothing to send is never made up.
+	// scheduler. Time with nothing to send is not made up, unless the late
+	// receiver kept the sender waiting.
 	CatchUp time.Duration
 	// Backpressure makes Send wait for room instead of overflowing the queue. The
 	// law still drops or marks; for no loss at all use a Qdisc without one.

@@ -63,6 +63,9 @@ func (l *Link[T]) receive(ctx context.Context, now time.Duration, items []queue.
 			if l.carrier != nil && n < len(items) {
 				l.rest(now)
 			}
+			if l.carrier != nil && n > 0 && l.qdisc.Len() == 0 {
+				l.senderWaited(now) // a transport sends more only when these have been answered
+			}
 		}
 		if n > 0 {
 			l.wakeReceiver()

@@ -3,12 +3,17 @@ package link
 import (
 	"time"
 
+	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/queue"
 )
 
 // maxDeparted bounds the packets that wait outside the Qdisc for a receiver to
 // wake. It is five milliseconds of full-size packets at 10 Gbit/s.
 const maxDeparted = 4096
+
+// heldFade is how much idle time, for each part of Link.held, ends the making up of it. A
+// transport needs a moment to answer, which must not cost it all; a real pause must.
+const heldFade = 4
 
 func (l *Link[T]) shaped() bool { return l.clock.Rate() != 0 }
 
@@ -75,9 +80,9 @@ func (l *Link[T]) depart(now time.Duration, into []queue.Item[T]) bool {
 func (l *Link[T]) charge(item *queue.Item[T]) {
 	// The link was idle until the packet came, unless the packet came late only
 	// because the link kept its sender waiting.
-	if start := item.Arrived - l.held; start > l.clock.Next() {
-		l.clock.Idle(item.Arrived)
-		l.held = 0
+	if idle := tick.Since(item.Arrived-l.held, l.clock.Next()); idle > 0 {
+		l.held = max(l.held-idle/heldFade, 0)
+		l.clock.Idle(item.Arrived - l.held)
 	}
 	cost := uint64(l.framing.Size(int64(item.Meta.Size)))
 	l.clock.Charge(cost)
@@ -86,7 +91,7 @@ func (l *Link[T]) charge(item *queue.Item[T]) {
 	}
 }
 
-// senderWaited notes how much later than its turn a sender got room.
+// senderWaited notes how much later than its turn a sender could go on.
 func (l *Link[T]) senderWaited(now time.Duration) {
 	if l.shaped() {
 		l.held = max(l.held, now-max(l.clock.Next(), now-l.catchUp))

@@ -217,3 +217,37 @@ func TestTUNLeavesNoPacketInTheDeviceAfterAnEmptyRead(t *testing.T) {
 		assert.Equal(t, ms, time.Since(start))
 	})
 }
+
+// The sender keeps 200 µs of packets in flight, and hears of each 20 µs after it is read.
+// That fills an ideal link, but runs dry while the reader rests between batches.
+func TestRateHoldsForAShortWindow(t *testing.T) {
+	const window, packets, packetTime = 20, 5000, 10 * time.Microsecond
+	synctest.Test(t, func(t *testing.T) {
+		tun, device := newTUN(t, link.TUNConfig{Queue: namedLink(t, "fifo", 800*queue.Mbit)})
+		send := func() { device <- numbered(0, 1) }
+		for range window {
+			go send()
+		}
+		start := time.Now()
+		for i := range packets {
+			_, err := readOne(tun)
+			require.NoError(t, err)
+			require.LessOrEqual(t, time.Duration(i)*packetTime, time.Since(start)+ms/2, "it is ahead of the rate")
+			if i+window < packets {
+				time.AfterFunc(2*packetTime, send)
+			}
+		}
+		assert.InEpsilon(t, packets*packetTime, time.Since(start), 0.03)
+
+		time.Sleep(10 * ms)
+		start = time.Now()
+		for range 100 {
+			go send()
+		}
+		for range 100 {
+			_, err := readOne(tun)
+			require.NoError(t, err)
+		}
+		assert.GreaterOrEqual(t, time.Since(start), 99*packetTime, "a real pause is not made up")
+	})
+}
