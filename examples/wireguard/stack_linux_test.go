@@ -106,6 +106,7 @@ func tunnel(tb testing.TB, hosts [2]host, newBind func() conn.Bind) (sender io.W
 		for _, n := range nodes { // netstack panics if it is answering a packet as it closes
 			require.NoError(tb, n.Down())
 		}
+		time.Sleep(50 * time.Millisecond) // it has packets in hand, and nothing tells when they are done
 		nodes[0].Close()
 		nodes[1].Close()
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/examples/internal/harness"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
@@ -31,25 +32,50 @@ type sample struct {
 	cpuPerByte float64 // nanoseconds
 }
 
-// Compare runs the stack bare, behind the default discipline with no rate, and shaped
-// to half of what it has just carried bare. One operation is one turn of the three.
+// Compare runs the stack bare, behind the default discipline with no rate, and shaped to
+// half of what it has just carried bare. Two more runs at that rate tell the Link's cost
+// from the stack's: one in which nothing is dropped, and one with no Link. One operation
+// is one turn of them all.
 func Compare(b *testing.B, name string, stack Stack) {
-	var bare, idle, shaped []sample
+	var bare, idle, shaped, lossless, paced []sample
 	for b.Loop() {
 		if len(bare)%2 == 0 { // so that neither always follows the slow one
-			bare, idle = append(bare, transfer(b, stack, nil)), append(idle, transfer(b, stack, newLink(b, 0)))
+			bare, idle = append(bare, transfer(b, stack, nil)), append(idle, transfer(b, stack, newLink(b, "auto", 0)))
 		} else {
-			idle, bare = append(idle, transfer(b, stack, newLink(b, 0))), append(bare, transfer(b, stack, nil))
+			idle, bare = append(idle, transfer(b, stack, newLink(b, "auto", 0))), append(bare, transfer(b, stack, nil))
 		}
-		half := queue.Rate(bare[len(bare)-1].mbits/2) * queue.Mbit
-		shaped = append(shaped, transfer(b, stack, newLink(b, max(half, queue.Mbit))))
+		half := max(queue.Rate(bare[len(bare)-1].mbits/2), 1) * queue.Mbit
+		shaped = append(shaped, transfer(b, stack, newLink(b, "auto", half)))
+		lossless = append(lossless, transfer(b, stack, newLink(b, "fifo limit=100000", half)))
+		paced = append(paced, transfer(b, pacedAt(stack, half), nil))
 	}
 	fmt.Printf("\n| %s | Goodput (Mbit/s) | Of bare | Processor time (s/GB) | Of bare |\n|---|--:|--:|--:|--:|\n", name)
-	for i, row := range [][]sample{bare, idle, shaped} {
-		fmt.Printf("| %s | %s | %s |\n", []string{"Bare", "`auto`, no rate", "`auto`, half the bare rate"}[i],
+	names := []string{"Bare", "`auto`, no rate", "`auto`, half the bare rate", "A deep `fifo`, half the bare rate", "Bare, written at half the rate"}
+	for i, row := range [][]sample{bare, idle, shaped, lossless, paced} {
+		fmt.Printf("| %s | %s | %s |\n", names[i],
 			cells("%.0f", row, bare, func(s sample) float64 { return s.mbits }),
 			cells("%.2f", row, bare, func(s sample) float64 { return s.cpuPerByte }))
 	}
+}
+
+// pacedAt returns the stack with a sender that sleeps whenever it is ahead of the rate.
+func pacedAt(stack Stack, rate queue.Rate) Stack {
+	return func(b *testing.B, l *link.Link[*link.Datagram]) (io.Writer, io.Reader, func()) {
+		sender, receiver, stop := stack(b, l)
+		return &pacedWriter{sender, rate, time.Now()}, receiver, stop
+	}
+}
+
+type pacedWriter struct {
+	io.Writer
+	rate queue.Rate
+	due  time.Time
+}
+
+func (w *pacedWriter) Write(p []byte) (int, error) {
+	time.Sleep(time.Until(w.due))
+	w.due = w.due.Add(w.rate.Time(int64(len(p))))
+	return w.Writer.Write(p)
 }
 
 // cells returns a median, and the median and quartiles of its ratio to bare in each turn.
@@ -67,8 +93,8 @@ func cells(format string, row, bare []sample, value func(sample) float64) string
 	return fmt.Sprintf(format+" | %.2f (%.2f to %.2f)", values[n/2], ratios[n/2], ratios[n/4], ratios[n-1-n/4])
 }
 
-func newLink(b *testing.B, rate queue.Rate) *link.Link[*link.Datagram] {
-	l, err := harness.NewLink[*link.Datagram](harness.Options{Spec: "auto", Rate: rate})
+func newLink(b *testing.B, spec aqm.Spec, rate queue.Rate) *link.Link[*link.Datagram] {
+	l, err := harness.NewLink[*link.Datagram](harness.Options{Spec: spec, Rate: rate})
 	require.NoError(b, err)
 	return l
 }
