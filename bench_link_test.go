@@ -52,7 +52,7 @@ func BenchmarkLink(b *testing.B) {
 	}
 }
 
-// BenchmarkLinkTable prints a table of docs/results/in-stack.md. One operation is a
+// BenchmarkLinkTable prints docs/results/data/cost-link.csv. One operation is a
 // turn of every passage, each straight after a channel with as many senders.
 func BenchmarkLinkTable(b *testing.B) {
 	const packets = 200_000

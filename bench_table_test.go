@@ -29,7 +29,7 @@ func (s *stopwatch) quantile(q float64) float64 {
 	return s.times[int(q*float64(len(s.times)))]
 }
 
-// BenchmarkTable prints the table of docs/results/performance.md. It runs the loads of
+// BenchmarkTable prints docs/results/data/cost-disciplines.csv. It runs the loads of
 // BenchmarkPair and BenchmarkBatch by turns, so that all meet the same noise. On a
 // shared machine the fast slices show the code, and the slow ones the neighbours.
 func BenchmarkTable(b *testing.B) {

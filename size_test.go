@@ -45,7 +45,7 @@ func idleSize(t *testing.T, spec aqm.Spec, packets int) int {
 	return (liveHeap() - before) / copies
 }
 
-// With AQM_FULL=1 and -v this prints the sizes in docs/results/performance.md.
+// With AQM_FULL=1 and -v this prints docs/results/data/memory-queues.csv.
 func TestIdleQueuesAreSmall(t *testing.T) {
 	t.Log("| Discipline | New | After a few packets |\n|---|--:|--:|")
 	for _, d := range aqm.List() {

@@ -56,7 +56,7 @@ func situations(t *testing.T, sample uint64, draw func(seed uint64) admittest.Si
 	return all
 }
 
-// knownMisses keeps the misses that docs/results/admit.md explains from growing. The aim is none.
+// knownMisses keeps the misses that docs/results/admission.md explains from growing. The aim is none.
 func knownMisses(n int) int {
 	if testenv.Full() {
 		return n

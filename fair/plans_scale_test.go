@@ -78,7 +78,7 @@ func (n *tunnel) cycle(laps int, away []queue.Meta) {
 	}
 }
 
-// BenchmarkPlansTable prints a table of docs/results/plans.md. It runs the loads by
+// BenchmarkPlansTable prints docs/results/data/cost-plans.csv. It runs the loads by
 // turns, so that all meet the same noise.
 func BenchmarkPlansTable(b *testing.B) {
 	const packets = 100_000

@@ -34,7 +34,7 @@ var carriers = []carrier{
 }
 
 // The bounds and the code were worked out on the seeds below 4000, 4142 and 4258. With
-// AQM_FULL=1 and -v this prints the table of docs/results/plans.md.
+// AQM_FULL=1 and -v this prints docs/results/data/plans-model.csv.
 func TestSharesAreTheFluids(t *testing.T) {
 	first, loads := uint64(4000), uint64(4)
 	if testenv.Full() {

@@ -1,14 +1,16 @@
-// Doctables rewrites the measured tables of the manual. From the repository's root:
+// Doctables rewrites the measured figures of the manual. From the repository's root:
 //
-//	go run ./cmd/aqm/internal/doctables [PAGE]...
+//	go run ./cmd/aqm/internal/doctables [NAME | PAGE.md | all]...
 //
-// With no page it does all of docs/results. A page marks a table thus:
+// A name is that of a CSV file in docs/results/data, whose manifest gives its command.
+// Bash runs that, and each Markdown table that it prints replaces one file. Naming a
+// page runs the commands of its own tables, which have no data file. Afterwards, and
+// also with no argument, the plots and tables of docs/results are drawn from the data.
 //
+// A page's table ends at "<!-- end -->", and begins at one of these marks:
+//
+//	<!-- data: NAME [REGEXP that chooses rows] -->
 //	<!-- table: COMMAND -->
-//	<!-- end -->
-//
-// The command is run by bash, and the Markdown tables that it prints replace what
-// stood between the marks.
 package main
 
 import (
@@ -25,26 +27,32 @@ import (
 
 func main() {
 	log.SetFlags(0)
-	pages := os.Args[1:]
-	if len(pages) == 0 {
-		if pages, _ = filepath.Glob("docs/results/*.md"); len(pages) == 0 {
-			log.Fatal("docs/results has no pages here; run this from the repository's root")
+	results, err := open("docs/results")
+	if err != nil {
+		log.Fatalf("%v; run this from the repository's root", err)
+	}
+	for _, name := range os.Args[1:] {
+		if filepath.Ext(name) == ".md" {
+			err = update(name, func(page string) (string, error) { return rewrite(page, run) })
+		} else {
+			err = results.measure(name, run)
+		}
+		if err != nil {
+			log.Fatalf("%s: %v", name, err)
 		}
 	}
-	for _, page := range pages {
-		if err := update(page); err != nil {
-			log.Fatalf("%s: %v", page, err)
-		}
+	if err := results.redraw(); err != nil {
+		log.Fatal(err)
 	}
 }
 
-func update(page string) error {
+func update(page string, change func(string) (string, error)) error {
 	old, err := os.ReadFile(page)
 	if err != nil {
 		return err
 	}
-	text, err := rewrite(string(old), run)
-	if err != nil {
+	text, err := change(string(old))
+	if err != nil || text == string(old) {
 		return err
 	}
 	return outfile.Write(page, func(w io.Writer) error {

@@ -10,33 +10,44 @@ import (
 const end = "<!-- end -->"
 
 var (
-	start = regexp.MustCompile(`(?m)^<!-- table: (.+) -->$`)
 	// row matches a table's row, also as go test logs one.
 	row  = regexp.MustCompile(`^\s*(?:\w+\.go:\d+: )?(\|.*\|)\s*$`)
 	rule = regexp.MustCompile(`^\|( *:?-+:? *\|)+$`)
+	cell = regexp.MustCompile(`((?:\\.|[^|])*)\|`)
+	// markup matches a backquote, or an escaped sign.
+	markup = regexp.MustCompile("`|" + `\\([[:punct:]])`)
 )
 
-// rewrite returns the page with each marked table made again by run.
+// rewrite returns the page with each table that has a command made again by run.
 func rewrite(page string, run func(command string) (string, error)) (string, error) {
+	return fill(page, "table", func(command string) (string, error) {
+		output, err := run(command)
+		if err == nil {
+			output, err = tables(output)
+		}
+		return fmt.Sprintf("```sh\n%s\n```\n\n%s", command, output), err
+	})
+}
+
+// fill replaces what stands between each mark of a kind and its end.
+func fill(page, kind string, content func(argument string) (string, error)) (string, error) {
 	var out strings.Builder
+	start := regexp.MustCompile(`(?m)^<!-- ` + kind + `: (.+) -->$`)
 	for {
 		at := start.FindStringSubmatchIndex(page)
 		if at == nil {
 			return out.String() + page, nil
 		}
-		command := page[at[2]:at[3]]
+		argument := page[at[2]:at[3]]
 		old, rest, closed := strings.Cut(page[at[1]:], end)
-		if !closed || start.MatchString(old) {
-			return "", fmt.Errorf("%q: the table has no %s", command, end)
+		if !closed || strings.Contains(old, "<!--") {
+			return "", fmt.Errorf("%q: the table has no %s", argument, end)
 		}
-		output, err := run(command)
-		if err == nil {
-			output, err = tables(output)
-		}
+		text, err := content(argument)
 		if err != nil {
-			return "", fmt.Errorf("%q: %w", command, err)
+			return "", fmt.Errorf("%q: %w", argument, err)
 		}
-		fmt.Fprintf(&out, "%s\n```sh\n%s\n```\n\n%s\n%s", page[:at[1]], command, output, end)
+		fmt.Fprintf(&out, "%s\n%s\n%s", page[:at[1]], text, end)
 		page = rest
 	}
 }
@@ -56,4 +67,29 @@ func tables(output string) (string, error) {
 		return "", errors.New("it printed no table")
 	}
 	return strings.Join(rows, "\n") + "\n", nil
+}
+
+// cells returns the heading and the rows of one Markdown table, as plain text.
+func cells(table string) (rows [][]string) {
+	for _, line := range strings.Split(strings.TrimSpace(table), "\n") {
+		if rule.MatchString(line) {
+			continue
+		}
+		var texts []string
+		for _, match := range cell.FindAllStringSubmatch(line[1:], -1) {
+			texts = append(texts, markup.ReplaceAllString(strings.TrimSpace(match[1]), "$1"))
+		}
+		rows = append(rows, texts)
+	}
+	return rows
+}
+
+// markdown is the reverse of cells.
+func markdown(rows [][]string) string {
+	var lines []string
+	for _, texts := range rows {
+		escaped := strings.ReplaceAll(strings.Join(texts, "\t"), "|", `\|`)
+		lines = append(lines, "| "+strings.ReplaceAll(escaped, "\t", " | ")+" |\n")
+	}
+	return lines[0] + "|" + strings.Repeat("---|", len(rows[0])) + "\n" + strings.Join(lines[1:], "")
 }

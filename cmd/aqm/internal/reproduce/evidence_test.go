@@ -13,7 +13,7 @@ import (
 	"github.com/aqm/aqm/sim"
 )
 
-// These tests are the evidence for the causes. They log the tables of docs/results/claims.md.
+// These tests are the evidence for the causes. They log docs/results/data/claims-ns2*.csv.
 
 func needNS2(t *testing.T) {
 	t.Helper()

@@ -65,7 +65,7 @@ func requiring(loss float64) func(*sim.Scenario) {
 	return func(s *sim.Scenario) { s.Classes[priorityFlows].Requirement = loss }
 }
 
-// This is the evidence that a setting of ours decides a claim. It logs a table of docs/results/claims.md.
+// This is the evidence that a setting of ours decides a claim. It logs docs/results/data/claims-other-settings.csv.
 func TestOtherSettings(t *testing.T) {
 	testenv.NeedFull(t, "it runs whole experiments")
 	runTrials(t, sim.RunAll, trials)

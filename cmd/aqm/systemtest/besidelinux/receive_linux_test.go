@@ -97,7 +97,7 @@ func receive(t *testing.T, n *network, cc string) (mbps, addedMs float64) {
 	return float64(got.Load()) * 8e-6 / time.Since(start).Seconds(), loaded - idle
 }
 
-// With -v this prints a table of docs/results/downloads.md.
+// With -v this prints docs/results/data/downloads-linux-6.1.csv.
 func TestTableGuestReceives(t *testing.T) {
 	needGuest(t)
 	command := buildCommand(t)

@@ -124,7 +124,7 @@ func (x trial) row(name, whose string, o outcome, verdict string) string {
 	return fmt.Sprintf("| %s | %s | %s | %s | %.1f | %.1f | %.1f | %s |\n", name, whose, goodput, split, o.BulkMs, o.ProbeMs, o.ProbeLossPct, verdict)
 }
 
-// knownMisses are the figures that may differ, by trial. docs/results/cake.md explains them.
+// knownMisses are the figures that may differ, by trial. docs/results/data/manifest.toml explains them.
 var knownMisses = map[string]string{"no-ack-filter": "download"}
 
 func buildCommand(t *testing.T) string {
@@ -134,7 +134,7 @@ func buildCommand(t *testing.T) string {
 	return command
 }
 
-// With -v this prints the table of docs/results/cake.md.
+// With -v this prints docs/results/data/beside-linux.csv.
 func TestTraffic(t *testing.T) {
 	needGuest(t)
 	command := buildCommand(t)

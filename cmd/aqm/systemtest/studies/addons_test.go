@@ -30,7 +30,7 @@ func average(xs []float64) (mean float64) {
 	return mean
 }
 
-// TestAddOnsEarnAPlace prints the first table of docs/results/add-ons.md, and checks
+// TestAddOnsEarnAPlace prints docs/results/data/add-ons.csv, and checks
 // the advice of docs/choosing.md against plain CoDel.
 func TestAddOnsEarnAPlace(t *testing.T) {
 	testenv.NeedFull(t, "a large study")

@@ -82,7 +82,7 @@ func TestAutoGrid(t *testing.T) {
 	publish(table.String())
 }
 
-// sparseMisses are the cells that docs/results/auto.md reports, with the milliseconds
+// sparseMisses are the cells that docs/results/queues.md reports, with the milliseconds
 // that hold there in place of 1. A packet takes 6 ms in each.
 var sparseMisses = map[gridCell]float64{
 	{"reno", 2, 600, 2}: 2, {"cubic", 2, 50, 2}: 2, {"cubic", 2, 600, 32}: 2, {"cubic", 2, 300, 32}: 15,

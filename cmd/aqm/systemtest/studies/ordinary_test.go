@@ -67,7 +67,7 @@ func ordinaryNetworks(discipline string) []ordinary {
 	return all
 }
 
-// An exception is a miss that docs/results/ordinary-networks.md explains, with the bounds
+// An exception is a miss that docs/results/data/manifest.toml explains, with the bounds
 // that hold in its place.
 type exception struct {
 	where       func(ordinary) bool
@@ -79,7 +79,7 @@ var exceptions = map[string]exception{
 	"fq_pie": {func(n ordinary) bool { return n == ordinary{5, 20, 50, 1000, "cubic"} }, busyEnough, 1.05},
 }
 
-// With AQM_FULL=1 and -v this prints the table of docs/results/ordinary-networks.md.
+// With AQM_FULL=1 and -v this prints docs/results/data/ordinary-networks.csv.
 func TestOrdinaryNetworks(t *testing.T) {
 	var table strings.Builder
 	table.WriteString("| Discipline | Lowest utilization | On | Worst mean delay (allowed) | On | Misses |\n|---|---|---|---|---|---|\n")

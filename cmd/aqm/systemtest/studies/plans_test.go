@@ -26,7 +26,7 @@ func (q peerEach) Enqueue(now time.Duration, p *sim.Packet, m queue.Meta) queue.
 }
 
 // Each of 2000 peers has one CUBIC transfer, and one of them also a call of 80 kbit/s.
-// With AQM_FULL=1 and -v this prints the table of docs/results/plans.md.
+// With AQM_FULL=1 and -v this prints docs/results/data/plans-calls.csv.
 func TestTwoThousandPeers(t *testing.T) {
 	testenv.NeedFull(t, "simulates millions of packets")
 	const (
