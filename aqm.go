@@ -1,13 +1,14 @@
-// Package aqm builds active queue management disciplines by name.
+// Package aqm builds queues that keep themselves short. Most users want [New]:
 //
-// A discipline is a queue that keeps itself short: it drops or marks a few
-// packets early, so that senders slow down before a backlog builds. [New] makes
-// one from a [Spec] such as "codel" or "red target=10ms ecn", and [List] names
-// them all.
+//	q, err := aqm.New[[]byte]("auto")
 //
-// The result belongs to one goroutine. Package link makes it safe to share and
-// gives it a rate, package queue states its contract, and the other packages
-// hold the laws for those who would rather configure or compose them in Go.
+// Such a queue, a discipline, drops or marks a few packets early, so that senders
+// slow down before a backlog builds. A [Spec] such as "codel" or "red target=10ms ecn"
+// names one, [List] gives all the names, and [Register] adds your own.
+//
+// The queue belongs to one goroutine. Package link makes it safe to share and gives
+// it a rate, and package queue states its contract. To share the bandwidth of
+// connections, start with package bandwidth instead; to shed requests, with admit.
 package aqm
 
 import (

@@ -73,7 +73,7 @@ func TestDocsLinkToPlacesThatExist(t *testing.T) {
 
 func TestEveryDisciplineIsOnAPage(t *testing.T) {
 	var all string
-	for _, page := range pages(t, "docs/disciplines/*.md") {
+	for _, page := range pages(t, "docs/reference/disciplines.md", "docs/reference/cake.md", "docs/reference/research.md") {
 		all += words(t, page)
 	}
 	for _, d := range aqm.List() {

@@ -44,6 +44,9 @@ func (b Baseline) Retune(n pi.Network) red.Params {
 // REDStability tests RED's parameters against Chen's proposition 4.9, which is
 // sufficient for the linearised TCP loop to be stable but not necessary. The load
 // is L_red·w_q as a share of its bound; the test passes up to 1.
+//
+// The thesis's first and third experiments miss the bound by about a fifth, though its
+// text says that they pass.
 func REDStability(p red.Params, n pi.Network) (load float64, stable bool) {
 	rc := pipe(n)
 	bound := 0.8 * math.Pow(n.Flows, 3) / math.Pow(rc, 5)

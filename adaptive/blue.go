@@ -29,6 +29,7 @@ const (
 // the probability, since no fixed step suits both four flows and four hundred.
 type BLUEConfig struct {
 	// Target is the threshold: a longer queue counts as an overflow.
+	// Without one, BLUE would fill the whole buffer first.
 	Target queue.Size
 	// Increment (δ₁) is added to the probability on an overflow, and Decrement
 	// (δ₂) taken off when the link is idle. If only one is set, δ₁ = 10·δ₂.

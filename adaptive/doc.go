@@ -1,4 +1,7 @@
-// Package adaptive holds laws that learn their operating point.
+// Package adaptive holds laws that tune themselves to the load. Most users name one
+// in a spec:
+//
+//	q, err := aqm.New[[]byte]("ared target=15ms")
 //
 // The max_p rules are parts for RED, to be set as [red.Config.Rule]: [ARED],
 // [WideARED], [Feng], [ReARED], [FARED], [CARED], [PSAND] and [ATRED]. They keep

@@ -107,6 +107,7 @@ type EWMAConfig struct {
 //	l̄ ← mw·l̄ + (1 − mw)·l
 //
 // Make one with NewEWMA.
+// The paper on DEC gives neither M nor mw, so their defaults are ours.
 type EWMA struct {
 	window           lossWindow
 	weight, estimate float64

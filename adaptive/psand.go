@@ -22,6 +22,8 @@ type PSANDConfig struct {
 //
 // The factor is 1 at Coefficient^(−1/Exponent) of the target, so that is where
 // the average settles: at 0.69 of it by default.
+//
+// The printed clamp has the upper bound twice. The lower one here is ARED's, 0.01.
 type PSAND struct{ config PSANDConfig }
 
 // NewPSAND returns a PSAND rule.

@@ -29,6 +29,9 @@ func (FARED) MaxP(s red.Status) float64 {
 // CARED is the rule of Cautious Adaptive RED, Algorithm 4 of Tahiliani's thesis.
 // It takes ReARED's step while the average moves away from the target range, and
 // ARED's otherwise.
+//
+// The thesis does not say which earlier average to compare with, or what a tie means.
+// This takes the one of an interval ago, and on a tie the cautious step.
 type CARED struct{}
 
 // MaxP implements [red.Rule].
@@ -46,6 +49,7 @@ type gains struct{ up, down float64 }
 var refinedGains = gains{up: 0.25, down: 0.17}
 
 // step moves max_p by the distance from the nearer edge of the target range.
+// As printed, the factor could go negative.
 func (g gains) step(s *red.Status, halfWidth float64) float64 {
 	switch low, high := targetRange(s, halfWidth); {
 	case s.Average < low:

@@ -1,5 +1,9 @@
-// Package auto is the default discipline: flow queueing over CoDel, with a
-// target and an interval that each flow finds for itself.
+// Package auto is the default discipline. Most users name it in a spec:
+//
+//	q, err := aqm.New[[]byte]("auto")
+//
+// It is flow queueing over CoDel, with a target and an interval that each flow finds
+// for itself. [New] builds its law in Go, for a fair.FQ.
 //
 // CoDel's 5 ms and 100 ms suit short paths and leave long ones half empty. So a
 // flow starts with a target in proportion to its own round trip, which its
@@ -7,8 +11,6 @@
 // From then on the queue judges each signal by what came of it. If the link went
 // idle, the signal cut too deep and the target rises. If the link stayed full, or
 // the flow took no notice, the target falls, as far as CoDel's defaults.
-//
-// Most programs reach it through aqm.New with an empty spec.
 package auto
 
 import (

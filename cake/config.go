@@ -88,6 +88,9 @@ type Tins uint8
 
 // The ways to sort packets. A tin has priority up to the share of the rate that
 // is given here, and may use more if the others leave it.
+//
+// Voice is EF, VA, CS6 and CS7, and under DiffServ4 also CS4 and CS5. Video is AF2x to
+// AF4x, CS2 and CS3. Bulk is LE and CS1. Where no rate is known, tins take turns by weight.
 const (
 	DiffServ3  Tins = iota // bulk 1/16, best effort, and voice 1/4
 	DiffServ4              // those, and video 1/2
@@ -133,6 +136,10 @@ func (i Isolation) byDestination() bool {
 
 // An AckFilter says what becomes of a queued TCP acknowledgement when a newer one
 // says all that it does. Those that go are counted as [queue.PushedOut].
+//
+// An acknowledgement stays if it has data, a CE mark, a flag other than ACK, ECE and
+// CWR, or an option other than SACK, timestamps and MD5. So does a duplicate, which the
+// sender counts, and one whose ECE or CWR differs from the next packet's.
 type AckFilter uint8
 
 // The kinds of AckFilter.

@@ -1,4 +1,8 @@
-// Package codel implements Controlled Delay (RFC 8289).
+// Package codel implements Controlled Delay (RFC 8289). Most users name it in a spec:
+//
+//	q, err := aqm.New[[]byte]("codel") // or "fq_codel", for a queue for each flow
+//
+// [New] builds the same law in Go.
 //
 // CoDel watches how long each departing packet has waited. Once that has stayed
 // above a target for a whole interval, it signals packets at a rate that rises

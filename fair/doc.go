@@ -1,4 +1,9 @@
-// Package fair holds the disciplines that schedule several queues.
+// Package fair holds the disciplines that schedule several queues. Most users name
+// one in a spec:
+//
+//	q, err := aqm.New[[]byte]("fq_codel peers")
+//
+// These types build them in Go:
 //
 //   - [FQ] gives each flow a queue and a law of its own, and serves sparse flows
 //     first. Over CoDel it is FQ-CoDel (RFC 8290), and over PIE it is FQ-PIE. It

@@ -63,9 +63,8 @@ func ExamplePerPeer() {
 
 // A capped FQ can hold packets and have none to give. Ready says when to ask again.
 func ExamplePeerConfig() {
-	plans := map[uint32]queue.Rate{7: 1200 * queue.Kbit}
 	q, err := fair.NewFQ[int](fair.FQConfig{
-		Peers: &fair.PeerConfig{Rate: func(client uint32) queue.Rate { return plans[client] }},
+		Peers: &fair.PeerConfig{Default: queue.Plan{Cap: 1200 * queue.Kbit}},
 	})
 	if err != nil {
 		log.Fatal(err)

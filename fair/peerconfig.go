@@ -13,6 +13,7 @@ type PeerConfig struct {
 	// cap, in place of Default.Cap. It is asked as each packet leaves and while
 	// its cap holds a peer back, so its answer may change. It must not call the
 	// Qdisc.
+	// In an inner level, a raised answer is noticed only when the old wait ends.
 	//
 	// Deprecated: Give all peers a cap with Default.Cap, and one peer its own with
 	// [queue.Plans.Set], which takes effect at once.

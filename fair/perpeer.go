@@ -39,6 +39,10 @@ type PerPeerConfig[T any] struct {
 // A PerPeer shares a link between peers, or sites, by their plans, and gives each a
 // Qdisc of its own. If those would be flow queues, an FQ with Peers does the same
 // in less time and memory.
+//
+// Under auto or cake, a peer with one flow takes up to 5 KB beside its packets. Up to
+// 512 idle Qdiscs are kept for reuse, with their storage and the state of their flows,
+// which no limit counts. After an idle minute the next call frees all but 16.
 type PerPeer[T any] struct {
 	books queue.Ledger[T]
 	peers *sched.Peers

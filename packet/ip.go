@@ -1,9 +1,11 @@
 // Package packet reads what a queue needs from raw IPv4 and IPv6 packets: size,
-// flow, DSCP, ECN and the flow label.
+// flow, DSCP, ECN and the flow label. Most users want [Classifier.Meta]:
 //
-// [Classifier.Meta] does it in one call. [Parse] gives a view of the header, to
-// classify by address or to rewrite a field. Nothing allocates, and a packet that
-// gives an error is left as it was.
+//	classifier := packet.NewClassifier(0)
+//	meta, err := classifier.Meta(ipPacket)
+//
+// [Parse] gives a view of the header, to classify by address or to rewrite a field.
+// Nothing allocates, and a packet that gives an error is left as it was.
 package packet
 
 import (

@@ -22,6 +22,7 @@ type Network struct {
 // Design returns the gains a and b for a controller sampled hz times a second,
 // by the rule of Hollot, Misra, Towsley and Gong, "On Designing Improved
 // Controllers for AQM Routers Supporting TCP Flows".
+// The crossover is Chen's choice, λ/R.
 func Design(n Network, hz float64) (a, b float64, err error) {
 	if err := check.All("pi",
 		check.Range("Flows", n.Flows, 1, maxFlows),

@@ -1,5 +1,10 @@
-// Package pi implements feedback controllers that hold a queue at a target: the
-// proportional-integral controller with its design rule, REM, and PIE.
+// Package pi implements feedback controllers that hold a queue at a target. Most
+// users want PIE, and name it in a spec:
+//
+//	q, err := aqm.New[[]byte]("pie target=15ms")
+//
+// [NewPIE] builds that law in Go. [New] builds the proportional-integral (PI)
+// controller, whose gains come from [Design], and [NewREM] builds REM.
 package pi
 
 import (

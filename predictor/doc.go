@@ -1,5 +1,7 @@
 // Package predictor lets a law act on the queue that is coming, not the one that
-// it sees.
+// it sees. Most users name the add-on in a spec, with their round trip:
+//
+//	q, err := aqm.New[[]byte]("predictor rtt=600ms law=pie")
 //
 // A signal takes a round trip to reach its sender. Meanwhile a law goes on
 // signalling, overshoots, and on long paths oscillates. The predictor knows which
@@ -10,5 +12,5 @@
 // add-on. [KPI] is its composition with PI and the priority list.
 //
 // Section numbers are those of the thesis on priority-checking AQM for IPv6
-// that docs/disciplines/predictor.md describes.
+// that docs/reference/research.md describes.
 package predictor

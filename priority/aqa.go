@@ -26,6 +26,7 @@ type AQAConfig struct {
 	// Step (a) is the relative change of max_p while few flows are listed.
 	Step float64
 	// Decrease (b) multiplies max_p, and Increase (c) is added to it, while many are.
+	// The default of 0.0935 is as printed, and may be a slip for 0.935.
 	Decrease, Increase float64
 }
 

@@ -58,6 +58,7 @@ type Config struct {
 	// Floor is the part of a fair share that ordinary flows keep, on average.
 	// While listed flows take more than that leaves, they are served as
 	// ordinary too. [Capped] comes to that by degrees.
+	// The thesis has only MaxShare, which does not stop a few flows from taking the link.
 	Floor float64
 
 	// Interval is how often a flow's loss average and alert are updated.
@@ -65,6 +66,7 @@ type Config struct {
 	// Weight (w) is the weight of one interval in the loss average. By default
 	// the average spans ten seconds, and a flow that asks for 1 % and loses 5 %
 	// raises its alert in two.
+	// The thesis's weight would take minutes.
 	Weight float64
 	// Timeout is how long a silent flow stays listed: at least this long, and
 	// at most twice. It is rounded up to whole intervals.

@@ -1,5 +1,8 @@
 // Package priority lets a flow state the loss that it can bear, and protects it
-// without starving the rest.
+// without starving the rest. Most users name the add-on in a spec, and label packets:
+//
+//	q, err := aqm.New[[]byte]("priority law=pie")
+//	m = m.WithLabel(m.Label().WithRequirement(priority.Scale{}.Rank(0.01))) // 1 %
 //
 // A packet carries its requirement as a rank in [queue.Label]; a [Scale] says
 // what loss each rank means. The host sets the rank itself, or from the IPv6
@@ -17,5 +20,5 @@
 // [WRED] and [RIO] keep no list. They favour packets by DSCP drop precedence.
 //
 // Figure and equation numbers are those of the thesis on priority-checking AQM
-// for IPv6 that docs/disciplines/priority.md describes.
+// for IPv6 that docs/reference/research.md describes.
 package priority

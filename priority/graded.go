@@ -25,6 +25,9 @@ var alertWeights = func() (weights [queue.MaxRank + 1]float64) {
 // It pushes nothing out, so it serves as well through [queue.Qdisc.Mark]. At best
 // a flow loses an eighth of what an ordinary one does. The factor of 3 raises the
 // loop's gain as much, unless Config.KeepGain is set.
+//
+// The packet's alert is added when it is used. The thesis adds it into the list, where
+// it would saturate at once.
 type Graded struct {
 	List
 	gain float64 // multiplies every weight

@@ -15,6 +15,7 @@ import (
 // It is the part that [Capped], [Ranked], [Alerted] and [Graded] share, and is made by
 // their constructors. Its memory is fixed, and a listed flow that keeps sending
 // is never displaced by a new one. Ordinary flows take no place in it.
+// They raise no alert either, though as the thesis prints its rule they always would.
 type List struct {
 	law    roles.Law
 	roster *roster // nil until a packet states a requirement

@@ -12,6 +12,9 @@ import (
 //
 // Of the four rules it alone can starve ordinary flows: its Config.Floor is
 // NoFloor unless set.
+//
+// Under Ranked, [Alerted] and [Capped], the list's ranks replace those of a law that is
+// a [queue.Evictor].
 type Ranked struct{ deflector }
 
 // NewRanked returns the list over law, which must serve nothing else.

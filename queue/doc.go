@@ -1,5 +1,10 @@
-// Package queue defines the contract that every discipline keeps, and Queue,
-// the ring that turns a [Law] into a [Qdisc].
+// Package queue defines [Qdisc], the interface of every discipline. Most users get
+// one from aqm.New, and make two calls on it:
+//
+//	q.Enqueue(now, packet, queue.Meta{Size: 1500, Flow: flow})
+//	packet, meta, ok := q.Dequeue(now)
+//
+// [New] makes a Qdisc from a [Law] that you have built in Go.
 //
 // A Law is a few numbers and a rule: pass, mark or drop. A Qdisc stores packets
 // and asks its law about each. One goroutine owns a Qdisc; it has no lock,

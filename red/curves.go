@@ -2,6 +2,8 @@ package red
 
 // Quadratic is the curve of Nonlinear RED (NLRED): milder than the line while the
 // average is low, and as strong at Max.
+// It and [DoubleSlope] are as Tahiliani describes them in "Optimizing Congestion
+// Avoidance and Congestion Control in Wired and Wireless Networks".
 type Quadratic struct{}
 
 // Probability implements [Curve].

@@ -1,5 +1,9 @@
-// Package red implements Random Early Detection, after Floyd and Jacobson,
-// "Random Early Detection Gateways for Congestion Avoidance".
+// Package red implements Random Early Detection. Most users name it in a spec:
+//
+//	q, err := aqm.New[[]byte]("red target=15ms ecn")
+//
+// [New] builds the same law in Go. It is from Floyd and Jacobson, "Random Early
+// Detection Gateways for Congestion Avoidance".
 //
 // RED keeps a moving average of the queue's length and signals arrivals with a
 // probability that rises with it. Its variants are parts of the one [Law]: a

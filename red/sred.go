@@ -34,9 +34,10 @@ type StabilizedConfig struct {
 	Seed uint64
 }
 
-// Stabilized is the SRED of Ott, Lakshman and Wong. It keeps no average: the
-// probability is a step function of the queue's length, scaled by the square of
-// the number of flows. It needs [queue.Meta.Flow].
+// Stabilized is from Ott, Lakshman and Wong, "SRED: Stabilized RED". It keeps no
+// average: the probability is a step function of the queue's length, scaled by the
+// square of the number of flows. It needs [queue.Meta.Flow]. With few flows, its
+// probability is too low to stop a sender that ignores loss.
 type Stabilized struct {
 	flows  zombies
 	coin   coin.Coin

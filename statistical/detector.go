@@ -30,6 +30,7 @@ type DetectorConfig struct {
 	Range float64
 	// Calm is the swing below which the target is longer than it need be; 0.4 by
 	// default, or 4/7 of a Range that is given. The lower threshold h_s is Calm/√3.
+	// The thesis prints 0.04, which could never shrink the queue as its tables show.
 	Calm float64
 }
 

@@ -24,6 +24,7 @@ const (
 	// is not the loop's, which would let a high target outlast its cause by minutes.
 	useMemory = 8.0
 	// samplePeriod is close to the 170 Hz of the paper's ST-PI.
+	// Its ST-RED samples at each packet, at a cost that grows with the link's rate.
 	samplePeriod = 5 * time.Millisecond
 	// heaviest is the most weight that one sample has, however long the gap
 	// before it or short the time constant.
@@ -51,6 +52,7 @@ type Config struct {
 	// Floor and Ceiling bound the target. By default they are five packets, or one
 	// for a law that reads the wait, and half the buffer.
 	// The Ceiling wins over the Floor, and the buffer over both.
+	// The thesis bounds nothing.
 	Floor, Ceiling queue.Size
 	// Budget is the target beyond which it grows only while more than a twentieth
 	// of the link goes unused, and to which it returns once the link is full. Without

@@ -1,8 +1,10 @@
 // Package queuetest checks that a Law or a Qdisc keeps the contract of package
-// queue. Every discipline of this module passes it.
+// queue. Most users want [Run]:
 //
-// Its properties run on random call sequences from a fixed seed. The flags of
-// pgregory.net/rapid, such as -rapid.seed and -rapid.checks, change them.
+//	queuetest.Run(t, queuetest.ForLaw(newLaw))
+//
+// Every discipline of this module passes it. It makes random calls from a fixed seed.
+// The flags of pgregory.net/rapid, such as -rapid.seed and -rapid.checks, change them.
 package queuetest
 
 import (

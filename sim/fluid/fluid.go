@@ -1,5 +1,7 @@
-// Package fluid runs a [sim.Scenario] as delay equations instead of packets, for
-// links too big to simulate: its cost does not depend on the number of flows.
+// Package fluid runs a [sim.Scenario] as delay equations instead of packets, so its
+// cost does not depend on the number of flows. Most users want [Run]:
+//
+//	result, err := fluid.Run(ctx, sim.Dumbbell{Qdisc: "pi", Flows: 100}.Scenario())
 //
 // The model is that of Misra, Gong and Towsley, as Chen (§4.2) and Tahiliani
 // (chapter 5) give it: one mean window for each class of flows, and one queue.

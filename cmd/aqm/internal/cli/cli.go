@@ -21,6 +21,7 @@ import (
 type command struct {
 	summary string // one line
 	args    string // the positional arguments, as help shows them; "" if it takes none
+	notes   string // what help says after the flags; it starts with an empty line
 	setup   func(flags *pflag.FlagSet) runner
 }
 
@@ -89,7 +90,7 @@ func dispatch(ctx context.Context, out streams, name string, args []string) erro
 	flags := pflag.NewFlagSet("aqm "+name, pflag.ContinueOnError)
 	flags.SortFlags = false
 	flags.Usage = func() {
-		fmt.Fprintf(out.stdout, "%s.\n\nUsage: aqm %s [flags] %s\n\n%s", c.summary, name, c.args, flags.FlagUsagesWrapped(100))
+		fmt.Fprintf(out.stdout, "%s.\n\nUsage: aqm %s [flags] %s\n\n%s%s", c.summary, name, c.args, flags.FlagUsagesWrapped(100), c.notes)
 	}
 	flags.SetOutput(io.Discard)
 	run := c.setup(flags)

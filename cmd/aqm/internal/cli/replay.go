@@ -25,10 +25,31 @@ type replayFlags struct {
 	write       string
 }
 
+const replayNotes = `
+FILE is pcap, pcapng, the modified pcap of FRITZ!Box routers, or CSV with the columns time and size.
+It may be gzipped, and - is standard input. It is streamed, so it may have any length.
+
+In a capture, the first IP header gives a packet's flow, DSCP and ECN. It is found behind:
+  Ethernet        VLAN tags, PPPoE, MPLS and its pseudowires, LLC/SNAP, 802.1ah, 802.1BR,
+                  unencrypted MACsec, and the tags of Broadcom, Cisco and Marvell switches
+  other lines     PPP, Cisco HDLC, Frame Relay, SLIP, ATM with LLC, and DOCSIS
+  open Wi-Fi      802.11, with or without radiotap, PPI, Prism or AVS; meshes; the first packet
+                  of an A-MSDU
+  a host          raw IP, loopback, Linux's any device, NFLOG, PKTAP, pflog, enc, IPNET,
+                  InfiniBand, and Junos on Ethernet
+Other frames are queued by their length, as one flow without ECN. A packet that was captured only
+in part counts at its full length. A mark mends the IPv4 checksum, but not a frame's check sequence.
+
+The link sends whenever it is free, after all arrivals of that instant. A packet that is stamped
+earlier than the one before it arrives together with that one. If the file is damaged, the packets
+before the damage are printed, the exit status is 1, and no capture is written.
+`
+
 func init() {
 	commands["replay"] = command{
 		summary: "Feed a capture or a CSV trace through a queue, and print each packet's fate",
 		args:    "FILE",
+		notes:   replayNotes,
 		setup: func(flags *pflag.FlagSet) runner {
 			f := new(replayFlags)
 			flags.Var(&f.specs, "qdisc", "the discipline (default "+aqm.Spec("").String()+")")

@@ -20,9 +20,38 @@ func init() {
 	commands["sim"] = command{
 		summary: "Simulate disciplines on a dumbbell, or on the network of a scenario file",
 		args:    "[SCENARIO.toml]",
+		notes:   simNotes,
 		setup:   setupSim,
 	}
 }
+
+const simNotes = `
+A sweep may vary:
+  a flag                      flows, rate, rtt, size, limit, ecn, cc, priority, requirement,
+                              duration, warmup or trace
+  a key of the specs          target=5ms,15ms; write qdisc.rtt for a key that is also a flag
+  a key of an inner law       alpha=1,2; write qdisc.law.rtt for a key that the outer spec has too
+  a key of the links          link.loss=0,1% for all, or link.0.rate=5mbit,50mbit for one
+  a key of the classes        class.rtt=50ms,500ms for all, or class.web.flows=10,100 for one
+It takes up to 100 values. A spec that sets the key keeps its own value. The keys inside wireless,
+shaper and change cannot be swept. The scenario is read for each value, so it cannot be a pipe.
+
+The main JSON keys:
+  utilization_pct             the share of the bottleneck's capacity in use
+  loss_pct, mark_pct          shares of the packets that arrive at the discipline
+  queue_mean, queue_stddev    its length in packets, weighted by time
+  delay_*                     the time that packets wait in it; p50 is the median
+  fairness                    Jain's index of the TCP flows' goodput, which is 1 if all are equal
+  classes                     the figures of each class of flows
+  priority_*, ordinary_*      the loss and mean goodput of long TCP flows with and without a
+                              requirement at the start
+  probe_delay_*               the time in all queues of the light flow that a trace or autorate adds
+  probe_added_*               that time, less what it would have waited on the empty trace
+  buffer_*                    the delay and loss in the FIFO of a link whose rate is being found
+  sweep                       the setting and its value
+  difference                  this discipline less the first, taken seed by seed; in a sweep of
+                              one discipline, this value less the first
+`
 
 // defaultSamples is the length of a time series whose spacing is not given.
 const defaultSamples = 2000

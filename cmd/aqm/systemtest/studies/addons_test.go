@@ -31,7 +31,7 @@ func average(xs []float64) (mean float64) {
 }
 
 // TestAddOnsEarnAPlace prints docs/results/data/add-ons.csv, and checks
-// the advice of docs/choosing.md against plain CoDel.
+// the advice of docs/reference/disciplines.md against plain CoDel.
 func TestAddOnsEarnAPlace(t *testing.T) {
 	testenv.NeedFull(t, "a large study")
 	specs := []aqm.Spec{

@@ -71,7 +71,8 @@ func trials() []trial {
 	}
 }
 
-// TestChoosing prints the table of docs/choosing.md, and checks its advice.
+// TestChoosing prints a table of RFC 7928's scenarios, and checks the advice of
+// docs/reference/disciplines.md.
 func TestChoosing(t *testing.T) {
 	specs := []aqm.Spec{"auto", "fq_codel", "fifo"}
 	if testenv.Full() {

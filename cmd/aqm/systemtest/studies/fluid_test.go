@@ -16,7 +16,8 @@ import (
 )
 
 // The model applies to twenty flows or more, with windows of 1 to 25 packets,
-// under a law that signals at random. The log is the table in docs/command/fluid.md.
+// under a law that signals at random. The log gives the model's mean queue, in per
+// cent above the packet simulator's.
 func TestFluidQueueMatchesPackets(t *testing.T) {
 	const ms = time.Millisecond
 	specs := []aqm.Spec{"red", "red min=50 max=150", "ared", "pi", "pie", "rem", "lred", "kpi"}

@@ -1,4 +1,4 @@
-// Package scenario reads and writes the simulator's scenario files, which docs/command/scenarios.md
+// Package scenario reads and writes the simulator's scenario files, which docs/reference/simulator.md
 // describes.
 package scenario
 
