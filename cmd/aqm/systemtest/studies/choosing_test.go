@@ -71,7 +71,7 @@ func trials() []trial {
 	}
 }
 
-// TestChoosing prints a table of RFC 7928's scenarios, and checks the advice of
+// TestChoosing prints docs/results/data/rfc7928.csv, and checks the advice of
 // docs/reference/disciplines.md.
 func TestChoosing(t *testing.T) {
 	specs := []aqm.Spec{"auto", "fq_codel", "fifo"}
@@ -79,7 +79,7 @@ func TestChoosing(t *testing.T) {
 		specs = []aqm.Spec{"auto", "cake", "fq_codel", "codel", "pie", "predictor", "ared", "fifo"}
 	}
 	var table strings.Builder
-	table.WriteString("| |")
+	table.WriteString("| Scenario |")
 	for _, spec := range specs {
 		fmt.Fprintf(&table, " `%s` |", spec)
 	}

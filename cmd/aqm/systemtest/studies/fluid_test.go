@@ -2,6 +2,7 @@ package studies_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -16,8 +17,7 @@ import (
 )
 
 // The model applies to twenty flows or more, with windows of 1 to 25 packets,
-// under a law that signals at random. The log gives the model's mean queue, in per
-// cent above the packet simulator's.
+// under a law that signals at random. This prints docs/results/data/simulator-fluid.csv.
 func TestFluidQueueMatchesPackets(t *testing.T) {
 	const ms = time.Millisecond
 	specs := []aqm.Spec{"red", "red min=50 max=150", "ared", "pi", "pie", "rem", "lred", "kpi"}
@@ -33,21 +33,26 @@ func TestFluidQueueMatchesPackets(t *testing.T) {
 			sim.Dumbbell{Rate: 25 * queue.Mbit, RTT: 250 * ms, Flows: 120},
 			sim.Dumbbell{Rate: 100 * queue.Mbit, RTT: 80 * ms, Flows: 800})
 	}
-	t.Log(specs)
+	var table strings.Builder
+	table.WriteString("| Network |")
+	for _, spec := range specs {
+		fmt.Fprintf(&table, " `%s` |", spec)
+	}
+	table.WriteString("\n|---|" + strings.Repeat("--:|", len(specs)))
 	for _, d := range networks {
 		d.Duration, d.Warmup = 120*time.Second, 40*time.Second
 		name := fmt.Sprintf("%v, %v, %d flows, ECN %v %s", d.Rate, d.RTT, d.Flows, d.ECN, d.CC)
-		row := "| " + name
+		fmt.Fprintf(&table, "\n| %s |", strings.TrimSpace(name))
 		for i, packets := range beside(t, d.Scenario(), specs...) {
 			solved, err := fluid.Run(t.Context(), d.Scenario().WithQdisc(specs[i]))
 			require.NoError(t, err)
 			want, got := packets.Links[0], solved.Links[0]
 			assert.InEpsilon(t, want.QueueMean, got.QueueMean, 0.15, "%s: %s", specs[i], name)
 			assert.InEpsilon(t, want.UtilizationPct, got.UtilizationPct, 0.15, "%s: %s", specs[i], name)
-			row += fmt.Sprintf(" | %+.0f", 100*(got.QueueMean/want.QueueMean-1))
+			fmt.Fprintf(&table, " %+.0f |", 100*(got.QueueMean/want.QueueMean-1))
 		}
-		t.Log(row + " |")
 	}
+	publish(table.String() + "\n")
 }
 
 // A million flows on 100 Gbit/s have the share of the link that 200 have on 20 Mbit/s.
