@@ -12,6 +12,9 @@ import (
 // share that it kept while it was held. That suits a cap of up to 8/9 of the rate.
 const framesKept = 8
 
+// mostKeptFor bounds the siblings that count for that, so that the longest stride does not overflow.
+const mostKeptFor = 1 << 14
+
 // Memory is how long a member may be idle before it is a newcomer again.
 const Memory = 2 * time.Second
 
@@ -155,7 +158,7 @@ func (n *Node) roundKept() int64 {
 	if n.CapRate() == 0 {
 		return 0
 	}
-	return min(n.tree.round, n.span(int64(n.tree.busy)*framesKept*shaper.Frame))
+	return min(n.tree.round, n.span(int64(min(n.tree.busy, mostKeptFor))*framesKept*shaper.Frame))
 }
 
 // forfeitGuarantee takes from a member what its guarantee gave while it was held, but

@@ -13,8 +13,9 @@ import (
 
 const (
 	// fullStride is the virtual time that a byte takes at a weight of one.
-	fullStride = 1 << 24
-	longAgo    = time.Duration(math.MinInt64)
+	fullStride    = 1 << 24
+	longestStride = fullStride << 10
+	longAgo       = time.Duration(math.MinInt64)
 )
 
 // A Node is a tenant, a client or a flow. It must be added to a Tree before use.
@@ -33,7 +34,7 @@ type Node struct {
 	notBefore time.Duration // see Hold
 	guarantee shaper.Clock  // runs in the Tree's promised time
 
-	stride int32  // virtual time for each byte
+	stride int64  // virtual time for each byte
 	size   uint32 // of its next turn, as far as that is known
 	last   uint32 // the size of its last ordinary turn
 	paid   uint32 // the bytes that it had waited for, if it left before its share's turn
@@ -87,7 +88,7 @@ func (n *Node) Prune() { n.children = nil }
 func (n *Node) Busy() bool { return n.busy }
 
 // Weight returns n's weight, and at least one.
-func (n *Node) Weight() int { return max(fullStride/int(n.stride), 1) }
+func (n *Node) Weight() int { return int(max(fullStride/n.stride, 1)) }
 
 // CapRate returns n's cap, or zero for none.
 func (n *Node) CapRate() queue.Rate {
@@ -101,10 +102,10 @@ func (n *Node) CapRate() queue.Rate {
 // adapter. What n owes, it goes on to pay on the new terms.
 func (n *Node) SetPlan(now time.Duration, p queue.Plan) { n.SetPart(now, p, 1) }
 
-// SetPart is SetPlan with a fraction of the plan's weight. No weight falls below 1/128.
+// SetPart is SetPlan with a fraction of the plan's weight. No weight falls below 1/1024.
 func (n *Node) SetPart(now time.Duration, p queue.Plan, fraction float64) {
 	t := n.tree
-	if stride := int32(min(fullStride/float64(cmp.Or(p.Weight, 1))/fraction, math.MaxInt32)); stride != n.stride {
+	if stride := int64(min(fullStride/float64(cmp.Or(p.Weight, 1))/fraction, longestStride)); stride != n.stride {
 		ahead := max(n.ahead(), -n.lead())
 		n.stride = stride
 		n.tag = t.virtual + n.span(ahead)
@@ -147,11 +148,11 @@ func (n *Node) Hold(now, until time.Duration) {
 }
 
 // span returns the virtual time that n takes for so many bytes.
-func (n *Node) span(bytes int64) int64 { return bytes * int64(n.stride) }
+func (n *Node) span(bytes int64) int64 { return bytes * n.stride }
 
 // ahead returns the bytes that n has had beyond its share. They are negative if it
 // is owed some.
-func (n *Node) ahead() int64 { return (n.tag - n.tree.virtual) / int64(n.stride) }
+func (n *Node) ahead() int64 { return (n.tag - n.tree.virtual) / n.stride }
 
 // finish returns the virtual time at which n's next turn is paid for.
 func (n *Node) finish() int64 { return n.tag + n.span(int64(n.size)) }
