@@ -35,7 +35,7 @@ linters:
             - ${base-path}/**.go
             - "!${base-path}/{cmd,examples,.ci}/**"
             - "!${base-path}/{queue/queuetest,internal/soak,internal/admittest}/*.go"
-            - "!${base-path}/bandwidth/promlimit/*.go"
+            - "!${base-path}/{bandwidth/promlimit,bandwidth/fleet,internal/storeurl}/*.go"
             - "!$test"
           list-mode: strict
           allow:
@@ -48,6 +48,9 @@ linters:
             - {pkg: github.com/aqm/aqm/cmd, desc: it is a higher layer}
             - {pkg: github.com/aqm/aqm/examples, desc: it is a higher layer}
             - {pkg: github.com/aqm/aqm/bandwidth/promlimit, desc: it links Prometheus}
+            - {pkg: github.com/aqm/aqm/bandwidth/fleet, desc: it links a Redis client}
+            - {pkg: github.com/aqm/aqm/internal/storeurl, desc: it links a Redis client}
+            - {pkg: github.com/aqm/aqm/internal/redistest, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/queue/queuetest, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/internal/admittest, desc: it is for tests}
             - {pkg: github.com/aqm/aqm/internal/soak, desc: it is for tests}
@@ -63,6 +66,17 @@ linters:
             - $gostd
             - github.com/prometheus/client_golang/prometheus$
             - github.com/aqm/aqm/bandwidth$
+        fleet:
+          files:
+            - ${base-path}/{bandwidth/fleet,internal/storeurl}/*.go
+            - "!$test"
+          list-mode: strict
+          allow:
+            - $gostd
+            - github.com/redis/go-redis/v9
+            - github.com/aqm/aqm/bandwidth$
+            - github.com/aqm/aqm/bandwidth/internal/lease$
+            - github.com/aqm/aqm/internal/
         leaves:
           files:
             - ${base-path}/{ecn,internal/{check,iphdr,ramp,rng,suggest,tick,units}}/*.go
@@ -91,7 +105,7 @@ linters:
           files:
             - ${base-path}/{red,pi,codel,packet,link,autorate}/*.go
             - ${base-path}/internal/**.go
-            - "!${base-path}/internal/{catalog,preset,admittest}/*.go"
+            - "!${base-path}/internal/{catalog,preset,admittest,storeurl}/*.go"
             - "!$test"
           list-mode: strict
           allow:

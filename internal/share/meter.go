@@ -1,7 +1,6 @@
 package share
 
 import (
-	"cmp"
 	"math"
 	"time"
 
@@ -43,11 +42,13 @@ type Meter struct {
 
 // A Reading is what a Meter has measured since the last.
 type Reading struct {
-	Meter, Parent *Meter // the whole Scheduler's has no Parent
-	Tenant        bool
+	Meter, Parent *Meter     // Parent is that of its tenant, if that is under a limit
+	Total, Tenant bool       // it is of the whole Scheduler, or of a tenant
 	Plan          queue.Plan // whole; the Scheduler's rate is a Cap
 	Bytes         uint64
 	Waited        time.Duration // for how long at least one flow waited
+	Waiting       bool          // one still does
+	Gone          bool          // it has no flows left
 }
 
 // meters are those of a Scheduler that is in a fleet. Other Schedulers have the zero value.
@@ -161,17 +162,21 @@ func (s *Scheduler) Read(to []Reading, opening Lease) []Reading {
 func (s *Scheduler) read(now time.Duration, m *Meter) Reading {
 	c, bytes := m.client, s.bytesOf(m.client)
 	m.timeWait(now)
-	r := Reading{Meter: m, Plan: m.plan, Bytes: bytes - min(m.bytes, bytes)}
+	r := Reading{Meter: m, Total: c == nil, Plan: m.plan, Bytes: bytes - min(m.bytes, bytes)}
 	if !c.barred() {
-		r.Waited = m.waited
+		r.Waited, r.Waiting = m.waited, m.waiting
 	}
 	m.bytes, m.waited = max(m.bytes, bytes), 0 // bytes that were returned have been read once
-	if c != nil {
-		r.Parent = cmp.Or(s.meters.of[c.tenant()], s.meters.of[nil])
-		r.Parent.needed = s.meters.pass
-		r.Tenant = c.node.Value == c
-		if s.rate(c.tenant()) == 0 { // such a tenant has no Reading
-			r.Parent = s.meters.of[nil]
+	if c == nil {
+		return r
+	}
+	r.Tenant = c.node.Value == c
+	r.Gone = !r.Tenant && !c.hasFlow
+	if tenant := c.tenant(); tenant != nil && s.meters.of[tenant] != nil {
+		parent := s.meters.of[tenant]
+		parent.needed = s.meters.pass
+		if s.rate(tenant) != 0 {
+			r.Parent = parent
 		}
 	}
 	return r
