@@ -12,6 +12,7 @@ import (
 
 	"github.com/aqm/aqm/cmd/aqm/internal/proxy"
 	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/storeurl"
 )
 
 // proxyFlags are the proxy's settings, from its command line, its file or both.
@@ -39,6 +40,7 @@ func (p *proxyFlags) declare(flags *pflag.FlagSet) {
 	flags.Func("accept-proxy", "`addresses` or subnets, with commas between, that must send a PROXY header and are believed", p.addTrusted)
 	flags.Func("send-proxy", "send the server a PROXY header of this `version`: v1 or v2", p.setSendProxy)
 	flags.StringVar(&p.State, "state", "", "keep the usage of quotas in this `file`, or off (default: the name of --config with .state added)")
+	flags.StringVar(&p.Store, "store", "", "share every rate and quota with the proxies on the Redis or Valkey server at this `URL`, such as redis://host:6379")
 	flags.StringVar(&p.Metrics, "metrics", "", "serve Prometheus's /metrics at this `address`, such as 127.0.0.1:9100")
 	flags.Var(timeFlag(&p.Drain), "drain", "how long open connections may go on after SIGINT or SIGTERM")
 	flags.Var(timeFlag(&p.every), "stats", "print each client's counters this often, as well as on SIGUSR1 and at the end")
@@ -47,7 +49,7 @@ func (p *proxyFlags) declare(flags *pflag.FlagSet) {
 
 // fixed returns the keys that a reload cannot change.
 func (p *proxyFlags) fixed() map[string]any {
-	return map[string]any{"listen": p.Listen, "metrics": p.Metrics, "state": p.State, "max_conns": p.MaxConns, "stats": p.every, "json": p.asJSON}
+	return map[string]any{"listen": p.Listen, "metrics": p.Metrics, "state": p.State, "store": p.Store, "max_conns": p.MaxConns, "stats": p.every, "json": p.asJSON}
 }
 
 func (p *proxyFlags) addTrusted(list string) error {
@@ -77,9 +79,18 @@ func (p *proxyFlags) checkRanges() error {
 		check.Optional("--idle-timeout", p.IdleTimeout, 10*time.Millisecond, 30*24*time.Hour),
 		check.Range("--drain", p.Drain, 0, 24*time.Hour),
 		check.Optional("--stats", p.every, 10*time.Millisecond, 24*time.Hour),
+		p.checkStore(),
 	)
 	if err != nil {
 		return usageError{err}
+	}
+	return nil
+}
+
+// checkStore does not show the URL, which may hold a password.
+func (p *proxyFlags) checkStore() error {
+	if _, _, err := storeurl.Parse(p.Store); p.Store != "" && err != nil {
+		return fmt.Errorf("--store: %w", err)
 	}
 	return nil
 }

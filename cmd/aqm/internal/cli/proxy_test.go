@@ -89,3 +89,15 @@ func TestAClientRateWorksAlone(t *testing.T) {
 	require.Zero(t, status, stderr)
 	require.Contains(t, stderr, "at any rate, each client at up to 1Mbit")
 }
+
+func TestABadStoreIsRefusedAndNotShown(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const store = "redis://:sec/ret@127.0.0.1:1"
+	saveProxyFile(t, "p.toml", "to = '127.0.0.1:9'\nstore = '"+store+"'\n")
+	for flags, want := range map[string]string{"--config p.toml": "line 4: store:", "--listen :0 --to 127.0.0.1:9 --rate off --store " + store: "--store:"} {
+		status, stdout, stderr := runLine(t.Context(), "proxy --check "+flags)
+		require.NotZero(t, status)
+		require.Contains(t, stderr, want)
+		require.NotContains(t, stdout+stderr, "sec/")
+	}
+}

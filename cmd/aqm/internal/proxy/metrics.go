@@ -60,6 +60,7 @@ func (p *Proxy) serveMetrics() *http.Server {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(promlimit.New(p.Limiter, labelledClients), p.events,
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(p.storeMetrics()...)
 	prometheus.WrapRegistererWithPrefix("server_", registry).MustRegister(promlimit.New(p.toServer, labelledClients))
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))

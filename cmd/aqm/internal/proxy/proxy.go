@@ -18,6 +18,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aqm/aqm/bandwidth"
+	"github.com/aqm/aqm/bandwidth/fleet"
 )
 
 const (
@@ -37,6 +38,7 @@ type Config struct {
 	Listen   string      // as host:port
 	Metrics  string      // likewise; empty for none
 	State    string      // the file that keeps the usage of quotas; empty for none
+	Store    string      // the URL of a fleet's store; empty for none
 	MaxConns int         // clients beyond it wait in the kernel's backlog
 	Warn     func(error) // must not block
 
@@ -62,7 +64,8 @@ type Proxy struct {
 	listener, metrics net.Listener
 	maxConns          int
 	watcher           *watcher
-	starved           atomic.Int32 // clients that wait for a file descriptor to dial with
+	member            *fleet.Member // nil without Config.Store
+	starved           atomic.Int32  // clients that wait for a file descriptor to dial with
 
 	changing  sync.Mutex // guards used, and each change of the Limiter's terms
 	used      usage
@@ -122,10 +125,14 @@ func Listen(c Config) (*Proxy, error) {
 	if err == nil && c.State != "" && c.Plans.quotas {
 		err = checkWritable(c.State, p.saved)
 	}
+	if err == nil && c.Store != "" {
+		p.member, err = fleet.Join(p.Limiter, c.Store)
+	}
 	if err == nil {
 		p.watcher, err = newWatcher()
 	}
 	if err != nil {
+		p.leaveFleet()
 		p.listener.Close()
 		if p.metrics != nil {
 			p.metrics.Close()
@@ -163,6 +170,9 @@ func (p *Proxy) Run(ctx context.Context) error {
 	var jobs sync.WaitGroup
 	jobs.Go(func() { p.repeat(cut, saveEvery, p.save) })
 	jobs.Go(func() { p.repeat(cut, time.Second, eachMinute(p.followTimetables)) })
+	if p.member != nil {
+		jobs.Go(func() { p.repeat(cut, time.Second, p.followStore()) })
+	}
 
 	var open sync.WaitGroup
 	var collector thrift
@@ -184,6 +194,7 @@ func (p *Proxy) Run(ctx context.Context) error {
 	open.Wait()
 	cutAll()
 	jobs.Wait()
+	p.leaveFleet()
 	return p.save()
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/bandwidth"
+	"github.com/aqm/aqm/bandwidth/fleet"
 )
 
 // shownClients is how many of the busiest clients, and of the fastest paths, a Report's text lists.
@@ -18,8 +19,9 @@ const shownClients = 20
 type Report struct {
 	Seconds float64 `json:"seconds"` // since the Proxy started
 	Traffic
-	Clients []Traffic `json:"clients"` // the busiest first
-	Paths   []Path    `json:"paths,omitempty"`
+	Clients []Traffic    `json:"clients"` // the busiest first
+	Paths   []Path       `json:"paths,omitempty"`
+	Store   *fleet.Stats `json:"store,omitempty"`
 }
 
 // A Path is what is known of the way to or from one host, under Rate.Auto or AutoRead.
@@ -64,7 +66,7 @@ func (p *Proxy) Reporter() func() Report {
 			latest[s.Client] = s
 			return Traffic{s.Client, s.Conns, way(s.Write, earlier[s.Client].Write), way(s.Read, earlier[s.Client].Read), s.Tenant, s.Used, s.OverQuota}
 		}
-		r := Report{Seconds: now.Sub(start).Seconds(), Traffic: traffic(p.Stats()), Clients: []Traffic{}, Paths: p.paths()}
+		r := Report{Seconds: now.Sub(start).Seconds(), Traffic: traffic(p.Stats()), Clients: []Traffic{}, Paths: p.paths(), Store: p.storeStats()}
 		for _, s := range p.Clients() {
 			r.Clients = append(r.Clients, traffic(s))
 		}
@@ -115,5 +117,8 @@ func (r Report) String() string {
 		fmt.Fprintf(table, "%s %s\t%s\t%.2f\t%.1f\t\n", p.Way, p.Remote, p.State, p.Mbps, p.RTTMs)
 	}
 	table.Flush()
+	if r.Store != nil {
+		fmt.Fprintln(&b, describeStore(*r.Store))
+	}
 	return b.String()
 }
