@@ -136,11 +136,7 @@ func (p *proxyFlags) summary() string {
 	if p.AutoRead {
 		unset = "the rate of the link that it receives over"
 	}
-	down, up := cmp.Or(p.Down.String(), unset), cmp.Or(p.Up.String(), unset)
-	text := fmt.Sprintf("to %s at %s", p.To, down)
-	if up != down {
-		text += fmt.Sprintf(" down and %s up", up)
-	}
+	text := fmt.Sprintf("to %s at %s", p.To, eachWay(cmp.Or(p.Down.String(), unset), cmp.Or(p.Up.String(), unset)))
 	if p.ClientRate.Given() {
 		text += fmt.Sprintf(", each client at up to %v", p.ClientRate)
 	}

@@ -113,3 +113,15 @@ func TestRelayNotesRequirementsThatNothingUses(t *testing.T) {
 		assert.Equal(t, noted, strings.Contains(stderr, "auto has none"), flags)
 	}
 }
+
+func TestEachDirectionOfARouterHasItsRate(t *testing.T) {
+	for flags, want := range map[string]string{
+		"--down 2mbit --rate 1mbit": `(?s)clients > server rate 1Mbit.*server > clients rate 2Mbit`,
+		"--up 3mbit":                `(?s)clients > server rate 3Mbit.*server > clients rate 0`,
+		"--rate 1mbit --up AUTO":    `(?s)clients > server rate 0.*server > clients rate 1Mbit`,
+	} {
+		status, stdout, stderr := runLine(stopped(t), "relay --listen 127.0.0.1:0 --to 127.0.0.1:9 "+flags)
+		require.Zero(t, status, stderr)
+		assert.Regexp(t, want, stdout, flags)
+	}
+}

@@ -36,12 +36,13 @@ func New(c Config) (*Bridge, error) {
 	if err != nil {
 		return nil, err
 	}
+	up, down := c.Paces()
 	rightward := direction{
-		lane: out, classifier: packet.NewClassifier(0), clump: c.clump(),
+		lane: out, classifier: packet.NewClassifier(0), clump: clump(up),
 		edge: priority.Edge{ByDSCP: c.ByDSCP}, readLabels: c.ReadLabels, writeLabels: c.WriteLabels || c.Edge,
 	}
 	leftward := rightward
-	leftward.lane, leftward.toPeers = back, true
+	leftward.lane, leftward.toPeers, leftward.clump = back, true, clump(down)
 	rightward.edge.Override = c.Edge
 	return &Bridge{&rightward, &leftward}, nil
 }
@@ -55,6 +56,7 @@ func (b *Bridge) Run(ctx context.Context, left, right io.ReadWriteCloser) error 
 		right.Close()
 		return errors.New("only one of the devices has offloads")
 	}
+	left, right = pace(b.rightward.lane.Limiter, left), pace(b.leftward.lane.Limiter, right)
 	group, ctx := errgroup.WithContext(ctx)
 	run := func(d *direction, from io.Reader, to io.Writer) {
 		group.Go(func() error { d.read(from); return nil })
@@ -81,7 +83,7 @@ type direction struct {
 	lane       *forward.Lane[header]
 	classifier *packet.Classifier
 	toPeers    bool // the peers are the hosts on the left
-	clump      int  // see Config.clump
+	clump      int  // see the function
 
 	edge                    priority.Edge
 	readLabels, writeLabels bool

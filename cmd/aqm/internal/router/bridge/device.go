@@ -19,12 +19,16 @@ import (
 const longestClump = 250 * time.Microsecond
 
 // clump returns the most bytes that are joined into one write.
-func (c Config) clump() int {
-	return int(min(float64(c.Rate)/8*longestClump.Seconds(), forward.MaxPacket))
+func clump(p forward.Pace) int {
+	return int(min(float64(p.Rate)/8*longestClump.Seconds(), forward.MaxPacket))
 }
 
-// WantsOffloads reports whether the rate is high enough for packets to be joined.
-func (c Config) WantsOffloads() bool { return c.clump() >= 2*1500 }
+// WantsOffloads reports whether a rate is high enough for packets to be joined, and no
+// Limiter needs to see them singly.
+func (c Config) WantsOffloads() bool {
+	up, down := c.Paces()
+	return max(clump(up), clump(down)) >= 2*1500 && !up.Auto && !down.Auto
+}
 
 // offloads reports whether a device's reads and writes are those of package offload.
 func offloads(device any) bool {

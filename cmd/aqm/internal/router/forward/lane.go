@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm"
+	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/queue"
 )
@@ -30,6 +31,7 @@ type Config struct {
 	Name     string // for statistics and warnings
 	Spec     aqm.Spec
 	Rate     queue.Rate    // zero for no limit
+	Auto     bool          // give the lane a Limiter
 	Overhead int           // as in link.Config
 	Framing  queue.Framing // likewise
 	Delay    time.Duration // after the queue
@@ -38,6 +40,10 @@ type Config struct {
 
 // A Lane carries packets one way. H is what the host keeps with each.
 type Lane[H any] struct {
+	// Limiter finds the rate of each path, for the device or sockets that the lane's
+	// owner puts under it. It is nil without Config.Auto.
+	Limiter *bandwidth.Limiter
+
 	config Config
 	link   *link.Link[*Buffer[H]]
 	origin time.Time
@@ -59,6 +65,9 @@ func NewLane[H any](c Config) (*Lane[H], error) {
 	l := &Lane[H]{config: c}
 	if l.link, err = link.New(q, link.Config{Rate: c.Rate, Overhead: c.Overhead, Framing: c.Framing}); err != nil {
 		return nil, err
+	}
+	if c.Auto {
+		l.Limiter, _ = bandwidth.New(bandwidth.Config{Auto: true}) // which is valid
 	}
 	l.plans = l.link.Plans()
 	l.OnDrop(func(H) {})

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/link"
 )
 
@@ -21,6 +22,9 @@ type Stats struct {
 	Law         map[string]float64 `json:"law"`
 	Sessions    *Sessions          `json:"sessions,omitempty"`
 	Peers       []Peer             `json:"peers,omitempty"`
+	// Under Config.Auto, packets also wait for their Paths, where PathDropped of them were dropped.
+	Paths       []bandwidth.Path `json:"paths,omitempty"`
+	PathDropped uint64           `json:"path_dropped,omitempty"`
 }
 
 // Sessions counts a relay's clients.
@@ -35,6 +39,9 @@ func (l *Lane[H]) Stats() Stats {
 	s := Stats{
 		Qdisc: l.config.Spec.String(), Direction: l.config.Name,
 		Undelivered: l.undelivered.Load(), Stats: l.link.Stats(), Law: map[string]float64{}, Peers: l.peers(),
+	}
+	if l.Limiter != nil {
+		s.Paths, s.PathDropped = l.Limiter.Paths(), l.Limiter.Stats().Write.Dropped
 	}
 	l.link.Report(func(name string, value float64) {
 		if !math.IsNaN(value) && !math.IsInf(value, 0) { // JSON has neither
@@ -64,6 +71,12 @@ func (s Stats) String() string {
 	}
 	if n := s.Sessions; n != nil {
 		fmt.Fprintf(&b, "  sessions: open %d expired %d refused %d\n", n.Open, n.Expired, n.Refused)
+	}
+	if len(s.Paths) > 0 {
+		fmt.Fprintf(&b, "  paths: %d dropped %d\n", len(s.Paths), s.PathDropped)
+	}
+	for _, p := range s.Paths[:min(len(s.Paths), shownPeers)] {
+		fmt.Fprintf(&b, "  path %s: %v rate %v rtt %v\n", p.Remote, p.State, p.Rate, p.RTT.Round(10*time.Microsecond))
 	}
 	printPeers(&b, s.Peers)
 	return b.String()

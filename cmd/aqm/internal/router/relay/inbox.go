@@ -23,3 +23,15 @@ func (in *inbox) sendTo(l *lane) {
 	l.Send(in.items)
 	in.items = in.items[:0]
 }
+
+// readAlone waits for a datagram with an inbox of the session's own, and gives it to use.
+func (s *session) readAlone(use func(in *inbox, n int)) error {
+	if s.inbox == nil {
+		s.inbox = newInbox(1)
+	}
+	n, err := s.socket.ReadBatch(s.inbox.datagrams)
+	if err == nil {
+		use(s.inbox, n)
+	}
+	return err
+}

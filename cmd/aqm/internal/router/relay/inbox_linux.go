@@ -23,7 +23,11 @@ func newInboxes() inboxes {
 
 // read waits for datagrams from the server and gives them to use.
 func (shared inboxes) read(s *session, use func(in *inbox, n int)) error {
-	if err := awaitDatagram(s.conn); err != nil {
+	conn, plain := s.conn.(*net.UDPConn)
+	if !plain { // a Limiter reads the socket
+		return s.readAlone(use)
+	}
+	if err := awaitDatagram(conn); err != nil {
 		return err
 	}
 	in := <-shared

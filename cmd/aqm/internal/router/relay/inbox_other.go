@@ -9,12 +9,5 @@ func newInboxes() inboxes { return inboxes{} }
 
 // read waits for a datagram from the server and gives it to use.
 func (inboxes) read(s *session, use func(in *inbox, n int)) error {
-	if s.inbox == nil {
-		s.inbox = newInbox(1)
-	}
-	n, err := s.socket.ReadBatch(s.inbox.datagrams)
-	if err == nil {
-		use(s.inbox, n)
-	}
-	return err
+	return s.readAlone(use)
 }

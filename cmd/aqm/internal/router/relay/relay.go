@@ -22,10 +22,6 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// socketBuffer is asked of the kernel for each socket, so that a burst meets the
-// discipline and not a full socket. The kernel may give less.
-const socketBuffer = 4 << 20
-
 // Config describes a Relay.
 type Config struct {
 	forward.Path
@@ -72,8 +68,8 @@ type (
 
 // A Relay is a listening socket, a session for each client, and two queues.
 type Relay struct {
-	conn     *net.UDPConn
-	socket   *udp.Socket
+	conn     net.Conn
+	socket   socket
 	up, down *lane
 	edge     priority.Edge
 	sessions *table
@@ -94,21 +90,13 @@ func Listen(c Config) (*Relay, error) {
 	if c.Listen.IP.To4() != nil {
 		network = "udp4" // or else 0.0.0.0 would take IPv6 too
 	}
-	r.conn, r.socket, err = prepare(net.ListenUDP(network, c.Listen))
+	conn, err := net.ListenUDP(network, c.Listen)
+	if err != nil {
+		return nil, err
+	}
+	r.sessions.limiter = r.up.Limiter
+	r.conn, r.socket, err = prepare(conn, r.down.Limiter)
 	return r, err
-}
-
-func prepare(conn *net.UDPConn, err error) (*net.UDPConn, *udp.Socket, error) {
-	if err != nil {
-		return nil, nil, err
-	}
-	_ = conn.SetReadBuffer(socketBuffer)
-	socket, err := udp.New(conn)
-	if err != nil {
-		conn.Close()
-		return nil, nil, err
-	}
-	return conn, socket, nil
 }
 
 // Addr returns the address that clients send to.
@@ -226,7 +214,7 @@ func (r *Relay) toClients() func([]*buffer) {
 }
 
 // write goes on past a datagram that the kernel refuses.
-func write(l *lane, socket *udp.Socket, out []udp.Datagram) {
+func write(l *lane, socket socket, out []udp.Datagram) {
 	for len(out) > 0 {
 		n, err := socket.WriteBatch(out)
 		if err == nil {

@@ -34,7 +34,9 @@ type host struct {
 }
 
 func newHost(t testing.TB, conn *net.UDPConn, err error) host {
-	conn, socket, err := prepare(conn, err)
+	require.NoError(t, err)
+	_ = conn.SetReadBuffer(socketBuffer)
+	socket, err := udp.New(conn)
 	require.NoError(t, err)
 	t.Cleanup(func() { conn.Close() })
 	return host{conn, socket, t}
@@ -72,7 +74,7 @@ func (h host) receive() udp.Datagram {
 // start runs a relay to the server, with defaults for what c leaves out, until
 // stop is called or the test ends.
 func start(t testing.TB, server host, c Config) (r *Relay, stop func()) {
-	c.To = server.LocalAddr().(*net.UDPAddr)
+	c.To = cmp.Or(c.To, server.LocalAddr().(*net.UDPAddr))
 	c.Listen = cmp.Or(c.Listen, addr("127.0.0.1:0"))
 	c.MaxSessions, c.IdleTimeout = cmp.Or(c.MaxSessions, 100), cmp.Or(c.IdleTimeout, time.Hour)
 	r, err := Listen(c)
@@ -290,4 +292,30 @@ func TestStatsShowEachClientAddress(t *testing.T) {
 		assert.Equal(t, "127.0.0.1", s.Peers[0].Address)
 		assert.Equal(t, queue.Count{Packets: 2, Bytes: 2 * (20 + 8 + 5)}, s.Peers[0].Sent)
 	}
+}
+
+func TestTwoRelaysTimeThePathBetweenThem(t *testing.T) {
+	server, auto := newServer(t, "127.0.0.1:0"), forward.Pace{Auto: true}
+	far, _ := start(t, server, Config{Path: forward.Path{Down: auto}})
+	near, _ := start(t, server, Config{Path: forward.Path{Up: auto}, To: net.UDPAddrFromAddrPort(far.Addr())})
+	client := newClient(t, near)
+	timed := func(s forward.Stats) bool { return len(s.Paths) == 1 && s.Paths[0].RTT > 0 }
+	for end := time.Now().Add(patience); !timed(near.Stats()[0]) || !timed(far.Stats()[1]); time.Sleep(poll) {
+		require.True(t, time.Now().Before(end))
+		client.send(udp.Datagram{Data: make([]byte, 1000), Class: 46<<2 | 2})
+		server.send(server.receive())
+		back := client.receive()
+		require.Len(t, back.Data, 1000, "a probe has got through")
+		if udp.CarriesECN {
+			require.EqualValues(t, 46, back.Class>>2)
+			require.NotZero(t, back.Class&3)
+		}
+	}
+}
+
+func TestAPacedSessionExpires(t *testing.T) {
+	server := newServer(t, "127.0.0.1:0")
+	r, _ := start(t, server, Config{Path: forward.Path{Up: forward.Pace{Auto: true}}, IdleTimeout: 20 * time.Millisecond})
+	newClient(t, r).say("x")
+	require.Eventually(t, func() bool { return r.Stats()[0].Sessions.Expired == 1 }, patience, poll)
 }

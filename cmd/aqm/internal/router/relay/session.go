@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/cmd/aqm/internal/router/forward"
-	"github.com/aqm/aqm/internal/udp"
 )
 
 // A client is a sender, and which of this host's addresses it sends to.
@@ -23,17 +23,18 @@ type client struct {
 // their way back. It is one flow, and the sessions of one address are one group.
 type session struct {
 	client client
-	conn   *net.UDPConn
-	socket *udp.Socket
+	conn   net.Conn
+	socket socket
 	flow   uint32
 	active atomic.Int64 // when it last carried a datagram
 	held   atomic.Int64 // its datagrams in the lanes
-	inbox  *inbox       //nolint:unused // Only where sessions cannot share them.
+	inbox  *inbox       // only if it cannot share one
 }
 
 // A table holds the open sessions.
 type table struct {
 	server  *net.UDPAddr
+	limiter *bandwidth.Limiter // for the sessions' sockets; may be nil
 	limit   int
 	timeout time.Duration
 	errFull error
@@ -74,7 +75,11 @@ func (t *table) dial(c client) (*session, error) {
 	if len(t.open) >= t.limit {
 		return nil, t.errFull
 	}
-	conn, socket, err := prepare(net.DialUDP("udp", nil, t.server))
+	dialled, err := net.DialUDP("udp", nil, t.server)
+	if err != nil {
+		return nil, err
+	}
+	conn, socket, err := prepare(dialled, t.limiter)
 	if err != nil {
 		return nil, err
 	}
