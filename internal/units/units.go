@@ -24,6 +24,7 @@ var (
 	bytes = map[string]float64{
 		"": 1, "b": 1, "k": 1 << 10, "kb": 1 << 10, "m": 1 << 20, "mb": 1 << 20, "g": 1 << 30, "gb": 1 << 30,
 		"kbit": 1 << 7, "mbit": 1 << 17, "gbit": 1 << 27,
+		"tb": 1 << 40, // which tc lacks, for quotas
 	}
 	packets  = map[string]float64{"": 1, "p": 1}
 	fraction = map[string]float64{"": 1, "%": 0.01}

@@ -46,6 +46,7 @@ down.weight = 3
 [[plan]]
 name = "office"
 addresses = ["10.0.0.0/8", "::ffff:10.0.1.128/121"]
+quota = "1.5tb"
 down = "off"
 guarantee = "5mbit"
 `
@@ -56,7 +57,7 @@ func TestAFileIsReadAsItIsSaved(t *testing.T) {
 			Write: queue.Plan{Cap: 10 * queue.Mbit, Burst: 2 << 20, Weight: 3}, Read: queue.Plan{Cap: 2 * queue.Mbit},
 			Tenant: "office", Quota: bandwidth.Quota{Bytes: 50 << 30, Period: "month", After: queue.Mbit}, MaxConns: 100,
 		},
-		"office": {Write: queue.Plan{Cap: queue.MaxRate, Guarantee: 5 * queue.Mbit}, Read: queue.Plan{Guarantee: 5 * queue.Mbit}},
+		"office": {Write: queue.Plan{Cap: queue.MaxRate, Guarantee: 5 * queue.Mbit}, Read: queue.Plan{Guarantee: 5 * queue.Mbit}, Quota: bandwidth.Quota{Bytes: 3 << 39}},
 	}
 	for name, text := range map[string]string{
 		"plain":       sample,
