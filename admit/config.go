@@ -51,7 +51,8 @@ type Config struct {
 	Fair bool
 	// NewLaw replaces the default law. It must return a new law at each call. To
 	// the law a request is a packet that cannot be marked, of 1000 bytes or, under
-	// Fair, of more or fewer as its tenant's requests run longer or shorter.
+	// Fair, of more or fewer as its tenant's requests run longer or shorter. It does
+	// not see deadlines.
 	NewLaw func(seed uint64) (queue.Law, error)
 	// Seed makes the seeds for NewLaw.
 	Seed uint64

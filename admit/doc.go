@@ -1,4 +1,7 @@
-// Package admit puts active queue management in front of a server's handlers.
+// Package admit refuses the requests that an overloaded server could not answer in time:
+//
+//	gate, err := admit.New(admit.Config{Adaptive: true})
+//	handler = gate.Handler(handler, admit.HandlerConfig{})
 //
 // A [Gate] is a semaphore whose waiting line stays short. A plain semaphore under
 // overload makes every request wait for the whole backlog, until clients give up

@@ -25,11 +25,13 @@ type HandlerConfig struct {
 //
 // Under Config.Adaptive, a request counts as failed if next panics or answers with a
 // status of 500 or more, or if its context ends first. To see the status, the handler
-// wraps the ResponseWriter, keeping its optional interfaces.
+// wraps the ResponseWriter, keeping its optional interfaces. An http.MaxBytesReader inside
+// still fails at its limit, but can no longer ask the server to close the connection.
 //
 // Over HTTP/2 and later, the body of a waiting request is read into memory, so that
 // it does not hold up the others on its connection. The handler keeps up to 64 MiB
 // in all. Beyond that, it refuses the largest waiting upload of the lowest priority.
+// An outer middleware's wrapper of such a body is thus read from another goroutine.
 func (g *Gate) Handler(next http.Handler, c HandlerConfig) http.Handler {
 	retryAfter := strconv.FormatInt(int64((max(c.RetryAfter, 1)-1)/time.Second)+1, 10)
 	uploads := &uploads{waiting: map[*readAhead]bool{}}

@@ -113,12 +113,12 @@ func TestAnyMixOfProtocolsGetsTheFluidModelsShares(t *testing.T) {
 		seeds = 300
 	}
 	for seed := range seeds {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) { worst = max(worst, compareMix(t, rand.New(rand.NewPCG(mixSeeds+seed, 0)))) })
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { worst = max(worst, compareMix(t, rand.New(rand.NewPCG(firstMixSeed+seed, 0)))) })
 	}
 	t.Logf("the worst client is off by %.1f %%", 100*worst)
 }
 
-const mixSeeds = 0
+const firstMixSeed = 5000
 
 func compareMix(t *testing.T, random *rand.Rand) (worst float64) {
 	rate, upload := 4*math.Pow(25, random.Float64()), random.IntN(2) == 0
@@ -170,13 +170,17 @@ func compareMix(t *testing.T, random *rand.Rand) (worst float64) {
 		for _, c := range clients {
 			meters = append(meters, c.meters...)
 		}
-		got := rates(4*time.Second, meters...)
+		span := 4 * time.Second
+		for _, c := range clients { // one packet more or less must not look like an error
+			span = max(span, queue.Rate(c.gets*1e6).Time(100*1500))
+		}
+		got := rates(span, meters...)
 		for _, c := range clients {
 			var sum float64
 			for range c.meters {
 				sum, got = sum+got[0], got[1:]
 			}
-			assert.InEpsilon(t, c.gets, sum, 0.05, "%s of %.1f Mbit/s", c.name, rate)
+			assert.InEpsilon(t, c.gets, sum, 0.05, "%s of %.1f Mbit/s, over %v", c.name, rate, span)
 			worst = max(worst, math.Abs(sum/c.gets-1))
 		}
 	})

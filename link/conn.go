@@ -53,6 +53,11 @@ type ConnConfig struct {
 // gives an address in IPv4-mapped form. It is a net.PacketConn, a net.Conn, and what
 // quic-go calls an OOBCapablePacketConn. Any number of goroutines may use it.
 //
+// While nothing is queued and the rate allows, a write goes straight to the socket, and
+// never overtakes a queued one. A datagram that is lost after the Qdisc goes to the drop
+// callback as Withdrawn if the socket refused it, Overflow if too many waited for a stalled
+// socket or reader, and Flushed if its Conn closed.
+//
 // Do not read or write through ipv4.NewPacketConn(conn), or ipv6's: they go past the
 // Conn to its socket. Use them for options, and the Conn's own ReadBatch and WriteBatch.
 type Conn struct {

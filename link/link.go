@@ -34,7 +34,8 @@ type Config struct {
 	// receiver kept the sender waiting.
 	CatchUp time.Duration
 	// Backpressure makes Send wait for room instead of overflowing the queue. The
-	// law still drops or marks; for no loss at all use a Qdisc without one.
+	// law still drops or marks; for no loss at all use a Qdisc without one. Senders take
+	// their turns in order, but one that waits on its own flow's limit holds up no other.
 	Backpressure bool
 }
 

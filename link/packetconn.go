@@ -22,6 +22,14 @@ import (
 // embeds a *net.UDPConn, the result has those two and ReadBatch. They carry ECN and other
 // control messages. Any other call has no ECN, so the queues drop instead of marking.
 // The three are left out if they would go past a ReadFrom or WriteTo of the wrapper's own.
+// Each call reaches the wrapper through its method of the same name, and an In queue reads
+// ahead with the method that was read with last, so not before the first read.
+//
+// On any but a *net.UDPConn, these things differ from a Conn. Reads and writes through
+// SyscallConn go past the queues unremarked. The error of a write that had to queue goes only
+// to OnError. With an In queue, a read's error goes ahead of queued datagrams, and only the last
+// is kept; a lasting io.EOF comes after them, and is also net.ErrClosed. A datagram is cut
+// to 64 KB, or 256 KB on a Unix socket.
 func NewPacketConn(conn net.PacketConn, c ConnConfig) (net.PacketConn, error) {
 	switch conn := conn.(type) {
 	case nil:
