@@ -64,20 +64,24 @@ func (l *Limiter) wrap(inner net.Conn, name *string) (*Conn, error) {
 	c.in.seat, c.out.seat = c.seat, c.seat
 	c.addressed.Store(name != nil)
 	if request, ok := inner.(exchange.Conn); ok {
-		return c, c.serve(request, name)
+		return c, c.serve(request, *name)
 	}
 	c.socket = socketUnder(inner)
 	c.backlog = backlogOf(c.socket)
 	c.in.watchSocket(&c.socket, c.seat)
 	c.out.watchSocket(&c.socket)
 	c.in.intake = newIntake(c.socket, c.seat)
-	if config.Auto {
+	carrier, _ := Find(inner)
+	hijacked := carrier != nil && carrier.seat.limiter == l && carrier.seat.exempt.Load() // the carrier goes on steering the socket
+	if config.Auto && !hijacked {
 		c.startAuto(&l.paths)
 	}
-	if config.AutoRead {
+	if config.AutoRead && !hijacked {
 		c.startAutoRead(l)
 	}
-	if name != nil {
+	if hijacked {
+		carrier.seat.giveUp()
+	} else if name != nil {
 		c.seat.ends = endsOf(c.socket.conn)
 	}
 	return c, seatFor(c.seat, c, name)

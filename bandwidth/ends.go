@@ -63,20 +63,32 @@ func endsOf(conn net.Conn) *ends {
 // silent for five minutes.
 func (l *Limiter) SetClient(local, remote net.Addr, name string) bool {
 	key := endsBetween(local, remote)
-	l.lock()
-	s, stations := l.byEnds[key], l.stations
-	l.mu.Unlock()
-	if s != nil {
+	s, stations := l.find(key)
+	found := s != nil
+	if found {
 		s.move(name)
-		return true
 	}
-	found := false
-	for _, s := range stations {
-		if !key.tcp && s.port == key.localPort && s.rename(key.remote, name) {
+	for _, each := range stations {
+		if each.rename(key.remote, name) {
 			found = true
 		}
 	}
 	return found
+}
+
+// find returns the seat of a TCP connection, or else the stations at the local port.
+func (l *Limiter) find(key ends) (s *seat, stations []*station) {
+	l.lock()
+	defer l.mu.Unlock()
+	if key.tcp {
+		return l.byEnds[key], nil
+	}
+	for _, each := range l.stations {
+		if each.port == key.localPort {
+			stations = append(stations, each)
+		}
+	}
+	return nil, stations
 }
 
 // register lets SetClient find a seat whose ends were not known at first.

@@ -5,26 +5,57 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/aqm/aqm/bandwidth/internal/exchange"
+	"github.com/aqm/aqm/internal/udp"
 )
 
 // This file serves HTTP, without linking net/http.
 
-// serve seats the Conn of a request from package httplimit, which always closes it.
-func (c *Conn) serve(request exchange.Conn, name *string) error {
+// serve seats the Conn of a request from package httplimit, which always closes it. With no
+// name, its client is that of the connection that carries it, or else its host.
+func (c *Conn) serve(request exchange.Conn, name string) error {
 	ended := lookFunc(func(bool) error { return request.Context().Err() })
 	c.in.watch.look, c.out.watch.look = ended, ended
-	c.seat.wrapper, c.seat.conns = strongly{c}, 1
-	return c.seat.open(name)
+	carrier := c.seat.limiter.carrierOf(request.Ends())
+	own := carrier != nil && (name == "" || name == carrier.Key())
+	if own {
+		name = carrier.Key()
+	}
+	name = request.Name(name)
+	c.seat.wrapper = &requested{c, !own}
+	return c.seat.open(&name)
 }
 
-// A strongly refers to a Conn, and keeps it from being collected.
-type strongly struct{ conn *Conn }
+// A requested refers to the Conn of a request.
+type requested struct {
+	conn   *Conn
+	counts bool // the connection that carries it is not counted for the same client
+}
 
-func (s strongly) get() wrapper { return s.conn }
+func (r *requested) get() wrapper { return r.conn }
+
+// carrierOf returns the client of what l carries between those ends, or nil. That is exempt
+// from then on, and only paced, since each byte would otherwise be charged twice.
+func (l *Limiter) carrierOf(localPort uint16, remote netip.AddrPort, tcp bool) *client {
+	key := ends{address{ip: udp.Unmap(remote)}, localPort, tcp}
+	s, stations := l.find(key)
+	for i := 0; s == nil && i < len(stations); i++ {
+		s = stations[i].seatOf(key.remote)
+	}
+	if s == nil {
+		return nil
+	}
+	if w := s.wrapper.get(); w != nil && !s.exempt.Swap(true) {
+		for way, f := range w.flows() {
+			l.ways[way].Exempt(f)
+		}
+	}
+	return s.client.Load()
+}
 
 var errClientLeft = fmt.Errorf("bandwidth: the HTTP client has left: %w", net.ErrClosed)
 

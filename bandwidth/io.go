@@ -8,13 +8,14 @@ import (
 
 // Reader returns a reader of r that takes from the Read budget as one of the
 // client's connections. Close ends a Read that is waiting for its turn, and closes
-// r if it is an io.Closer. Leaving it unclosed leaks nothing. It has Seek if r does.
+// r if it is an io.Closer. Left unclosed, it counts until it is collected.
+// It has Seek if r does.
 func (l *Limiter) Reader(r io.Reader, client string) io.ReadCloser {
 	w := &reader{inner: r, socket: socketUnder(r)}
 	w.seat = &seat{limiter: l}
-	_ = seatFor(w.seat, w, &client) // its calls return the error
-	w.turns = l.ways[reading]
+	w.turns = l.scheduler(reading)
 	w.watchSocket(&w.socket, w.seat)
+	_ = seatFor(w.seat, w, &client) // its calls return the error
 	_, seeks := r.(io.Seeker)
 	if seeks {
 		return seekingReader{w}
@@ -24,18 +25,19 @@ func (l *Limiter) Reader(r io.Reader, client string) io.ReadCloser {
 
 // Writer returns a writer to w that takes from the Write budget as one of the
 // client's connections. Close ends a Write that is waiting for its turn, and closes
-// w if it is an io.Closer. Leaving it unclosed leaks nothing. It has Flush if w does.
+// w if it is an io.Closer. Left unclosed, it counts until it is collected.
+// It has Flush if w does.
 // If w is an http.ResponseWriter whose client has left, a Write that has waited for
 // a second fails, and the response is broken off.
 func (l *Limiter) Writer(w io.Writer, client string) io.WriteCloser {
 	r := &writer{inner: w, socket: socketUnder(w), response: responseOf(w)}
 	r.seat = &seat{limiter: l}
-	_ = seatFor(r.seat, r, &client) // its calls return the error
-	r.turns = l.ways[writing]
+	r.turns = l.scheduler(writing)
 	r.watchSocket(&r.socket)
 	if r.response != nil {
 		r.watch.look = lookFunc(r.response.failure)
 	}
+	_ = seatFor(r.seat, r, &client) // its calls return the error
 	switch w := w.(type) {
 	case flusher:
 		return &struct {

@@ -37,7 +37,7 @@ type lane struct {
 	notified      bool // the lock of the inbox guards it
 }
 
-// laneOf returns nil for a probe.
+// laneOf returns nil for a datagram that is not limited, such as a ping.
 func laneOf(d *link.Datagram) *lane {
 	l, _ := udp.TagOf(d).(*lane)
 	return l

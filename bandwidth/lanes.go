@@ -20,13 +20,12 @@ const (
 	// room for a light one. Its own limit is lower, since its queue knows better what to drop.
 	allPackets, allBytes   = 65536, 32 << 20
 	lanePackets, laneBytes = allPackets / 3, allBytes / 3
-	// Datagrams that were granted at once share one FIFO, while it is short. On the way in that
-	// is as much as a large receive buffer holds, so a reader may pause as it could before.
-	passedOut, passedIn = 64, 4096
+	// Datagrams that were granted at once share one FIFO, which has no law, up to mostPassed.
+	mostPassed = 64
+	// mostBusy bounds the lanes that hold datagrams, since each one's queue takes about 3 KB.
+	mostBusy = 1 << 14
 	// mostIdle is how many empty queues are kept for their lanes' return, with their laws' state.
 	mostIdle = 1024
-	// mostStrangers bounds the line of strangers, which preset.NewFlowWait also does in time.
-	mostStrangers = 4096
 )
 
 type item = queue.Item[*link.Datagram]
@@ -49,37 +48,43 @@ type lanes struct {
 	// needs for its traffic see the rest.
 	*queue.Queue[*link.Datagram]
 	router
-	way        int
-	turns      *share.Scheduler
-	mostPassed int
-	onDrop     func(*link.Datagram, queue.Meta, queue.Reason)
-	inbox      inbox
+	way    int
+	turns  *share.Scheduler
+	onDrop func(*link.Datagram, queue.Meta, queue.Reason)
+	inbox  inbox
+
+	yields bool                               // see udp.Owner
+	inject func(packet []byte, tag any) error // see udp.Injector
+	onLoss func()                             // may be nil
 
 	busy           map[*lane]struct{}   // those with datagrams or a debt
 	due            agenda.Agenda[*lane] // those with credit, by when their paths let them send
 	idle           agenda.Agenda[*lane] // those with an empty fq, by when it became so
 	packets, bytes int                  // in all lanes
 
-	strangers *queue.Queue[*link.Datagram]
+	strangers strangers
 	onTrial   int // lanes
 	one       [1]item
 }
 
 // newLanes returns the lanes of one direction, and their Link.
-func newLanes(l *Limiter, way int, owner router, mostPassed int) (*lanes, *link.Link[*link.Datagram]) {
+func newLanes(l *Limiter, way int, owner router) (*lanes, *link.Link[*link.Datagram]) {
 	fifo := func(packets float64) *queue.Queue[*link.Datagram] {
 		limits := queue.Limits{Limit: queue.Packets(packets), ByteLimit: laneBytes}
 		q, _ := queue.New[*link.Datagram](queue.Config{Limits: limits}) // they are in range
 		return q
 	}
 	q := &lanes{
-		Queue: fifo(allPackets), router: owner, way: way, turns: l.ways[way], mostPassed: mostPassed,
-		busy: map[*lane]struct{}{}, strangers: fifo(mostStrangers),
+		Queue: fifo(allPackets), router: owner, way: way, turns: l.ways[way],
+		busy: map[*lane]struct{}{}, strangers: strangers{Queue: fifo(mostStrangers)},
 	}
 	carrier, _ := link.New(q, link.Config{}) // it is valid
 	carrier.OnDrop(func(d *link.Datagram, _ queue.Meta, _ queue.Reason) {
 		if l := laneOf(d); l != nil {
 			l.countDrop()
+		}
+		if q.onLoss != nil {
+			q.onLoss()
 		}
 	})
 	return q, carrier
@@ -89,6 +94,10 @@ func (q *lanes) Pass(tag any, bytes int) bool {
 	l, ok := tag.(*lane)
 	return ok && l.pass(bytes)
 }
+
+func (q *lanes) Yields() bool { return q.yields }
+
+func (q *lanes) Opened(inject func(packet []byte, tag any) error) { q.inject = inject }
 
 func (q *lanes) OnWake(f func()) { q.inbox.wake = f }
 
@@ -118,7 +127,7 @@ func (q *lanes) Enqueue(now time.Duration, d *link.Datagram, m queue.Meta) queue
 	}
 	if l.queued.Load() == 0 && !l.onTrial {
 		if !l.known && (q.strangers.Len() > 0 || !q.hasTrial()) && l.stranger() {
-			return q.strangers.Enqueue(now, d, m)
+			return q.strangers.join(now, d, m)
 		}
 		size := int(m.Size)
 		if l.fund(now, size, size) != nil && l.credit <= 0 {
@@ -140,7 +149,7 @@ func (q *lanes) Enqueue(now time.Duration, d *link.Datagram, m queue.Meta) queue
 // A law that is at work must see them all.
 func (q *lanes) mayPass(now time.Duration, l *lane, m queue.Meta) bool {
 	judged := l.judged.Load() && now-l.waitedAt < tree.Memory
-	room := q.Queue.Len() < q.mostPassed && q.Fits(m) && !q.due.Due(int64(now))
+	room := q.Queue.Len() < mostPassed && q.Fits(m) && !q.due.Due(int64(now))
 	return room && !judged && l.pace.Load() == nil
 }
 
@@ -157,7 +166,9 @@ func (q *lanes) drop(now time.Duration, l *lane, d *link.Datagram, m queue.Meta,
 
 // store queues a datagram in its lane.
 func (q *lanes) store(now time.Duration, l *lane, d *link.Datagram, m queue.Meta) queue.Verdict {
-	if int(l.queued.Load()) >= allPackets-q.packets || l.bytes+int(m.Size) > allBytes-q.bytes {
+	tooLong := int(l.queued.Load()) >= allPackets-q.packets || l.bytes+int(m.Size) > allBytes-q.bytes
+	tooMany := l.fq == nil && len(q.busy) >= mostBusy
+	if tooLong || tooMany {
 		return q.drop(now, l, d, m, queue.Overflow)
 	}
 	if l.queued.Load() == 0 {
@@ -265,9 +276,8 @@ func (q *lanes) readInbox(now time.Duration) {
 // admitStrangers moves datagrams from the line of strangers to their lanes.
 func (q *lanes) admitStrangers(now time.Duration) {
 	for q.strangers.Len() > 0 && q.hasTrial() {
-		q.strangers.DequeueBatch(now, q.one[:])
-		it := q.one[0]
-		if now-it.Arrived > preset.NewFlowWait {
+		it, late := q.strangers.next(now)
+		if late {
 			q.onDrop(it.Value, it.Meta, queue.Congestion)
 		} else {
 			q.store(now, laneOf(it.Value), it.Value, it.Meta)

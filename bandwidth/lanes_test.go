@@ -202,3 +202,53 @@ func TestEveryDatagramIsDeliveredOrCounted(t *testing.T) {
 		})
 	}
 }
+
+func TestABurstToManyNewHostsIsSentWhole(t *testing.T) {
+	simulate(t, bandwidth.Config{Write: queue.Mbit}, func(r *rig) {
+		c := r.socket()
+		for round := range 3 {
+			for i := range 200 {
+				c.send(host(200*round+i), 500)
+			}
+			time.Sleep(time.Second)
+		}
+		assert.Equal(t, uint64(3*200*500), r.Stats().Write.Bytes)
+	})
+}
+
+// The reader takes 1000 datagrams a second of the 1100 that come, and no rate is reached.
+func TestASlowReadersBacklogDoesNotDelayALightHost(t *testing.T) {
+	simulate(t, bandwidth.Config{}, func(r *rig) {
+		inner := fakeSocket{arrivals: make(chan arrival), closed: make(chan struct{})}
+		conn, err := r.PacketConn(inner)
+		require.NoError(t, err)
+		r.open = append(r.open, conn)
+		r.every(900*time.Microsecond, func() { inner.arrivals <- arrival{host(1), 1200} })
+		readFrom := func() string {
+			time.Sleep(ms)
+			_, from, err := conn.ReadFrom(make([]byte, 1500))
+			require.NoError(t, err)
+			return from.String()
+		}
+		for range 5 {
+			for range 2000 {
+				readFrom()
+			}
+			inner.arrivals <- arrival{host(2), 100}
+			assert.Contains(t, []string{readFrom(), readFrom()}, "10.0.0.2:1")
+		}
+	})
+}
+
+func TestACrowdOfAddressesIsSoonForgotten(t *testing.T) {
+	simulate(t, bandwidth.Config{}, func(r *rig) {
+		c := r.socket()
+		for i := range 20_000 {
+			c.send(host(i), 50)
+		}
+		require.True(t, r.SetClient(socketAddr, at(host(0)), "ann"))
+		time.Sleep(4 * time.Second)
+		assert.False(t, r.SetClient(socketAddr, at(host(1)), "bob"))
+		assert.True(t, r.SetClient(socketAddr, at(host(0)), "ann"))
+	})
+}

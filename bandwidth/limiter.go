@@ -127,6 +127,12 @@ func (l *Limiter) lock() {
 	}
 }
 
+func (l *Limiter) scheduler(way int) *share.Scheduler {
+	l.lock()
+	defer l.mu.Unlock()
+	return l.ways[way]
+}
+
 // Config returns the Config in force.
 func (l *Limiter) Config() Config {
 	l.lock()

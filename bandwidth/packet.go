@@ -20,15 +20,28 @@ func PacketConn(inner net.PacketConn, rate queue.Rate) (net.PacketConn, error) {
 		return nil, err
 	}
 	l, _ := New(Config{Read: rate, Write: rate}) // it is valid
-	return l.packetConn(inner, rate != 0)
+	if rate == 0 {
+		return l.packetConn(inner, bareReads)
+	}
+	return l.PacketConn(inner)
 }
 
 // AutoPacketConn returns a socket that finds the rate of the path to each remote address.
-// It is short for [New] with Config.Auto, and [Limiter.PacketConn].
+// It is short for [New] with Config.Auto, and [Limiter.PacketConn], except that reads are never
+// limited. A library that reads through SyscallConn, as kcp-go does, gets the bare socket.
 func AutoPacketConn(inner net.PacketConn) (net.PacketConn, error) {
 	l, _ := New(Config{Auto: true}) // it is valid
-	return l.PacketConn(inner)
+	return l.packetConn(inner, probedReads)
 }
+
+// A readMode says what is done with the datagrams that come to a socket.
+type readMode int
+
+const (
+	limitedReads readMode = iota
+	probedReads           // they are read ahead only so that probes are heard
+	bareReads
+)
 
 // PacketConn returns a socket whose datagrams take turns with all else that their clients
 // move. A client is a remote IP address, unless Config.PacketClient or [Limiter.SetClient]
@@ -46,10 +59,10 @@ func AutoPacketConn(inner net.PacketConn) (net.PacketConn, error) {
 // answers those of others. Datagrams of 16 bytes that begin 0x0A 0xA5 or 0x0B 0xA5 are taken
 // for its own. What it carries must slow down when it loses packets, as QUIC does.
 func (l *Limiter) PacketConn(inner net.PacketConn) (net.PacketConn, error) {
-	return l.packetConn(inner, true)
+	return l.packetConn(inner, limitedReads)
 }
 
-func (l *Limiter) packetConn(inner net.PacketConn, limitsReads bool) (net.PacketConn, error) {
+func (l *Limiter) packetConn(inner net.PacketConn, reads readMode) (net.PacketConn, error) {
 	if socket, ok := inner.(*net.UDPConn); inner == nil || ok && socket == nil {
 		return nil, errors.New("bandwidth: the PacketConn is nil")
 	}
@@ -57,9 +70,10 @@ func (l *Limiter) packetConn(inner net.PacketConn, limitsReads bool) (net.Packet
 	s.name, s.renames = s.clientAt, s.config.PacketClient != nil
 	s.responder = autorate.NewResponder([]byte(s.config.ProbeKey))
 	var c link.ConnConfig
-	s.ways[writing], c.Out = newLanes(l, writing, socketOut{s}, passedOut)
-	if limitsReads {
-		s.ways[reading], c.In = newLanes(l, reading, socketIn{s}, passedIn)
+	s.ways[writing], c.Out = newLanes(l, writing, socketOut{s})
+	if reads != bareReads {
+		s.ways[reading], c.In = newLanes(l, reading, socketIn{s})
+		s.ways[reading].yields = reads == probedReads
 	}
 	s.list(true)
 	conn, err := link.NewPacketConn(inner, c)
@@ -121,7 +135,7 @@ func (s socketIn) Route(payload []byte, d *udp.Datagram, peer net.Addr, last any
 			return nil, false
 		}
 	}
-	if last != nil {
+	if last != nil || s.ways[reading].yields {
 		return last, true
 	}
 	r := s.lock(at, peer)
@@ -137,9 +151,7 @@ func (s socketOut) Route(_ []byte, d *udp.Datagram, peer net.Addr, last any) (an
 	r := s.lock(at, peer)
 	defer s.unlock()
 	if s.needsPace(r, len(d.Data)) {
-		own := s.newParty(r.party.client)
-		own.private = true
-		s.join(r, own)
+		own := s.privateParty(r)
 		control, to := slices.Clone(d.Control), at.netAddr(peer) // probes leave from the same address
 		s.pace(own, at.String(), 0, func(probe []byte) { s.send(probe, control, to) })
 	}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"golang.org/x/net/ipv4"
 
 	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/bandwidth"
@@ -377,4 +378,30 @@ func TestPacketConnsHaveTheSocketsOptionalMethods(t *testing.T) {
 			assert.True(t, added || has(inner, method.Name), method.Name)
 		}
 	})
+}
+
+// Such libraries read past any wrapper that has ReadMsgUDP and SyscallConn.
+func TestAutoPacketConnGivesItsSocketUpToALibraryThatBatches(t *testing.T) {
+	inner, err := net.ListenPacket("udp4", "127.0.0.1:0")
+	require.NoError(t, err)
+	conn, err := bandwidth.AutoPacketConn(inner)
+	require.NoError(t, err)
+	defer conn.Close()
+	read := make(chan error)
+	go func() {
+		for range 3 {
+			_, err := ipv4.NewPacketConn(conn).ReadBatch([]ipv4.Message{{Buffers: [][]byte{make([]byte, 9)}}}, 0)
+			read <- err
+		}
+	}()
+	for got := 0; got < 3; {
+		_, err := conn.WriteTo([]byte("hello"), inner.LocalAddr())
+		require.NoError(t, err)
+		select {
+		case err := <-read:
+			require.NoError(t, err)
+			got++
+		case <-time.After(10 * ms):
+		}
+	}
 }

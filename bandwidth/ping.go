@@ -45,8 +45,8 @@ func appendPing(b []byte, from, to netip.Addr, probe []byte) []byte {
 	return b
 }
 
-// echoOf returns the source and the probe of one of our pings, or of a reply to one.
-func echoOf(raw []byte, reply bool) (source netip.Addr, probe []byte, ours bool) {
+// echoOf returns the source and the probe of a reply to one of our pings.
+func echoOf(raw []byte) (source netip.Addr, probe []byte, ours bool) {
 	if len(raw) != ipv4Header+echoSize && len(raw) != ipv6Header+echoSize {
 		return source, nil, false
 	}
@@ -56,11 +56,7 @@ func echoOf(raw []byte, reply bool) (source netip.Addr, probe []byte, ours bool)
 	}
 	echo := raw[len(raw)-echoSize:]
 	kind := [2]byte{ip.Protocol(), echo[0]}
-	if reply {
-		ours = kind == [2]byte{icmp4, reply4} || kind == [2]byte{icmp6, reply6}
-	} else {
-		ours = kind == [2]byte{icmp4, request4} || kind == [2]byte{icmp6, request6}
-	}
+	ours = kind == [2]byte{icmp4, reply4} || kind == [2]byte{icmp6, reply6}
 	return ip.Source(), echo[echoHeader:], ours && binary.BigEndian.Uint32(echo[4:]) == pingID
 }
 

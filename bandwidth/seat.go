@@ -36,7 +36,7 @@ type seat struct {
 	previous, next *seat // of its client
 
 	refused atomic.Bool // it is one too many for the client that it was meant for
-	conns   int8        // what it counts for
+	exempt  atomic.Bool // the requests that it carries are charged in its place
 }
 
 type pointerTo[W any] interface {
@@ -56,7 +56,7 @@ func (w weakly[W, P]) get() wrapper {
 
 // seatFor seats a new connection, reader or writer.
 func seatFor[W any, P pointerTo[W]](s *seat, w P, name *string) error {
-	s.wrapper, s.conns = weakly[W, P]{weak.Make((*W)(w))}, 1
+	s.wrapper = weakly[W, P]{weak.Make((*W)(w))}
 	runtime.AddCleanup((*W)(w), (*seat).giveUp, s)
 	return s.open(name)
 }
@@ -135,7 +135,7 @@ func (s *seat) fits(c *client) bool {
 			most = cmp.Or(most, s.limiter.config.ClientConns)
 		}
 		full := most > 0 && int(a.conns) >= most
-		if full && s.conns > 0 && !within(s.client.Load(), each) {
+		if full && s.counts() && !within(s.client.Load(), each) {
 			return false
 		}
 	}
@@ -189,11 +189,23 @@ func (s *seat) vacate(c *client) {
 	s.limiter.retire(c)
 }
 
+// counts reports whether the seat is one of its client's connections.
+func (s *seat) counts() bool {
+	switch w := s.wrapper.(type) {
+	case *party:
+		return false
+	case *requested:
+		return w.counts
+	}
+	return true
+}
+
 // count adds n, which is 1 or -1, to all that counts the seat.
 func (s *seat) count(c *client, n int) {
-	conns := n * int(s.conns)
-	countConns(c, int32(conns), 0)
-	s.limiter.conns += conns
+	if s.counts() {
+		countConns(c, int32(n), 0)
+		s.limiter.conns += n
+	}
 	s.countRoute(c, n)
 	count(&s.limiter.sources, s.source, n)
 }

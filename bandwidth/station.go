@@ -14,6 +14,8 @@ const (
 	// An address is forgotten once it has been silent for forgetAfter, by when its path would
 	// have to be learned anew, or for linger if SetClient has named it. At most mostRemotes are known.
 	forgetAfter, mostRemotes = 25 * time.Second, 1 << 17
+	// Each takes about a kilobyte, so beyond a crowd they are forgotten sooner.
+	crowdOfRemotes, forgetInCrowd = 1 << 14, 2 * time.Second
 	// A party whose last address has moved to another has this long to send what it has queued.
 	parting = 2 * time.Second
 	// stationTick is the step of a station's clock, which spares each datagram a real one.
@@ -50,6 +52,13 @@ type remote struct {
 	seen    time.Duration
 	written int  // bytes, up to firstBytes
 	given   bool // SetClient has named it
+}
+
+// wanted reports whether r has a name that it should keep, or datagrams that may yet be sent.
+func (r *remote) wanted(now time.Duration) bool {
+	queued := r.party.lanes[reading].queued.Load()+r.party.lanes[writing].queued.Load() > 0
+	silence := now - r.seen
+	return r.given && silence < linger || queued && silence < forgetAfter
 }
 
 // A party is one client at one station. Under Config.Auto each address of a socket that
@@ -155,6 +164,16 @@ func (s *station) newParty(name string) *party {
 	return p
 }
 
+// privateParty returns a party that r has to itself.
+func (s *station) privateParty(r *remote) *party {
+	if !r.party.private {
+		own := s.newParty(r.party.client)
+		own.private = true
+		s.join(r, own)
+	}
+	return r.party
+}
+
 // join moves a remote to a party, or with nil to none.
 func (s *station) join(r *remote, p *party) {
 	old := r.party
@@ -203,11 +222,25 @@ func (s *station) rename(at address, name string) bool {
 	return e != nil
 }
 
+// seatOf gives an address a seat of its own, or returns nil if it is not known.
+func (s *station) seatOf(at address) *seat {
+	s.mu.Lock()
+	defer s.unlock()
+	e := s.remotes.Find(at)
+	if e == nil {
+		return nil
+	}
+	return &s.privateParty(&e.Value).seat
+}
+
 func (s *station) tick() {
 	s.mu.Lock()
 	defer s.unlock()
 	s.clock += stationTick
 	s.forget(forgetAfter, mostRemotes)
+	if s.remotes.Len() > crowdOfRemotes {
+		s.forget(forgetInCrowd, mostRemotes)
+	}
 	s.timer = nil
 	if s.remotes.Len() > 0 && !s.closed {
 		s.timer = time.AfterFunc(stationTick, s.tick)
@@ -215,14 +248,14 @@ func (s *station) tick() {
 }
 
 // forget removes the remotes that have been silent for so long, and the most silent beyond
-// a number. It spares those that have been named, unless they are most.
+// a number. It spares those that are wanted, unless they are most.
 func (s *station) forget(silence time.Duration, keep int) {
 	for spare := keep / 2; ; {
 		e := s.remotes.Expired(s.clock, silence, keep)
 		switch {
 		case e == nil:
 			return
-		case e.Value.given && s.clock-e.Value.seen < linger && spare > 0:
+		case e.Value.wanted(s.clock) && spare > 0:
 			spare--
 			s.remotes.Rest(s.clock, e)
 		default:

@@ -2,6 +2,7 @@ package bandwidth_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -242,4 +243,30 @@ func TestSetClientFindsAConnectionByItsAddresses(t *testing.T) {
 	assert.False(t, l.SetClient(nil, nil, "ann"))
 	require.NoError(t, conn.Close())
 	assert.False(t, l.SetClient(accepted.LocalAddr(), accepted.RemoteAddr(), "ann"))
+}
+
+func TestCloseClientMayMeetANewReaderOrWriter(t *testing.T) {
+	l := limiter(t, bandwidth.Config{})
+	var opening sync.WaitGroup
+	opening.Go(func() {
+		for range 2000 {
+			assert.NoError(t, errors.Join(l.Reader(endless{}, "ann").Close(), l.Writer(io.Discard, "ann").Close()))
+		}
+	})
+	for range 20_000 {
+		l.CloseClient("ann")
+	}
+	opening.Wait()
+	assert.Zero(t, l.Stats().Conns)
+}
+
+func TestAShorterPeriodKeepsTheCount(t *testing.T) {
+	simulate(t, bandwidth.Config{}, func(r *rig) {
+		require.NoError(t, r.PutPlan("ann", bandwidth.Plan{Quota: bandwidth.Quota{Bytes: 1000, Period: "month"}}))
+		time.Sleep(100 * time.Hour)
+		_, err := r.Writer(io.Discard, "ann").Write(block[:900])
+		require.NoError(t, err)
+		require.NoError(t, r.PutPlan("ann", bandwidth.Plan{Quota: bandwidth.Quota{Bytes: 1000, Period: "day"}}))
+		assert.Equal(t, int64(900), r.Used()["ann"].Bytes)
+	})
 }

@@ -52,13 +52,13 @@ func TUN[E any](l *Limiter, device Device[E], peer func(netip.Addr) (client stri
 	t.config.ProbeKey = "" // the tunnel protects its packets
 	t.name, t.renames = t.clientAt, peer != nil
 	var toPeers, fromPeers link.TUNConfig
-	t.ways[writing], toPeers.Queue = newLanes(l, writing, tunnelOut{t}, passedOut)
-	t.ways[reading], fromPeers.Queue = newLanes(l, reading, tunnelIn{t}, passedOut)
-	out, err := link.NewTUN(device, toPeers)
-	if err != nil {
+	t.ways[writing], toPeers.Queue = newLanes(l, writing, t)
+	t.ways[reading], fromPeers.Queue = newLanes(l, reading, t)
+	t.ways[reading].onLoss = func() { t.waiting.Add(-1) }
+	var err error
+	if t.out, err = link.NewTUN(device, toPeers); err != nil {
 		return nil, err
 	}
-	t.out.Store(out)
 	t.in, _ = link.NewTUN(silence(make(chan struct{})), fromPeers) // it is valid
 	t.list(true)
 	t.writing.Go(t.writeQueued)
@@ -71,7 +71,7 @@ type tunDevice[E any] struct {
 }
 
 func (d *tunDevice[E]) Read(bufs [][]byte, sizes []int, offset int) (int, error) {
-	return d.tunnel.out.Load().Read(bufs, sizes, offset)
+	return d.tunnel.out.Read(bufs, sizes, offset)
 }
 
 func (d *tunDevice[E]) Write(bufs [][]byte, offset int) (int, error) {
@@ -80,7 +80,7 @@ func (d *tunDevice[E]) Write(bufs [][]byte, offset int) (int, error) {
 
 func (d *tunDevice[E]) Close() error {
 	t := d.tunnel
-	err := errors.Join(t.out.Load().Close(), t.in.Close())
+	err := errors.Join(t.out.Close(), t.in.Close())
 	t.writing.Wait()
 	return err
 }
@@ -89,19 +89,14 @@ func (d *tunDevice[E]) Close() error {
 type tunnel struct {
 	*station
 	peer      func(netip.Addr) (string, netip.Addr)
-	responder *autorate.Responder      // turns the echo of a probe into its report
-	out       atomic.Pointer[link.TUN] // what the device gives; it routes before NewTUN returns
-	in        *link.TUN                // what is to be written to the device, and has to wait
+	responder *autorate.Responder // turns the echo of a probe into its report
+	out       *link.TUN           // what the device gives
+	in        *link.TUN           // what is to be written to the device, and has to wait
 	write     func(bufs [][]byte, offset int) (int, error)
 	writing   sync.WaitGroup
-	lastTo    netip.Addr // only the reader of the device uses it
+	waiting   atomic.Int64 // the packets that were given to in, and are neither written nor lost
+	lastTo    netip.Addr   // only the reader of the device uses it
 }
-
-// These are the routers of its two directions.
-type (
-	tunnelIn  struct{ *tunnel }
-	tunnelOut struct{ *tunnel }
-)
 
 func (t *tunnel) peerAt(addr netip.Addr) (string, netip.Addr) {
 	if t.peer == nil || !addr.IsValid() {
@@ -133,15 +128,8 @@ func (t *tunnel) laneFrom(source netip.Addr) *lane {
 	return &r.party.lanes[reading]
 }
 
-func (t tunnelIn) Route(raw []byte, _ *udp.Datagram, _ net.Addr, _ any) (any, bool) {
-	source, _ := endsOfPacket(raw)
-	return t.laneFrom(source), true
-}
-
-func (t tunnelOut) Route(raw []byte, _ *udp.Datagram, _ net.Addr, last any) (any, bool) {
-	if _, _, ours := echoOf(raw, false); ours && t.config.Auto {
-		return nil, true
-	}
+// Route sees what the device gives. What is written to it comes by way of receive.
+func (t *tunnel) Route(raw []byte, _ *udp.Datagram, _ net.Addr, last any) (any, bool) {
 	source, destination := endsOfPacket(raw)
 	if last != nil && destination == t.lastTo && !t.config.Auto {
 		return last, true
@@ -162,8 +150,7 @@ func (t tunnelOut) Route(raw []byte, _ *udp.Datagram, _ net.Addr, last any) (any
 // startPings paces the client of a destination, if it has a host that source could ping.
 func (t *tunnel) startPings(source, destination netip.Addr) {
 	_, host := t.peerAt(destination)
-	out := t.out.Load()
-	if out == nil || !host.IsGlobalUnicast() || !source.IsGlobalUnicast() || host.Is4() != source.Is4() {
+	if !host.IsGlobalUnicast() || !source.IsGlobalUnicast() || host.Is4() != source.Is4() {
 		return
 	}
 	p := t.lock(inside(destination), nil).party
@@ -174,7 +161,7 @@ func (t *tunnel) startPings(source, destination netip.Addr) {
 	var ping []byte
 	t.pace(p, p.client, pingHeaders, func(probe []byte) {
 		ping = appendPing(ping[:0], source, host, probe)
-		_ = out.Inject(ping) // it fails once the device is closed
+		_ = t.ways[writing].inject(ping, nil) // it fails once the device is closed
 	})
 }
 
@@ -195,11 +182,12 @@ func (t *tunnel) receive(bufs [][]byte, offset int) (int, error) {
 		source, run, bytes := runOf(rest, offset)
 		rest = rest[len(run):]
 		var err error
-		if t.laneFrom(source).pass(bytes) {
+		if l := t.laneFrom(source); t.waiting.Load() == 0 && l.pass(bytes) { // or they could overtake
 			_, err = t.write(run, offset)
 		} else {
+			t.waiting.Add(int64(len(run)))
 			for _, buf := range run {
-				err = t.in.Inject(buf[offset:])
+				err = t.ways[reading].inject(buf[offset:], l)
 			}
 		}
 		if err != nil {
@@ -217,7 +205,7 @@ func runOf(bufs [][]byte, offset int) (source netip.Addr, run [][]byte, bytes in
 	source, _ = endsOfPacket(bufs[0][offset:])
 	for i, buf := range bufs {
 		from, _ := endsOfPacket(buf[offset:])
-		_, _, echo := echoOf(buf[offset:], true)
+		_, _, echo := echoOf(buf[offset:])
 		if i > 0 && (from != source || echo) {
 			return source, bufs[:i], bytes
 		}
@@ -228,7 +216,7 @@ func runOf(bufs [][]byte, offset int) (source netip.Addr, run [][]byte, bytes in
 
 // takeEcho reports whether the packet answers a ping of ours, and tells its path if so.
 func (t *tunnel) takeEcho(raw []byte) bool {
-	host, probe, ours := echoOf(raw, true)
+	host, probe, ours := echoOf(raw)
 	if !ours || !t.config.Auto {
 		return false
 	}
@@ -255,6 +243,7 @@ func (t *tunnel) writeQueued() {
 			batch[i] = buffers[i][:writeOffset+sizes[i]]
 		}
 		_, _ = t.write(batch[:n], writeOffset) // a network may lose packets
+		t.waiting.Add(int64(-n))
 	}
 }
 

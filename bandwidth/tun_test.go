@@ -130,3 +130,29 @@ func TestATunnelPassesWhatIsNotIP(t *testing.T) {
 		assert.ErrorContains(t, err, "nil")
 	})
 }
+
+// Each long batch is more than a turn, and has to be queued.
+func TestATunnelKeepsAPeersPacketsInOrder(t *testing.T) {
+	simulate(t, bandwidth.Config{Read: 100 * queue.Mbit}, func(r *rig) {
+		require.NoError(t, r.SetPlan("10.0.0.1", queue.Plan{Cap: 50 * queue.Mbit, Burst: 1e6}))
+		sizes := make(chan int, 1000)
+		device := r.wrapDevice(newDevice(func(p []byte) { sizes <- len(p) }), nil, nil)
+		size := 1000
+		for range 10 {
+			for _, packets := range []int{30, 2} {
+				var batch [][]byte
+				for range packets {
+					batch, size = append(batch, udpPacket(host(1), hub, size)), size+1
+				}
+				_, err := device.Write(batch, 0)
+				require.NoError(t, err)
+			}
+			time.Sleep(20 * ms)
+		}
+		for want := 1000; want < size; want++ {
+			require.Equal(t, want, <-sizes)
+		}
+		_, err := device.Write([][]byte{nil}, 0)
+		assert.NoError(t, err)
+	})
+}

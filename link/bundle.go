@@ -38,15 +38,21 @@ func (b *bundle) release() {
 	bundles.Put(b)
 }
 
-// add borrows data, which is all or part of from, unless the tap's owner keeps it out. It
-// returns the tag, to be given back with the next part.
-func (b *bundle) add(from *udp.Datagram, data []byte, peer net.Addr, m queue.Meta, tag any) any {
+// route is add unless the tap's owner keeps the data out. It returns their tag, to be given
+// back with the next of the batch.
+func (b *bundle) route(from *udp.Datagram, data []byte, peer net.Addr, m queue.Meta, last any) (tag any) {
+	keep := true
 	if owner := b.tap.owner; owner != nil {
-		var keep bool
-		if tag, keep = owner.Route(data, from, peer, tag); !keep {
-			return nil
-		}
+		tag, keep = owner.Route(data, from, peer, last)
 	}
+	if keep {
+		b.add(from, data, peer, m, tag)
+	}
+	return tag
+}
+
+// add borrows data, which is all or part of from.
+func (b *bundle) add(from *udp.Datagram, data []byte, peer net.Addr, m queue.Meta, tag any) {
 	b.items = slices.Grow(b.items, 1)[:len(b.items)+1]
 	last := &b.items[len(b.items)-1]
 	if last.Value == nil {
@@ -57,7 +63,6 @@ func (b *bundle) add(from *udp.Datagram, data []byte, peer net.Addr, m queue.Met
 	d.peer, d.call = peer, writeCall{}
 	udp.SetTag(&d.tagged, tag)
 	last.Meta = m
-	return tag
 }
 
 // own makes the datagrams fit to outlive the call that brought them.

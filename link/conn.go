@@ -65,7 +65,8 @@ type Conn struct {
 	socket  *udp.Socket
 	network string
 	port    port
-	warning sync.Once
+
+	warning, yielding sync.Once
 }
 
 // NewConn takes conn over, and clears its deadlines. Close ends the goroutine that
@@ -119,7 +120,7 @@ func (c *Conn) SetDeadline(t time.Time) error {
 
 // SetReadDeadline sets the deadline of reads, also of those that are waiting.
 func (c *Conn) SetReadDeadline(t time.Time) error {
-	if c.port.in == nil {
+	if !c.queuesReads() {
 		return c.conn.SetReadDeadline(t)
 	}
 	return c.port.in.setDeadline(t, c.network, c.LocalAddr())
@@ -175,10 +176,28 @@ type rawConn struct {
 func (r rawConn) Control(f func(fd uintptr)) error { return r.conn.socket.Control(f) }
 
 func (r rawConn) Read(f func(fd uintptr) bool) error {
-	if r.conn.port.in != nil && r.conn.port.life.Err() == nil {
+	if r.conn.queuesReads() && r.conn.port.life.Err() == nil && !r.conn.yield() {
 		return errRawRead
 	}
 	return r.raw.Read(f)
+}
+
+func (c *Conn) queuesReads() bool { return c.port.in != nil && !c.port.yielded.Load() }
+
+// yield ends the reading ahead for good, if the In queue's owner would rather have that
+// than fail a raw read. What has been read ahead is lost.
+func (c *Conn) yield() bool {
+	owner := c.port.in.owner
+	if owner == nil || !owner.Yields() {
+		return false
+	}
+	c.yielding.Do(func() {
+		c.port.yielded.Store(true)
+		_ = c.conn.SetReadDeadline(time.Unix(1, 0)) // it fails only if the socket is closed
+		c.port.filling.Wait()
+		_ = c.conn.SetReadDeadline(time.Time{})
+	})
+	return true
 }
 
 func (r rawConn) Write(f func(fd uintptr) bool) error {

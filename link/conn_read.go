@@ -18,7 +18,7 @@ var controls = sync.Pool{New: func() any { return new([batchSize][udp.ControlSiz
 
 // Read reads a datagram.
 func (c *Conn) Read(b []byte) (int, error) {
-	if c.port.in == nil || len(b) == 0 && c.port.life.Err() != nil {
+	if !c.queuesReads() || len(b) == 0 && c.port.life.Err() != nil {
 		return c.conn.Read(b)
 	}
 	if len(b) == 0 { // as in package net, this takes no datagram
@@ -48,7 +48,7 @@ func (c *Conn) ReadFromUDP(b []byte) (int, *net.UDPAddr, error) {
 
 // ReadFromUDPAddrPort reads a datagram and returns its sender.
 func (c *Conn) ReadFromUDPAddrPort(b []byte) (n int, addr netip.AddrPort, err error) {
-	if c.port.in == nil {
+	if !c.queuesReads() {
 		n, addr, err = c.conn.ReadFromUDPAddrPort(b)
 		return n, udp.Unmap(addr), err
 	}
@@ -71,7 +71,7 @@ func (c *Conn) ReadMsgUDP(b, oob []byte) (n, oobn, flags int, addr *net.UDPAddr,
 // In queue marked the datagram.
 func (c *Conn) ReadMsgUDPAddrPort(b, oob []byte) (n, oobn, flags int, addr netip.AddrPort, err error) {
 	switch {
-	case c.port.in != nil:
+	case c.queuesReads():
 		return c.readQueued("recvmsg", b, oob)
 	case !c.socket.ReportsUnasked():
 		n, oobn, flags, addr, err = c.conn.ReadMsgUDPAddrPort(b, oob)
@@ -117,7 +117,7 @@ func (c *Conn) ReadBatch(messages []ipv4.Message, flags int) (int, error) {
 	switch {
 	case len(messages) == 0:
 		return 0, nil
-	case c.port.in == nil:
+	case !c.queuesReads():
 		return c.readBatchFromSocket(messages, flags)
 	case flags != 0:
 		return 0, c.opError("read", "recvmmsg", nil, udp.ErrFlags)

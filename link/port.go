@@ -38,6 +38,7 @@ type port struct {
 	life    context.Context
 	detach  func() (wait func())
 	filling sync.WaitGroup
+	yielded atomic.Bool                   // filling is to end, though the port stays open
 	closing atomic.Pointer[chan struct{}] // set by close, which closes it after the socket
 
 	reading sync.Mutex
@@ -183,7 +184,7 @@ func (p *port) split(b *bundle, from *udp.Datagram, peer net.Addr, extra int) {
 				own.Size = m.Size
 			}
 		}
-		tag = b.add(from, data, peer, own, tag)
+		tag = b.route(from, data, peer, own, tag)
 		rest = rest[len(data):]
 		if len(rest) == 0 {
 			return
@@ -196,7 +197,11 @@ func (p *port) fill() {
 	read, arrivals := p.socket.reader(), bundle{tap: p.in}
 	var failures udp.Failures
 	for p.life.Err() == nil {
-		if err := read(&arrivals); err != nil {
+		err := read(&arrivals)
+		if p.yielded.Load() {
+			return
+		}
+		if err != nil {
 			p.fail(err, true)
 			failures.Add()
 			continue

@@ -120,6 +120,9 @@ func NewTUN(device Device, c TUNConfig) (*TUN, error) {
 		wait()
 		return err
 	})
+	if owner, ok := t.tap.owner.(udp.Injector); ok {
+		owner.Opened(t.inject)
+	}
 	t.turn.Store(pumpsTurn)
 	t.pump.Go(t.run)
 	return t, nil
@@ -243,28 +246,28 @@ func (t *TUN) readDevice(bufs [][]byte, offset int) (int, error) {
 	var tag any
 	for i := range n {
 		if t.sizes[i] > 0 {
-			tag = t.add(&t.arrivals, bufs[i][offset:][:t.sizes[i]], tag)
+			data := bufs[i][offset:][:t.sizes[i]]
+			tag = t.arrivals.route(&t.header, data, nil, t.describe(data), tag)
 		}
 	}
 	return len(t.arrivals.items), err
 }
 
-func (t *TUN) add(b *bundle, packet []byte, last any) (tag any) {
+func (t *TUN) describe(packet []byte) queue.Meta {
 	m := t.config.Classify(packet)
 	if m.Size == 0 {
 		m.Size = uint32(len(packet))
 	}
-	return b.add(&t.header, packet, nil, m, last)
+	return m
 }
 
-// Inject queues a copy of a packet as if the device had given it. Classify may then be called
-// concurrently. From the first call on, Read no longer goes straight to the device, where
-// it could not see such a packet. After Close the error is os.ErrClosed.
-func (t *TUN) Inject(packet []byte) error {
+// inject serves a udp.Injector. From the first call on, Read no longer goes straight to
+// the device, where it could not see such a packet.
+func (t *TUN) inject(packet []byte, tag any) error {
 	t.injected.Store(true)
 	b := newBundle(t.tap)
 	defer b.release()
-	t.add(b, packet, nil)
+	b.add(&t.header, packet, nil, t.describe(packet), tag)
 	if _, err := b.send(t.life); err != nil {
 		return os.ErrClosed
 	}

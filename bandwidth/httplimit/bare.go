@@ -5,6 +5,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,15 +16,38 @@ import (
 // A bare is a request and its response as the server gave them, in the form of a connection.
 type bare struct {
 	exchange.Base
-	w   http.ResponseWriter
-	r   *http.Request
-	cut atomic.Bool // the Limiter has ended the response early
+	w      http.ResponseWriter
+	r      *http.Request
+	client string
+	cut    atomic.Bool // the Limiter has ended the response early
 
 	mu       sync.Mutex
 	detached atomic.Bool // the handler has returned or hijacked, so w may not be used
 }
 
 func (b *bare) Context() context.Context { return b.r.Context() }
+
+func (b *bare) Ends() (localPort uint16, remote netip.AddrPort, tcp bool) {
+	remote, _ = netip.ParseAddrPort(b.r.RemoteAddr) // zero after an error
+	switch local := b.Context().Value(http.LocalAddrContextKey).(type) {
+	case *net.TCPAddr:
+		return local.AddrPort().Port(), remote, true
+	case *net.UDPAddr:
+		return local.AddrPort().Port(), remote, false
+	}
+	return 0, netip.AddrPort{}, true
+}
+
+func (b *bare) Name(client string) string {
+	if client == "" {
+		client = b.r.RemoteAddr
+		if host, _, err := net.SplitHostPort(client); err == nil {
+			client = host
+		}
+	}
+	b.client = client
+	return client
+}
 
 // discards reports whether what is written goes nowhere.
 func (b *bare) discards() bool { return b.r.Method == http.MethodHead || b.detached.Load() }

@@ -10,9 +10,7 @@ package httplimit
 import (
 	"errors"
 	"math"
-	"net"
 	"net/http"
-	"net/netip"
 	"strconv"
 	"time"
 
@@ -30,48 +28,25 @@ import (
 // The ResponseWriter keeps Flush, Hijack, sendfile and all of http.ResponseController, and
 // a hijacked connection stays limited.
 //
-// If the request came through the same limiter's Listener or PacketConn, its bytes are
-// limited already. Handler then only gives its connection to the client.
+// The same limiter may also wrap the server's Listener or PacketConn, as Config.Auto needs. A
+// connection that has brought a request to Handler is then only paced, and no longer charged,
+// so all its requests must pass through Handler. A request with no name has its connection's client.
 func Handler(limiter *bandwidth.Limiter, client func(*http.Request) string, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var name string
 		if client != nil {
 			name = client(r)
 		}
-		remote, _ := netip.ParseAddrPort(r.RemoteAddr) // zero after an error
-		if name == "" {
-			name = hostOf(remote, r.RemoteAddr)
-		}
-		local, served := r.Context().Value(http.LocalAddrContextKey).(net.Addr)
-		if remote.IsValid() && limiter.SetClient(local, like(local, remote), name) {
-			next.ServeHTTP(w, r)
-			return
-		}
 		cut := serve(limiter, name, next, w, r)
-		if cut && served {
+		if cut && r.Context().Value(http.LocalAddrContextKey) != nil { // a server is there to recover
 			panic(http.ErrAbortHandler)
 		}
 	})
 }
 
-func hostOf(remote netip.AddrPort, text string) string {
-	if remote.IsValid() {
-		return remote.Addr().Unmap().String()
-	}
-	return text
-}
-
-// like returns the remote address in the local one's network.
-func like(local net.Addr, remote netip.AddrPort) net.Addr {
-	if _, udp := local.(*net.UDPAddr); udp {
-		return net.UDPAddrFromAddrPort(remote)
-	}
-	return net.TCPAddrFromAddrPort(remote)
-}
-
 // serve runs the handler under the limiter, and reports whether that cut the response short.
 func serve(limiter *bandwidth.Limiter, client string, next http.Handler, w http.ResponseWriter, r *http.Request) bool {
-	limited := &response{ResponseWriter: w, limiter: limiter, client: client, bare: bare{w: w, r: r}}
+	limited := &response{ResponseWriter: w, limiter: limiter, bare: bare{w: w, r: r}}
 	conn, err := limiter.ClientConn(&limited.bare, client)
 	if err != nil {
 		refuse(w, err)

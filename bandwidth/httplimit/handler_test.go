@@ -231,16 +231,32 @@ func TestAHijackedConnectionStaysLimitedAfterItsHandler(t *testing.T) {
 	assert.Equal(t, 1, l.CloseClient("ann"))
 }
 
-func TestARequestThroughTheSameLimitersListenerIsChargedOnce(t *testing.T) {
-	l := new(bandwidth.Limiter)
-	s := httptest.NewUnstartedServer(httplimit.Handler(l, ann, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(data) })))
-	s.Listener = l.Listener(s.Listener)
-	s.Start()
+func TestARequestThroughTheSameLimitersListenerIsChargedOnceAndToItsOwnClient(t *testing.T) {
+	l, err := bandwidth.New(bandwidth.Config{Auto: true, ClientConns: 1, Client: func(net.Conn) string { return "prefix" }})
+	require.NoError(t, err)
+	require.NoError(t, l.PutPlan("ann", bandwidth.Plan{Write: queue.Plan{Suspended: true}, Quota: bandwidth.Quota{Bytes: int64(len(data))}}))
+	user := func(r *http.Request) string { return r.URL.RawQuery }
+	s := httptest.NewUnstartedServer(httplimit.Handler(l, user, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(data) })))
+	s.Listener, s.EnableHTTP2 = l.Listener(s.Listener), true
+	s.StartTLS()
 	defer s.Close()
-	require.NoError(t, call(t.Context(), s.Client(), http.MethodGet, s.URL, nil).err)
-	stats, _ := l.Client("ann")
-	assert.InDelta(t, len(data)+150, stats.Write.Bytes, 150)
-	assert.Equal(t, stats.Write.Bytes, l.Stats().Write.Bytes)
+	written := func(client string) uint64 {
+		stats, _ := l.Client(client)
+		return stats.Write.Bytes
+	}
+	done := make(chan reply)
+	go func() { done <- call(t.Context(), s.Client(), http.MethodGet, s.URL+"?ann", nil) }()
+	eventually(t, func() bool { return l.Stats().Write.Waiting == 1 })
+
+	guest := call(t.Context(), s.Client(), http.MethodGet, s.URL, nil)
+	assert.Equal(t, data, guest.body)
+	assert.InDelta(t, len(data)+2000, written("prefix"), 2000, "with the handshake")
+	assert.Zero(t, written("ann"))
+
+	require.NoError(t, l.SetPlan("ann", queue.Plan{}))
+	assert.Equal(t, data, (<-done).body)
+	assert.Equal(t, uint64(len(data)), written("ann"))
+	assert.Equal(t, http.StatusTooManyRequests, call(t.Context(), s.Client(), http.MethodGet, s.URL+"?ann", nil).status)
 }
 
 func TestAnUploadThatIsNotReadIsNotAskedFor(t *testing.T) {

@@ -17,7 +17,6 @@ import (
 type response struct {
 	http.ResponseWriter
 	limiter *bandwidth.Limiter
-	client  string
 	bare    bare
 	conn    *bandwidth.Conn // around bare
 }
@@ -108,7 +107,7 @@ func (w hijackable) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 		return nil, nil, err
 	}
 	w.finish()
-	conn, err := w.limiter.ClientConn(raw, w.client)
+	conn, err := w.limiter.ClientConn(raw, w.bare.client)
 	if err == nil {
 		err = buffers.Flush()
 	}

@@ -25,19 +25,6 @@ type buffered interface {
 	SetWriteBuffer(bytes int) error
 }
 
-// A holder lets WrapperOf find a Wrapper again.
-type holder struct{ Wrapper }
-
-func (h holder) held() Wrapper { return h.Wrapper }
-
-// WrapperOf returns the Wrapper from which WithMethodsOf made conn, or nil.
-func WrapperOf(conn net.PacketConn) Wrapper {
-	if h, ok := conn.(interface{ held() Wrapper }); ok {
-		return h.held()
-	}
-	return nil
-}
-
 // WithMethodsOf returns w with those methods that callers test a socket for and that
 // inner has, and with no others. The sizes of the buffers and SyscallConn go to inner.
 // The methods of a net.Conn go to w, and are left out if it lacks them.
@@ -50,45 +37,45 @@ func WithMethodsOf(inner net.PacketConn, w Wrapper) net.PacketConn {
 	switch {
 	case isConn && hasSizes && hasRaw:
 		return &struct {
-			holder
+			Wrapper
 			Connected
 			buffered
 			syscall.Conn
-		}{holder{w}, conn, sizes, raw}
+		}{w, conn, sizes, raw}
 	case isConn && hasSizes:
 		return &struct {
-			holder
+			Wrapper
 			Connected
 			buffered
-		}{holder{w}, conn, sizes}
+		}{w, conn, sizes}
 	case isConn && hasRaw:
 		return &struct {
-			holder
+			Wrapper
 			Connected
 			syscall.Conn
-		}{holder{w}, conn, raw}
+		}{w, conn, raw}
 	case isConn:
 		return &struct {
-			holder
+			Wrapper
 			Connected
-		}{holder{w}, conn}
+		}{w, conn}
 	case hasSizes && hasRaw:
 		return &struct {
-			holder
+			Wrapper
 			buffered
 			syscall.Conn
-		}{holder{w}, sizes, raw}
+		}{w, sizes, raw}
 	case hasSizes:
 		return &struct {
-			holder
+			Wrapper
 			buffered
-		}{holder{w}, sizes}
+		}{w, sizes}
 	case hasRaw:
 		return &struct {
-			holder
+			Wrapper
 			syscall.Conn
-		}{holder{w}, raw}
+		}{w, raw}
 	default:
-		return &holder{w}
+		return &struct{ Wrapper }{w}
 	}
 }

@@ -12,8 +12,17 @@ type Owner interface {
 	// Pass pays for datagrams of one tag that are to skip the Link, which holds none of their
 	// socket's or device's. If it reports false, they go through the Link as usual.
 	Pass(tag any, bytes int) bool
+	// Yields reports whether a read through SyscallConn ends the queueing of reads, instead of failing.
+	Yields() bool
 	// Closed is called once the socket or device is.
 	Closed()
+}
+
+// An Injector is the Owner of a device, and has packets of its own to queue.
+type Injector interface {
+	// Opened is called before the device is first read. inject queues a copy of a packet as if
+	// the device had given it and Route the tag, and fails once the device is closed.
+	Opened(inject func(packet []byte, tag any) error)
 }
 
 // A Tag holds what an Owner said of a datagram. Embed it.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"io"
 	"net"
+	"net/netip"
 	"time"
 )
 
@@ -15,6 +16,10 @@ type Conn interface {
 	io.ReaderFrom
 	// Context is the request's. Its end is that of a wait for a turn.
 	Context() context.Context
+	// Ends are those of the connection that carries the request, as far as they are known.
+	Ends() (localPort uint16, remote netip.AddrPort, tcp bool)
+	// Name is told the client's name, and returns it, or for "" the remote host's.
+	Name(client string) string
 	base()
 }
 
