@@ -4,7 +4,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/queue"
 )
@@ -12,9 +11,7 @@ import (
 // A pace holds a lane to the rate and the window of its path. It is the autorate.Link of
 // the path's Driver. The nil pace holds nothing back.
 type pace struct {
-	name   string // for Paths
-	lane   *lane
-	driver *autorate.Driver
+	lane *lane
 
 	mu       sync.Mutex // taken after the Driver's lock and the Link's
 	rate     queue.Rate
@@ -23,6 +20,7 @@ type pace struct {
 	onDepart func(total uint64, waited time.Duration)
 	clock    shaper.Bucket
 	pacing   bool // only the clock keeps the lane waiting, so time that it loses is made up
+	free     bool // the rate and the window are ignored
 	held     bool // the lane waits for the clock or the window
 }
 
@@ -42,7 +40,7 @@ func (p *pace) change(set func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	set()
-	if p.held && p.window.Open() {
+	if p.held && (p.window.Open() || p.free) {
 		p.lane.Notify()
 	}
 }
@@ -61,6 +59,11 @@ func (p *pace) opens(now time.Duration, l *lane, wants bool) time.Duration {
 func (p *pace) pacedOpens(now time.Duration, l *lane, wants bool) time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if wants && p.free {
+		l.fq.SetGrace(0)
+		p.pacing, p.held = false, false
+		return now
+	}
 	if !wants || !p.window.Open() {
 		p.pacing, p.held = false, wants
 		return queue.Never
@@ -91,7 +94,9 @@ func (p *pace) depart(now time.Duration, size uint32, waited time.Duration) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.clock.Take(now, int64(size))
+	if !p.free {
+		p.clock.Take(now, int64(size))
+	}
 	p.window.Depart(size, uint64(size))
 	if p.onDepart != nil {
 		p.onDepart(p.window.Sent(), waited)

@@ -50,7 +50,7 @@ const (
 // of a suspended client are dropped. They are counted with their IP and UDP headers.
 //
 // It takes inner over, and closing the result closes inner and drops what is queued; the
-// result's Shutdown sends that first. For a *net.UDPConn the result is a [*link.Conn], on
+// result's Shutdown first waits for the queues to empty. For a *net.UDPConn the result is a [*link.Conn], on
 // which quic-go keeps ECN and segmentation offload; [link.NewPacketConn] says what others
 // keep. Do not read or write it through ipv4.NewPacketConn, which goes past the queues.
 //

@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/internal/idle"
 )
 
@@ -20,9 +19,6 @@ const (
 	parting = 2 * time.Second
 	// stationTick is the step of a station's clock, which spares each datagram a real one.
 	stationTick = time.Second
-	// Under Config.Auto an address is paced once it has been sent firstBytes, which is more than
-	// a handshake or a DNS answer. Each pace has a goroutine, so there are at most mostPaced.
-	firstBytes, mostPaced = 8 << 10, 1 << 14
 )
 
 // A station is a socket or a device that a Limiter has wrapped. It knows whose datagrams are whose.
@@ -69,6 +65,8 @@ type party struct {
 	client  string
 	remotes int
 	private bool // it is not among the station's parties
+
+	path *packetPath // nil until it has been sent enough to be paced
 }
 
 func (p *party) get() wrapper { return p }
@@ -204,8 +202,8 @@ func (p *party) close() {
 	for way, f := range p.flows() {
 		p.seat.limiter.ways[way].Close(f)
 	}
-	if pace := p.lanes[writing].pace.Load(); pace != nil {
-		pace.driver.Close()
+	if p.path != nil && p.path.driver != nil {
+		p.path.driver.Close()
 	}
 	p.seat.giveUp()
 }
@@ -274,45 +272,4 @@ func (s *station) Closed() {
 	if s.timer != nil {
 		s.timer.Stop()
 	}
-}
-
-// needsPace counts bytes for a remote, and reports whether the time has come to pace it.
-func (s *station) needsPace(r *remote, bytes int) bool {
-	if !s.config.Auto {
-		return false
-	}
-	r.written = min(r.written+bytes, firstBytes)
-	return r.written == firstBytes && r.party.lanes[writing].pace.Load() == nil && len(s.paced) < mostPaced
-}
-
-// pace starts to find the rate of a party's path, with probes of so many bytes of headers.
-func (s *station) pace(p *party, name string, headers int, send func(probe []byte)) {
-	paced := &pace{name: name, lane: &p.lanes[writing]}
-	paced.driver, _ = autorate.Drive(paced, autorate.DriverConfig{ // SetConfig has checked the bounds
-		Config: s.config.bounds(), Key: []byte(s.config.ProbeKey), Headers: headers, Send: send,
-	})
-	paced.lane.pace.Store(paced)
-	s.paced[p] = struct{}{}
-}
-
-// driverOf returns the Driver of an address's path, or nil.
-func (s *station) driverOf(at address) *autorate.Driver {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if e := s.remotes.Find(at); e != nil {
-		if pace := e.Value.party.lanes[writing].pace.Load(); pace != nil {
-			return pace.driver
-		}
-	}
-	return nil
-}
-
-func (s *station) appendPaths(all []Path) []Path {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for p := range s.paced {
-		pace := p.lanes[writing].pace.Load()
-		all = append(all, Path{pace.name, pace.driver.Status()})
-	}
-	return all
 }

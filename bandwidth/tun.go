@@ -17,6 +17,10 @@ import (
 const (
 	// pingHeaders wrap a probe on the wire: ICMP and IPv6 inside, and WireGuard over IPv6.
 	pingHeaders = 8 + 40 + 80
+	// A ping's delay includes any queue on the way back, and holding a peer's packets would
+	// shorten that too, by stalling its upload. So a peer is not paced while it sends over
+	// bulkUpload in a tick. Packets of up to lightPacket, as of a call, do not count.
+	bulkUpload, lightPacket = 32 << 10, 300
 	// writeBatch packets that have had to wait are written to a device together. Each has a
 	// buffer for the largest, in which the device may join others to it, after writeOffset
 	// bytes for a header of its own.
@@ -43,7 +47,8 @@ type Device[E any] interface {
 //
 // Under Config.Auto it finds the rate of the path to each client, and keeps that path's
 // queue short. It does so by pinging the host through the tunnel, in the name of an address
-// that sends to it, so the peer needs nothing. With the zero host a client is not paced.
+// that sends to it, so the peer needs nothing. The host must be of the address's IP version,
+// or the client is not paced. Nor is it while it uploads.
 func TUN[E any](l *Limiter, device Device[E], peer func(netip.Addr) (client string, host netip.Addr)) (Device[E], error) {
 	if l == nil || device == nil {
 		return nil, errors.New("bandwidth: the Limiter or the Device is nil")
@@ -122,10 +127,20 @@ func endsOfPacket(raw []byte) (source, destination netip.Addr) {
 	return ip.Source(), ip.Destination()
 }
 
-func (t *tunnel) laneFrom(source netip.Addr) *lane {
-	r := t.lock(inside(source), nil)
+// laneFrom returns the lane of packets from a source, which hold so many bytes of bulk.
+func (t *tunnel) laneFrom(source netip.Addr, bulk int) *lane {
+	p := t.lock(inside(source), nil).party
 	defer t.unlock()
-	return &r.party.lanes[reading]
+	if path := p.path; path != nil && bulk > 0 {
+		if path.uploadedAt != t.clock {
+			path.uploaded, path.uploadedAt = 0, t.clock
+		}
+		path.uploaded += bulk
+		if path.uploaded > bulkUpload {
+			t.letGo(p)
+		}
+	}
+	return &p.lanes[reading]
 }
 
 // Route sees what the device gives. What is written to it comes by way of receive.
@@ -137,9 +152,6 @@ func (t *tunnel) Route(raw []byte, _ *udp.Datagram, _ net.Addr, last any) (any, 
 	t.lastTo = destination
 	r := t.lock(inside(destination), nil)
 	p, needsPace := r.party, t.needsPace(r, len(raw))
-	if needsPace {
-		r.written = 0 // if there is nobody to ping, it is asked again later
-	}
 	t.unlock()
 	if needsPace {
 		t.startPings(source, destination)
@@ -150,12 +162,13 @@ func (t *tunnel) Route(raw []byte, _ *udp.Datagram, _ net.Addr, last any) (any, 
 // startPings paces the client of a destination, if it has a host that source could ping.
 func (t *tunnel) startPings(source, destination netip.Addr) {
 	_, host := t.peerAt(destination)
-	if !host.IsGlobalUnicast() || !source.IsGlobalUnicast() || host.Is4() != source.Is4() {
-		return
-	}
 	p := t.lock(inside(destination), nil).party
 	defer t.unlock()
-	if p.lanes[writing].pace.Load() != nil {
+	switch path := t.pathOf(p, p.client); {
+	case path.driver != nil || path.free:
+		return
+	case !host.IsGlobalUnicast() || !source.IsGlobalUnicast() || host.Is4() != source.Is4():
+		t.letGo(p)
 		return
 	}
 	var ping []byte
@@ -179,10 +192,11 @@ func (t *tunnel) receive(bufs [][]byte, offset int) (int, error) {
 			rest = rest[1:]
 			continue
 		}
-		source, run, bytes := runOf(rest, offset)
+		source, run := runOf(rest, offset)
+		bytes, bulk := weigh(run, offset)
 		rest = rest[len(run):]
 		var err error
-		if l := t.laneFrom(source); t.waiting.Load() == 0 && l.pass(bytes) { // or they could overtake
+		if l := t.laneFrom(source, bulk); t.waiting.Load() == 0 && l.pass(bytes) { // or they could overtake
 			_, err = t.write(run, offset)
 		} else {
 			t.waiting.Add(int64(len(run)))
@@ -200,18 +214,29 @@ func (t *tunnel) receive(bufs [][]byte, offset int) (int, error) {
 	return len(bufs), nil
 }
 
-// runOf returns the leading packets that have one source and are no echoes, and their size.
-func runOf(bufs [][]byte, offset int) (source netip.Addr, run [][]byte, bytes int) {
+// runOf returns the leading packets that have one source and are no echoes.
+func runOf(bufs [][]byte, offset int) (source netip.Addr, run [][]byte) {
 	source, _ = endsOfPacket(bufs[0][offset:])
 	for i, buf := range bufs {
 		from, _ := endsOfPacket(buf[offset:])
 		_, _, echo := echoOf(buf[offset:])
 		if i > 0 && (from != source || echo) {
-			return source, bufs[:i], bytes
+			return source, bufs[:i]
 		}
-		bytes += len(buf) - offset
 	}
-	return source, bufs, bytes
+	return source, bufs
+}
+
+// weigh returns the bytes of all the packets, and of those that are not light.
+func weigh(bufs [][]byte, offset int) (bytes, bulk int) {
+	for _, buf := range bufs {
+		size := len(buf) - offset
+		bytes += size
+		if size > lightPacket {
+			bulk += size
+		}
+	}
+	return bytes, bulk
 }
 
 // takeEcho reports whether the packet answers a ping of ours, and tells its path if so.

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/bandwidth"
 	"github.com/aqm/aqm/queue"
 )
@@ -59,7 +60,7 @@ func TestATunnelFindsEachPeersRateFollowsItAndForgetsIt(t *testing.T) {
 			r.open = append(r.open, p.modem)
 		}
 		near := newStation(t, 0)
-		inner := newDevice(func([]byte) { t.Error("an echo has reached the device") })
+		inner := newDevice(func(p []byte) { assert.EqualValues(t, 17, parse(p).Protocol(), "an echo has reached the device") })
 		device := r.wrapDevice(inner, nil, func(p []byte) { _, _ = near.WriteTo(p, peers[parse(p).Destination()].modem) })
 		for _, p := range peers {
 			r.running.Go(func() {
@@ -104,6 +105,14 @@ func TestATunnelFindsEachPeersRateFollowsItAndForgetsIt(t *testing.T) {
 		expect()
 		require.Len(t, r.Paths(), 3)
 		assert.Equal(t, "10.0.0.1", r.Paths()[0].Remote)
+
+		for range 100 { // an upload, whose queue the pings could not tell from ours
+			_, err := device.Write([][]byte{udpPacket(host(2), hub, 1500)}, 0)
+			require.NoError(t, err)
+			load(10 * ms)
+		}
+		assert.Equal(t, autorate.StandingAside, r.Paths()[1].State)
+		load(15 * time.Second) // the load heeds no loss, so it has filled that modem with six seconds
 
 		roamer := peers[host(1)]
 		roamer.rate = 3 * queue.Mbit

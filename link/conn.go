@@ -195,7 +195,7 @@ func (c *Conn) yield() bool {
 		c.port.yielded.Store(true)
 		_ = c.conn.SetReadDeadline(time.Unix(1, 0)) // it fails only if the socket is closed
 		c.port.filling.Wait()
-		_ = c.conn.SetReadDeadline(time.Time{})
+		_ = c.conn.SetReadDeadline(c.port.in.gate.givenDeadline())
 	})
 	return true
 }

@@ -24,6 +24,7 @@ type gate struct {
 	origin  time.Time
 
 	mu       sync.Mutex
+	given    time.Time     // the deadline as it was set
 	deadline time.Duration // since origin
 	alarm    alarm.Alarm
 	closed   bool
@@ -57,6 +58,7 @@ func (g *gate) setDeadline(t time.Time) bool {
 	if g.closed {
 		return false
 	}
+	g.given = t
 	if g.context().Err() != nil {
 		g.reopen()
 	}
@@ -84,6 +86,12 @@ func (g *gate) ring() {
 	defer g.mu.Unlock()
 	g.alarm.Clear()
 	g.expireOrSetAlarm(time.Since(g.origin))
+}
+
+func (g *gate) givenDeadline() time.Time {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.given
 }
 
 // interrupt ends the waits that have begun.

@@ -22,7 +22,8 @@ type bare struct {
 	cut    atomic.Bool // the Limiter has ended the response early
 
 	mu       sync.Mutex
-	detached atomic.Bool // the handler has returned or hijacked, so w may not be used
+	cancel   context.CancelFunc // may be nil
+	detached atomic.Bool        // the handler has returned or hijacked, so w may not be used
 }
 
 func (b *bare) Context() context.Context { return b.r.Context() }
@@ -51,6 +52,14 @@ func (b *bare) Name(client string) string {
 
 // discards reports whether what is written goes nowhere.
 func (b *bare) discards() bool { return b.r.Method == http.MethodHead || b.detached.Load() }
+
+// cancellable returns the request's context, which Close then ends too.
+func (b *bare) cancellable() (ctx context.Context) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	ctx, b.cancel = context.WithCancel(b.Context())
+	return ctx
+}
 
 func (b *bare) detach() {
 	b.mu.Lock()
@@ -97,6 +106,9 @@ func (b *bare) Close() error {
 		b.cut.Store(true)
 		past := time.Unix(1, 0)
 		_, _ = b.SetReadDeadline(past), b.SetWriteDeadline(past) // without them its next call fails
+	}
+	if b.cancel != nil {
+		b.cancel()
 	}
 	return nil
 }

@@ -54,11 +54,15 @@ func serve(limiter *bandwidth.Limiter, client string, next http.Handler, w http.
 	}
 	limited.conn = conn
 	defer limited.finish()
+	original := r
+	if r.ProtoMajor >= 3 { // elsewhere the deadlines that bare.Close sets end the context
+		r = r.WithContext(limited.bare.cancellable())
+	}
 	if r.Body != nil && r.Body != http.NoBody {
-		// The server looks at the type of the original's Body, and cleans up the original's form.
-		original := r
-		r = new(*original)
+		r = new(*r) // the server looks at the type of the original's Body
 		r.Body = body{conn, original.Body}
+	}
+	if r != original { // the server cleans up the original's form
 		defer func() { original.MultipartForm, original.Pattern = r.MultipartForm, r.Pattern }()
 	}
 	next.ServeHTTP(limited.writer(), r)

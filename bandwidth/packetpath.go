@@ -1,0 +1,98 @@
+package bandwidth
+
+import (
+	"time"
+
+	"github.com/aqm/aqm/autorate"
+)
+
+// Under Config.Auto an address is paced once it has been sent firstBytes, which is more than
+// a handshake or a DNS answer. Each pace has a goroutine, so there are at most mostPaced.
+const firstBytes, mostPaced = 8 << 10, 1 << 14
+
+// A packetPath is the path of a party under Config.Auto. Its station's lock guards it.
+type packetPath struct {
+	name   string           // for Paths
+	driver *autorate.Driver // nil if there is nobody to probe
+	free   bool             // it is let go, whatever the Driver says
+	retry  time.Duration    // when that ends
+
+	// A tunnel counts a peer's upload in each tick.
+	uploaded   int
+	uploadedAt time.Duration
+}
+
+// needsPace counts bytes for a remote, and reports whether to try pacing it now.
+func (s *station) needsPace(r *remote, bytes int) bool {
+	if !s.config.Auto {
+		return false
+	}
+	r.written = min(r.written+bytes, firstBytes)
+	path := r.party.path
+	if path == nil {
+		return r.written == firstBytes && len(s.paced) < mostPaced
+	}
+	if path.free && s.clock >= path.retry {
+		r.party.setFree(false)
+	}
+	return path.driver == nil && !path.free
+}
+
+// pathOf returns a party's path, and makes it with that name if need be.
+func (s *station) pathOf(p *party, name string) *packetPath {
+	if p.path == nil {
+		p.path = &packetPath{name: name}
+		s.paced[p] = struct{}{}
+	}
+	return p.path
+}
+
+// pace starts to find the rate of a party's path, with probes of so many bytes of headers.
+func (s *station) pace(p *party, name string, headers int, send func(probe []byte)) {
+	paced := &pace{lane: &p.lanes[writing]}
+	s.pathOf(p, name).driver, _ = autorate.Drive(paced, autorate.DriverConfig{ // SetConfig has checked the bounds
+		Config: s.config.bounds(), Key: []byte(s.config.ProbeKey), Headers: headers, Send: send,
+	})
+	paced.lane.pace.Store(paced)
+}
+
+// letGo leaves a party's path unpaced for at least a whole tick. Its Driver goes on, so that
+// it still knows the delay of the empty path afterwards.
+func (s *station) letGo(p *party) {
+	p.path.retry = s.clock + 2*stationTick
+	p.setFree(true)
+}
+
+func (p *party) setFree(free bool) {
+	paced := p.lanes[writing].pace.Load()
+	if paced != nil && free != p.path.free {
+		paced.change(func() { paced.free = free })
+	}
+	p.path.free = free
+}
+
+// driverOf returns the Driver of an address's path, or nil.
+func (s *station) driverOf(at address) *autorate.Driver {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if e := s.remotes.Find(at); e != nil && e.Value.party.path != nil {
+		return e.Value.party.path.driver
+	}
+	return nil
+}
+
+func (s *station) appendPaths(all []Path) []Path {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for p := range s.paced {
+		status := autorate.Status{State: autorate.NotSupported}
+		if p.path.driver != nil {
+			status = p.path.driver.Status()
+		}
+		if p.path.driver != nil && p.path.free {
+			status.State = autorate.StandingAside
+		}
+		all = append(all, Path{p.path.name, status})
+	}
+	return all
+}
