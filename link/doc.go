@@ -1,5 +1,9 @@
 // Package link puts a [queue.Qdisc] between goroutines, on the real clock and at
-// a set rate.
+// a set rate:
+//
+//	l, err := link.New(q, link.Config{Rate: 20 * queue.Mbit})
+//	verdict, err := l.Send(ctx, packet, meta)
+//	packet, meta, err = l.Recv(ctx)
 //
 // A [Link] replaces a channel: some goroutines Send and others Recv, singly or in
 // batches. It keeps no goroutine of its own. A [Conn] is a UDP socket whose
