@@ -19,7 +19,7 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// It checks a report against the layout in docs/autorate.md.
+// It checks a report against the layout in docs/reference/autorate.md.
 func FuzzAnswer(f *testing.F) {
 	f.Add([]byte("\x0a\xa5\x00\x07noncenon\x00\x00\x00\x00"))
 	f.Add([]byte("\x0b\xa5\x00\x07noncenon\x00\x00\x00\x00"))
