@@ -71,18 +71,21 @@ func (l *Limiter) wrap(inner net.Conn, name *string) (*Conn, error) {
 	c.in.watchSocket(&c.socket, c.seat)
 	c.out.watchSocket(&c.socket)
 	c.in.intake = newIntake(c.socket, c.seat)
-	carrier, _ := Find(inner)
-	hijacked := carrier != nil && carrier.seat.limiter == l && carrier.seat.exempt.Load() // the carrier goes on steering the socket
-	if config.Auto && !hijacked {
+	if carrier := l.carrierUnder(inner); carrier != nil && name != nil { // it goes on steering the socket
+		c.in.intake = nil
+		c.seat.ride(carrier, *name)
+		return c, seatFor(c.seat, c, name)
+	}
+	if config.Auto {
 		c.startAuto(&l.paths)
 	}
-	if config.AutoRead && !hijacked {
+	if config.AutoRead {
 		c.startAutoRead(l)
 	}
-	if hijacked {
-		carrier.seat.giveUp()
-	} else if name != nil {
-		c.seat.ends = endsOf(c.socket.conn)
+	if name == nil {
+		c.seat.carriage = new(carriage)
+	} else if ends, ok := endsOf(c.socket.conn); ok {
+		c.seat.carriage = &carriage{ends: ends, listed: true}
 	}
 	return c, seatFor(c.seat, c, name)
 }

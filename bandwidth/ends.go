@@ -45,16 +45,13 @@ func endsBetween(local, remote net.Addr) ends {
 	return ends{addressOf(remote), addressOf(local).ip.Port(), tcp}
 }
 
-// endsOf returns nil unless conn, which may be nil, has TCP's addresses.
-func endsOf(conn net.Conn) *ends {
+// endsOf reports false unless conn, which may be nil, has TCP's addresses.
+func endsOf(conn net.Conn) (ends, bool) {
 	if conn == nil {
-		return nil
+		return ends{}, false
 	}
-	remote, tcp := conn.RemoteAddr().(*net.TCPAddr)
-	if !tcp {
-		return nil
-	}
-	return new(endsBetween(conn.LocalAddr(), remote))
+	e := endsBetween(conn.LocalAddr(), conn.RemoteAddr())
+	return e, e.tcp
 }
 
 // SetClient is [Conn.SetClient] for whatever l carries between two addresses: a TCP
@@ -92,28 +89,28 @@ func (l *Limiter) find(key ends) (s *seat, stations []*station) {
 }
 
 // register lets SetClient find a seat whose ends were not known at first.
-func (s *seat) register(e *ends) {
+func (s *seat) register(e ends, known bool) {
 	s.limiter.mu.Lock()
 	defer s.limiter.mu.Unlock()
 	if s.client.Load() != nil {
-		s.ends = e
+		s.carriage.ends, s.carriage.listed = e, known
 		s.enlist()
 	}
 }
 
 func (s *seat) enlist() {
 	l := s.limiter
-	if s.ends == nil {
+	if s.carriage == nil || !s.carriage.listed {
 		return
 	}
 	if l.byEnds == nil {
 		l.byEnds = map[ends]*seat{}
 	}
-	l.byEnds[*s.ends] = s
+	l.byEnds[s.carriage.ends] = s
 }
 
 func (s *seat) delist() {
-	if s.ends != nil && s.limiter.byEnds[*s.ends] == s {
-		delete(s.limiter.byEnds, *s.ends)
+	if c := s.carriage; c != nil && c.listed && s.limiter.byEnds[c.ends] == s {
+		delete(s.limiter.byEnds, c.ends)
 	}
 }

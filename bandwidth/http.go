@@ -2,15 +2,14 @@ package bandwidth
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 	"net"
-	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/aqm/aqm/bandwidth/internal/exchange"
-	"github.com/aqm/aqm/internal/udp"
 )
 
 // This file serves HTTP, without linking net/http.
@@ -20,41 +19,27 @@ import (
 func (c *Conn) serve(request exchange.Conn, name string) error {
 	ended := lookFunc(func(bool) error { return request.Context().Err() })
 	c.in.watch.look, c.out.watch.look = ended, ended
-	carrier := c.seat.limiter.carrierOf(request.Ends())
-	own := carrier != nil && (name == "" || name == carrier.Key())
-	if own {
-		name = carrier.Key()
+	carrier := c.seat.limiter.carrierAt(request.Ends())
+	name = request.Name(cmp.Or(name, carrier.clientName()))
+	if carrier != nil {
+		c.seat.ride(carrier, name)
 	}
-	name = request.Name(name)
-	c.seat.wrapper = &requested{c, !own}
+	c.seat.wrapper = strongly{c}
 	return c.seat.open(&name)
 }
 
-// A requested refers to the Conn of a request.
-type requested struct {
-	conn   *Conn
-	counts bool // the connection that carries it is not counted for the same client
-}
+// A strongly refers to a Conn, and keeps it from being collected.
+type strongly struct{ conn *Conn }
 
-func (r *requested) get() wrapper { return r.conn }
+func (s strongly) get() wrapper { return s.conn }
 
-// carrierOf returns the client of what l carries between those ends, or nil. That is exempt
-// from then on, and only paced, since each byte would otherwise be charged twice.
-func (l *Limiter) carrierOf(localPort uint16, remote netip.AddrPort, tcp bool) *client {
-	key := ends{address{ip: udp.Unmap(remote)}, localPort, tcp}
-	s, stations := l.find(key)
-	for i := 0; s == nil && i < len(stations); i++ {
-		s = stations[i].seatOf(key.remote)
+// carrierUnder returns the seat of l's that has brought the request whose connection is inner, or nil.
+func (l *Limiter) carrierUnder(inner net.Conn) *seat {
+	c, found := Find(inner)
+	if found && c.seat.limiter == l && c.seat.carriage != nil && c.seat.carriage.carries.Load() {
+		return c.seat
 	}
-	if s == nil {
-		return nil
-	}
-	if w := s.wrapper.get(); w != nil && !s.exempt.Swap(true) {
-		for way, f := range w.flows() {
-			l.ways[way].Exempt(f)
-		}
-	}
-	return s.client.Load()
+	return nil
 }
 
 var errClientLeft = fmt.Errorf("bandwidth: the HTTP client has left: %w", net.ErrClosed)

@@ -71,6 +71,13 @@ func newIntake(s socket, of *seat) *intake {
 	return &intake{seat: of, socket: s.raw, conn: conn}
 }
 
+// notice stands in for acquire where bytes need no turn. The intake may be nil.
+func (in *intake) notice(bytes int) {
+	if in != nil {
+		in.download.notice(bytes)
+	}
+}
+
 // acquire is Scheduler.Acquire for bytes that have come from the socket. The intake may be nil.
 func (in *intake) acquire(turns *share.Scheduler, flow *share.Flow, want int) (int, error) {
 	if in == nil {

@@ -50,6 +50,10 @@ func (l *lane) Notify() { l.lanes.inbox.add(l) }
 // bytes in all. After an error it may send nothing.
 func (l *lane) fund(now time.Duration, credit, bytes int) error {
 	for l.credit < credit {
+		if free := l.seat.usePrepaid(l.lanes.way, 1, bytes-l.credit); free > 0 {
+			l.credit += free
+			continue
+		}
 		want, err := l.seat.allows(min(bytes-l.credit, mostAsked))
 		if err != nil {
 			return err
@@ -77,8 +81,7 @@ func (l *lane) settle() {
 		l.lanes.turns.Withdraw(&l.flow)
 	}
 	if l.credit > 0 {
-		l.lanes.turns.Return(&l.flow, l.credit)
-		l.seat.spend(-l.credit)
+		l.seat.giveBack(l.lanes.way, l.lanes.turns, &l.flow, l.credit)
 	}
 	l.asking, l.credit = false, 0
 }
@@ -87,6 +90,9 @@ func (l *lane) settle() {
 func (l *lane) pass(bytes int) bool {
 	if l.judged.Load() || l.pace.Load() != nil {
 		return false
+	}
+	if l.seat.usePrepaid(l.lanes.way, bytes, bytes) > 0 {
+		return true
 	}
 	allowed, _ := l.seat.allows(bytes) // with an error it is zero
 	if allowed < bytes || !l.lanes.turns.Try(&l.flow, bytes) {

@@ -2,6 +2,7 @@ package bandwidth
 
 import (
 	"net"
+	"sync/atomic"
 	"time"
 
 	"github.com/aqm/aqm/fair"
@@ -62,9 +63,10 @@ type lanes struct {
 	idle           agenda.Agenda[*lane] // those with an empty fq, by when it became so
 	packets, bytes int                  // in all lanes
 
-	strangers strangers
-	onTrial   int // lanes
-	one       [1]item
+	strangers  strangers
+	onTrial    int           // lanes
+	allOnTrial *atomic.Int32 // at all the Limiter's stations
+	one        [1]item
 }
 
 // newLanes returns the lanes of one direction, and their Link.
@@ -75,8 +77,8 @@ func newLanes(l *Limiter, way int, owner router) (*lanes, *link.Link[*link.Datag
 		return q
 	}
 	q := &lanes{
-		Queue: fifo(allPackets), router: owner, way: way, turns: l.ways[way],
-		busy: map[*lane]struct{}{}, strangers: strangers{Queue: fifo(mostStrangers)},
+		Queue: fifo(allPackets), router: owner, way: way, turns: l.ways[way], allOnTrial: &l.onTrial[way],
+		busy: map[*lane]struct{}{}, strangers: strangers{Queue: fifo(lanePackets)},
 	}
 	carrier, _ := link.New(q, link.Config{}) // it is valid
 	carrier.OnDrop(func(d *link.Datagram, _ queue.Meta, _ queue.Reason) {
@@ -155,8 +157,11 @@ func (q *lanes) mayPass(now time.Duration, l *lane, m queue.Meta) bool {
 
 // hasTrial reports whether one more stranger may be in line for a grant.
 func (q *lanes) hasTrial() bool {
-	return q.onTrial == 0 || q.onTrial < q.turns.Usage().Waiting-q.onTrial
+	return q.onTrial == 0 || int(q.allOnTrial.Load()) < q.othersWaiting()
 }
+
+// othersWaiting returns how many flows that are no strangers' are in line for a grant.
+func (q *lanes) othersWaiting() int { return q.turns.Usage().Waiting - int(q.allOnTrial.Load()) }
 
 func (q *lanes) drop(now time.Duration, l *lane, d *link.Datagram, m queue.Meta, why queue.Reason) queue.Verdict {
 	q.onDrop(d, m, why)
@@ -248,12 +253,15 @@ func (q *lanes) attend(now time.Duration, l *lane) {
 }
 
 func (q *lanes) setTrial(l *lane, on bool) {
-	if l.onTrial {
-		q.onTrial--
+	if on == l.onTrial {
+		return
 	}
+	change := -1
 	if on {
-		q.onTrial++
+		change = 1
 	}
+	q.onTrial += change
+	q.allOnTrial.Add(int32(change))
 	l.onTrial = on
 }
 
@@ -277,7 +285,7 @@ func (q *lanes) readInbox(now time.Duration) {
 func (q *lanes) admitStrangers(now time.Duration) {
 	for q.strangers.Len() > 0 && q.hasTrial() {
 		it, late := q.strangers.next(now)
-		if late {
+		if late && q.othersWaiting() > 0 {
 			q.onDrop(it.Value, it.Meta, queue.Congestion)
 		} else {
 			q.store(now, laneOf(it.Value), it.Value, it.Meta)

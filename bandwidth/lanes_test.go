@@ -81,6 +81,19 @@ func TestAFloodOfStrangersLeavesOthersHalf(t *testing.T) {
 	})
 }
 
+func TestASecondFloodedSocketAddsOnlyOneStranger(t *testing.T) {
+	simulate(t, bandwidth.Config{Write: 9 * queue.Mbit}, func(r *rig) {
+		sockets, next := []*carrier{r.socket(), r.socket()}, 1000
+		stream := r.download("ann", 1, 32<<10)
+		r.every(250*time.Microsecond, func() {
+			next++
+			sockets[next%2].send(host(next), 1250)
+		})
+		time.Sleep(time.Second)
+		assert.Greater(t, rates(time.Second, stream)[0], 2.7)
+	})
+}
+
 func TestALightFlowPassesItsOwnClientsBacklog(t *testing.T) {
 	simulate(t, bandwidth.Config{ClientWrite: 5 * queue.Mbit}, func(r *rig) {
 		c := r.tunnel(func(addr netip.Addr) (string, netip.Addr) { return "ann", addr })
@@ -209,6 +222,7 @@ func TestABurstToManyNewHostsIsSentWhole(t *testing.T) {
 		for round := range 3 {
 			for i := range 200 {
 				c.send(host(200*round+i), 500)
+				time.Sleep(time.Duration(round) * ms)
 			}
 			time.Sleep(time.Second)
 		}

@@ -104,7 +104,8 @@ type Limiter struct {
 	byEnds  map[ends]*seat // see SetClient
 	host    *host          // nil unless it is in a fleet
 
-	stations []*station // replaced, and never changed
+	onTrial  [2]atomic.Int32 // see lanes
+	stations []*station      // replaced, and never changed
 	paths    paths
 	lines    [groups]*line  // nil until needed
 	sources  map[source]int // connections

@@ -11,7 +11,8 @@ import (
 // A pace holds a lane to the rate and the window of its path. It is the autorate.Link of
 // the path's Driver. The nil pace holds nothing back.
 type pace struct {
-	lane *lane
+	lane    *lane
+	ceiling queue.Rate // zero for none
 
 	mu       sync.Mutex // taken after the Driver's lock and the Link's
 	rate     queue.Rate
@@ -20,7 +21,7 @@ type pace struct {
 	onDepart func(total uint64, waited time.Duration)
 	clock    shaper.Bucket
 	pacing   bool // only the clock keeps the lane waiting, so time that it loses is made up
-	free     bool // the rate and the window are ignored
+	free     bool // only the ceiling holds
 	held     bool // the lane waits for the clock or the window
 }
 
@@ -59,19 +60,18 @@ func (p *pace) opens(now time.Duration, l *lane, wants bool) time.Duration {
 func (p *pace) pacedOpens(now time.Duration, l *lane, wants bool) time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if wants && p.free {
-		l.fq.SetGrace(0)
-		p.pacing, p.held = false, false
-		return now
-	}
-	if !wants || !p.window.Open() {
+	if !wants || !p.window.Open() && !p.free {
 		p.pacing, p.held = false, wants
 		return queue.Never
 	}
-	l.fq.SetGrace(p.grace)
-	if p.rate != p.clock.Rate() {
-		p.clock.Set(now, p.rate, 0)
-		_ = l.fq.Reconfigure(now, queue.Settings{Rate: p.rate}) // a discipline that refuses a rate keeps the last
+	rate, grace := p.rate, p.grace
+	if p.free {
+		rate, grace = p.ceiling, 0
+	}
+	l.fq.SetGrace(grace)
+	if rate != p.clock.Rate() {
+		p.clock.Set(now, rate, 0)
+		_ = l.fq.Reconfigure(now, queue.Settings{Rate: rate}) // a discipline that refuses a rate keeps the last
 	}
 	if !p.pacing {
 		p.clock.Wake(now)
@@ -94,9 +94,7 @@ func (p *pace) depart(now time.Duration, size uint32, waited time.Duration) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !p.free {
-		p.clock.Take(now, int64(size))
-	}
+	p.clock.Take(now, int64(size))
 	p.window.Depart(size, uint64(size))
 	if p.onDepart != nil {
 		p.onDepart(p.window.Sent(), waited)

@@ -17,6 +17,7 @@ type packetPath struct {
 	free   bool             // it is let go, whatever the Driver says
 	retry  time.Duration    // when that ends
 
+	unheard bool // it stays free until a ping has been answered
 	// A tunnel counts a peer's upload in each tick.
 	uploaded   int
 	uploadedAt time.Duration
@@ -32,7 +33,7 @@ func (s *station) needsPace(r *remote, bytes int) bool {
 	if path == nil {
 		return r.written == firstBytes && len(s.paced) < mostPaced
 	}
-	if path.free && s.clock >= path.retry {
+	if path.free && !path.unheard && s.clock >= path.retry {
 		r.party.setFree(false)
 	}
 	return path.driver == nil && !path.free
@@ -49,7 +50,7 @@ func (s *station) pathOf(p *party, name string) *packetPath {
 
 // pace starts to find the rate of a party's path, with probes of so many bytes of headers.
 func (s *station) pace(p *party, name string, headers int, send func(probe []byte)) {
-	paced := &pace{lane: &p.lanes[writing]}
+	paced := &pace{lane: &p.lanes[writing], ceiling: s.config.AutoCeiling}
 	s.pathOf(p, name).driver, _ = autorate.Drive(paced, autorate.DriverConfig{ // SetConfig has checked the bounds
 		Config: s.config.bounds(), Key: []byte(s.config.ProbeKey), Headers: headers, Send: send,
 	})
@@ -89,7 +90,7 @@ func (s *station) appendPaths(all []Path) []Path {
 		if p.path.driver != nil {
 			status = p.path.driver.Status()
 		}
-		if p.path.driver != nil && p.path.free {
+		if p.path.driver != nil && p.path.free && !p.path.unheard {
 			status.State = autorate.StandingAside
 		}
 		all = append(all, Path{p.path.name, status})

@@ -215,7 +215,7 @@ func (l *Limiter) fit(c *client, bytes int, count bool) int {
 
 // allows returns how many of so many bytes the seat, which may be nil, may ask a turn for.
 func (s *seat) allows(bytes int) (int, error) {
-	if s == nil || bytes == 0 || s.exempt.Load() {
+	if s == nil || bytes == 0 {
 		return bytes, nil
 	}
 	if s.refused.Load() {
@@ -240,7 +240,7 @@ func quotaError(c *client) error {
 // spend counts granted bytes against the quotas of the seat, which may be nil, and returns
 // how many they had room for. Negative bytes are given back.
 func (s *seat) spend(bytes int) int {
-	if s == nil || s.exempt.Load() {
+	if s == nil {
 		return bytes
 	}
 	return s.limiter.spend(s.client.Load(), bytes)

@@ -26,17 +26,16 @@ type wrapper interface{ flows() flows }
 // that it can be given up when a wrapper is collected without having been closed.
 // The Limiter's lock guards all but the atomic fields.
 type seat struct {
-	limiter *Limiter
-	wrapper interface{ get() wrapper } // nil once that has been collected
-	client  atomic.Pointer[client]     // nil once given up
-	route   *route                     // nil without Config.Auto
-	source  *source                    // nil without Config.AutoRead
-	ends    *ends                      // nil if SetClient cannot find it
+	limiter  *Limiter
+	wrapper  interface{ get() wrapper } // nil once that has been collected
+	client   atomic.Pointer[client]     // nil once given up
+	route    *route                     // nil without Config.Auto
+	source   *source                    // nil without Config.AutoRead
+	carriage *carriage                  // nil unless it may carry requests, or is carried
 
 	previous, next *seat // of its client
 
 	refused atomic.Bool // it is one too many for the client that it was meant for
-	exempt  atomic.Bool // the requests that it carries are charged in its place
 }
 
 type pointerTo[W any] interface {
@@ -167,7 +166,11 @@ func (s *seat) giveUp() {
 	}
 	s.limiter.mu.Lock()
 	defer s.limiter.sweepAndUnlock()
-	s.vacate(s.client.Swap(nil))
+	c := s.client.Swap(nil)
+	if c != nil {
+		s.carriage.alight()
+	}
+	s.vacate(c)
 	s.delist()
 }
 
@@ -191,13 +194,8 @@ func (s *seat) vacate(c *client) {
 
 // counts reports whether the seat is one of its client's connections.
 func (s *seat) counts() bool {
-	switch w := s.wrapper.(type) {
-	case *party:
-		return false
-	case *requested:
-		return w.counts
-	}
-	return true
+	_, datagrams := s.wrapper.(*party)
+	return !datagrams && (s.carriage == nil || !s.carriage.borrows)
 }
 
 // count adds n, which is 1 or -1, to all that counts the seat.

@@ -48,13 +48,14 @@ type remote struct {
 	seen    time.Duration
 	written int  // bytes, up to firstBytes
 	given   bool // SetClient has named it
+	carries bool // it has brought an HTTP request
 }
 
-// wanted reports whether r has a name that it should keep, or datagrams that may yet be sent.
+// wanted reports whether r has a name or a seat that it should keep, or datagrams that may yet be sent.
 func (r *remote) wanted(now time.Duration) bool {
 	queued := r.party.lanes[reading].queued.Load()+r.party.lanes[writing].queued.Load() > 0
 	silence := now - r.seen
-	return r.given && silence < linger || queued && silence < forgetAfter
+	return (r.given || r.carries) && silence < linger || queued && silence < forgetAfter
 }
 
 // A party is one client at one station. Under Config.Auto each address of a socket that
@@ -146,15 +147,15 @@ func (s *station) assign(r *remote, name string) {
 		old.seat.reseat(name)
 	default:
 		if s.parties[name] == nil {
-			s.parties[name] = s.newParty(name)
+			s.parties[name] = s.newParty(name, nil)
 		}
 		s.join(r, s.parties[name])
 	}
 }
 
-func (s *station) newParty(name string) *party {
+func (s *station) newParty(name string, c *carriage) *party {
 	p := &party{client: name}
-	p.seat.limiter, p.seat.wrapper = s.limiter, p
+	p.seat.limiter, p.seat.wrapper, p.seat.carriage = s.limiter, p, c
 	for way := range p.lanes {
 		p.lanes[way].lanes, p.lanes[way].seat = s.ways[way], &p.seat
 	}
@@ -165,7 +166,7 @@ func (s *station) newParty(name string) *party {
 // privateParty returns a party that r has to itself.
 func (s *station) privateParty(r *remote) *party {
 	if !r.party.private {
-		own := s.newParty(r.party.client)
+		own := s.newParty(r.party.client, new(carriage))
 		own.private = true
 		s.join(r, own)
 	}
@@ -220,14 +221,15 @@ func (s *station) rename(at address, name string) bool {
 	return e != nil
 }
 
-// seatOf gives an address a seat of its own, or returns nil if it is not known.
-func (s *station) seatOf(at address) *seat {
+// carrierAt gives an address a seat of its own, or returns nil if it is not known.
+func (s *station) carrierAt(at address) *seat {
 	s.mu.Lock()
 	defer s.unlock()
 	e := s.remotes.Find(at)
 	if e == nil {
 		return nil
 	}
+	e.Value.carries = true
 	return &s.privateParty(&e.Value).seat
 }
 

@@ -9,7 +9,6 @@ import (
 )
 
 const (
-	mostStrangers = 4096 // datagrams
 	// A crowd is a flood once more have come than were served in each of floodSpans in a row.
 	// A burst, such as one datagram to each of many hosts, can straddle two.
 	floodSpan, floodSpans = preset.NewFlowWait, 3
@@ -31,7 +30,7 @@ func (s *strangers) join(now time.Duration, d *link.Datagram, m queue.Meta) queu
 	return s.Enqueue(now, d, m)
 }
 
-// next takes the first datagram, and reports whether it should be dropped.
+// next takes the first datagram, and reports whether it should give way to other clients.
 func (s *strangers) next(now time.Duration) (first item, late bool) {
 	s.advance(now)
 	s.DequeueBatch(now, s.one[:])

@@ -38,6 +38,10 @@ func (h *half) acquire(want int) (int, error) {
 	if h.closed.Load() {
 		return 0, refusal{errInnerClosed}
 	}
+	if free := h.seat.usePrepaid(h.way(), 1, want); free > 0 {
+		h.intake.notice(want)
+		return free, nil
+	}
 	for {
 		allowed, err := h.seat.allows(want)
 		if err != nil {
@@ -52,6 +56,7 @@ func (h *half) acquire(want int) (int, error) {
 			h.turns.Return(&h.flow, granted-spent)
 		}
 		if spent > 0 {
+			h.seat.prepay(h.way(), spent)
 			return spent, nil
 		}
 	}
@@ -76,9 +81,13 @@ func (h *half) await(want int) (int, error) {
 }
 
 // giveBack returns what was acquired and could not be moved.
-func (h *half) giveBack(bytes int) {
-	h.turns.Return(&h.flow, bytes)
-	h.seat.spend(-bytes)
+func (h *half) giveBack(bytes int) { h.seat.giveBack(h.way(), h.turns, &h.flow, bytes) }
+
+func (h *half) way() int {
+	if h.seat != nil && h.turns == h.seat.limiter.ways[reading] {
+		return reading
+	}
+	return writing
 }
 
 // explain turns a refusal into the error that the bare call would give. Once what is

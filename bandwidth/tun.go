@@ -176,6 +176,8 @@ func (t *tunnel) startPings(source, destination netip.Addr) {
 		ping = appendPing(ping[:0], source, host, probe)
 		_ = t.ways[writing].inject(ping, nil) // it fails once the device is closed
 	})
+	p.path.unheard = true
+	p.setFree(true)
 }
 
 // receive takes packets from peers. It writes each client's run of them at once if that
@@ -246,9 +248,12 @@ func (t *tunnel) takeEcho(raw []byte) bool {
 		return false
 	}
 	t.responder.Answer(probe)
-	t.lock(inside(host), nil) // the host may have no traffic of its own
+	var driver *autorate.Driver
+	if path := t.lock(inside(host), nil).party.path; path != nil {
+		driver, path.unheard = path.driver, false
+	}
 	t.unlock()
-	t.driverOf(inside(host)).Receive(probe)
+	driver.Receive(probe)
 	return true
 }
 

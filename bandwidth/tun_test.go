@@ -165,3 +165,10 @@ func TestATunnelKeepsAPeersPacketsInOrder(t *testing.T) {
 		assert.NoError(t, err)
 	})
 }
+
+func TestOnlyTheCeilingHoldsAPeerThatDoesNotAnswer(t *testing.T) {
+	simulate(t, bandwidth.Config{Auto: true, AutoCeiling: 30 * queue.Mbit}, func(r *rig) {
+		got := r.offer(r.tunnel(nil), host(1), false, 1250, 50*queue.Mbit)
+		assert.InEpsilon(t, 30, rates(time.Second, got)[0], 0.02)
+	})
+}

@@ -28,9 +28,9 @@ import (
 // The ResponseWriter keeps Flush, Hijack, sendfile and all of http.ResponseController, and
 // a hijacked connection stays limited.
 //
-// The same limiter may also wrap the server's Listener or PacketConn, as Config.Auto needs. A
-// connection that has brought a request to Handler is then only paced, and no longer charged,
-// so all its requests must pass through Handler. A request with no name has its connection's client.
+// The same limiter may also wrap the server's TCP Listener or PacketConn, as Config.Auto needs.
+// A request's bytes are then still charged once, and one with no name has its connection's
+// client. Handler finds the connection by RemoteAddr, so nothing before it may rewrite that.
 func Handler(limiter *bandwidth.Limiter, client func(*http.Request) string, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var name string

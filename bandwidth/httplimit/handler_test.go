@@ -257,6 +257,13 @@ func TestARequestThroughTheSameLimitersListenerIsChargedOnceAndToItsOwnClient(t 
 	assert.Equal(t, data, (<-done).body)
 	assert.Equal(t, uint64(len(data)), written("ann"))
 	assert.Equal(t, http.StatusTooManyRequests, call(t.Context(), s.Client(), http.MethodGet, s.URL+"?ann", nil).status)
+
+	require.NoError(t, l.SetPlans("prefix", queue.Plan{}, queue.Plan{Suspended: true}))
+	go func() { done <- call(t.Context(), s.Client(), http.MethodGet, s.URL, nil) }()
+	eventually(t, func() bool { return l.Stats().Write.Waiting == 1 })
+	assert.Equal(t, http.StatusTooManyRequests, call(t.Context(), s.Client(), http.MethodGet, s.URL, nil).status, "a second guest at once")
+	l.RemovePlan("prefix")
+	assert.Equal(t, data, (<-done).body)
 }
 
 func TestAnUploadThatIsNotReadIsNotAskedFor(t *testing.T) {

@@ -29,7 +29,7 @@ func (s *Scheduler) Ask(f *Flow, want int, asker Asker) (int, error) {
 		return granted, nil
 	case f.closed:
 		return 0, net.ErrClosed
-	case f.client.barred() && !f.exempt:
+	case f.client.barred():
 		return 0, ErrSuspended
 	}
 	r := s.request(now, f, want)
@@ -59,7 +59,7 @@ func (s *Scheduler) Withdraw(f *Flow) {
 func (s *Scheduler) Try(f *Flow, bytes int) bool {
 	now := s.lock()
 	defer s.mu.Unlock()
-	return f.waiter == nil && !f.closed && (f.exempt || bytes <= s.resize(f) && s.pass(now, f, bytes))
+	return f.waiter == nil && !f.closed && bytes <= s.resize(f) && s.pass(now, f, bytes)
 }
 
 // dismissAskers takes the flows of Ask's out of line, if c is busy and suspended.

@@ -103,9 +103,6 @@ func (s *Scheduler) part(c *Client) int {
 
 // resize brings f's chunk up to date, and returns it.
 func (s *Scheduler) resize(f *Flow) int {
-	if f.exempt {
-		return MaxChunk
-	}
 	chunk := s.chunk(f.client)
 	if chunk != f.Chunk() {
 		f.chunk.Store(int32(chunk))

@@ -28,7 +28,6 @@ type Flow struct {
 	run      int32 // the bytes granted since it last paused, up to shortTransfer
 	listed   bool  // it is in the tree
 	closed   bool
-	exempt   bool // see Exempt
 }
 
 // Attach makes f one of c's flows, also while it waits as another client's.
@@ -104,9 +103,6 @@ func (s *Scheduler) AcquireNow(f *Flow, want int) int {
 
 // request returns what f asks for, granted if it need not wait.
 func (s *Scheduler) request(now time.Duration, f *Flow, want int) request {
-	if f.exempt {
-		return request{granted: min(want, MaxChunk)}
-	}
 	size := min(want, s.resize(f))
 	if f.credit > 0 && !f.client.barred() {
 		size = min(size, int(f.credit))
@@ -224,23 +220,7 @@ func (s *Scheduler) Return(f *Flow, bytes int) {
 	s.refund(f, bytes)
 }
 
-// Exempt lets f move all that it asks for from now on, and counts none of it.
-func (s *Scheduler) Exempt(f *Flow) {
-	now := s.lock()
-	defer s.mu.Unlock()
-	f.exempt = true
-	f.chunk.Store(MaxChunk)
-	if s.leave(now, f) {
-		f.waiter.granted = f.waiter.size
-		f.waiter.wake()
-		s.dispatch(now)
-	}
-}
-
 func (s *Scheduler) refund(f *Flow, bytes int) {
-	if f.exempt {
-		return
-	}
 	f.credit += int32(bytes)
 	s.usage.Bytes -= uint64(bytes)
 	// The grant may have been made to another client, before an Attach.

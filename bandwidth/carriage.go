@@ -1,0 +1,118 @@
+package bandwidth
+
+import (
+	"net/netip"
+	"sync/atomic"
+
+	"github.com/aqm/aqm/internal/share"
+	"github.com/aqm/aqm/internal/udp"
+)
+
+// One Limiter may wrap both an HTTP handler and the connections that carry its requests. So that no
+// byte is charged twice, each request pays for its carrier's bytes too. What a carrier moves
+// beyond that, such as a body that nobody reads, is charged to its own client.
+const (
+	// A body's bytes also pay for one part in framingShare, each way, of frames, TLS and acknowledgements.
+	framingShare = 8
+	// A request's start pays for its headers. A connection's first also pays for the start of an
+	// upload, which the carrier reads before the request does.
+	headerBytes, firstUpload = 2 << 10, 256 << 10
+	// mostPrepaid is about what HTTP/2 and 3 let wait between a carrier and its requests.
+	mostPrepaid = 4 << 20
+)
+
+// A carriage is what a seat has to do with carrying. Most seats of TCP have one, and only its ends.
+type carriage struct {
+	ends   ends
+	listed bool // under those in the Limiter's byEnds
+
+	// These are a carrier's, by direction.
+	prepaid  [2]atomic.Int32
+	lastFree [2]atomic.Bool // its last bytes were prepaid
+	carries  atomic.Bool    // it has brought a request
+	lent     atomic.Bool    // a request counts as this connection, and not as another
+
+	// These are a request's, or a hijacked connection's.
+	carrier *carriage
+	borrows bool // its carrier has lent it its count
+}
+
+// carrierAt returns the seat of what l carries between those ends, or nil.
+func (l *Limiter) carrierAt(localPort uint16, remote netip.AddrPort, tcp bool) *seat {
+	key := ends{address{ip: udp.Unmap(remote)}, localPort, tcp}
+	s, stations := l.find(key)
+	for i := 0; s == nil && i < len(stations); i++ {
+		s = stations[i].carrierAt(key.remote)
+	}
+	return s
+}
+
+// clientName returns "" for a seat that is nil, or has none.
+func (s *seat) clientName() string {
+	if s == nil {
+		return ""
+	}
+	if c := s.client.Load(); c != nil {
+		return c.Key()
+	}
+	return ""
+}
+
+// ride makes a new seat, which is to have that name, pay for a carrier.
+func (s *seat) ride(carrier *seat, name string) {
+	c := carrier.carriage
+	countedAlready := carrier.counts() && carrier.clientName() == name
+	s.carriage = &carriage{carrier: c, borrows: countedAlready && c.lent.CompareAndSwap(false, true)}
+	if !c.carries.Swap(true) {
+		c.deposit(reading, firstUpload)
+	}
+	c.deposit(reading, headerBytes)
+	c.deposit(writing, headerBytes)
+}
+
+// alight follows ride when the seat is given up. The carriage may be nil.
+func (c *carriage) alight() {
+	if c != nil && c.borrows {
+		c.carrier.lent.Store(false)
+	}
+}
+
+func (c *carriage) deposit(way, bytes int) {
+	if c.prepaid[way].Load() < mostPrepaid {
+		c.prepaid[way].Add(int32(bytes))
+	}
+}
+
+// prepay follows a grant to the seat, which may be nil.
+func (s *seat) prepay(way, bytes int) {
+	if s != nil && s.carriage != nil && s.carriage.carrier != nil {
+		s.carriage.carrier.deposit(way, bytes+bytes/framingShare)
+		s.carriage.carrier.deposit(1-way, bytes/framingShare)
+	}
+}
+
+// usePrepaid returns from least to most bytes that the seat, which may be nil, need not
+// wait for, or else zero.
+func (s *seat) usePrepaid(way, least, most int) int {
+	if s == nil || s.carriage == nil || !s.carriage.carries.Load() {
+		return 0
+	}
+	c := s.carriage
+	bytes := min(most, int(c.prepaid[way].Load()))
+	c.lastFree[way].Store(bytes >= least)
+	if bytes < least {
+		return 0
+	}
+	c.prepaid[way].Add(int32(-bytes))
+	return bytes
+}
+
+// giveBack returns what the seat, which may be nil, was last given and could not move.
+func (s *seat) giveBack(way int, turns *share.Scheduler, f *share.Flow, bytes int) {
+	if s != nil && s.carriage != nil && s.carriage.lastFree[way].Load() {
+		s.carriage.deposit(way, bytes)
+		return
+	}
+	turns.Return(f, bytes)
+	s.spend(-bytes)
+}
