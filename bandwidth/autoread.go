@@ -23,11 +23,22 @@ const wakeBytes = 1200
 type line struct {
 	origin time.Time
 
-	mu     sync.Mutex
+	looking sync.Mutex // held throughout a look, and taken before mu
+	seen    []sight
+
+	mu     sync.Mutex // never held over a system call
 	rules  *rwnd.Line
 	active []*download
 	told   []*rwnd.Download // of each of those
 	alarm  alarm.Alarm
+}
+
+// A sight is what one look found of a download, and the window that it decided on.
+type sight struct {
+	download *download
+	info     tcpinfo.Reception
+	err      error
+	window   int
 }
 
 // The groups of hosts. A quick neighbour would hide the queue of the way to the Internet.
@@ -99,13 +110,15 @@ func (n *line) status() autorate.Status {
 	return n.rules.Status()
 }
 
+// open gives d its first window. It must come before d's first read.
 func (n *line) open(d *download, host string, info tcpinfo.Reception) {
 	n.mu.Lock()
-	defer n.mu.Unlock()
 	d.Download = n.rules.Open(n.now(), host, info.MinRTT)
 	d.Tell(rwnd.Report{Segment: info.Largest})
 	n.rules.Rest(d.Download)
-	d.intake.steer(d.Window())
+	window := d.Window()
+	n.mu.Unlock()
+	d.intake.steer(window)
 }
 
 // notice is told of each read of d, which may be nil.
@@ -116,10 +129,10 @@ func (d *download) notice(bytes int) {
 }
 
 func (n *line) wake(d *download) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
 	d.unseen.Store(0)
 	info, err := tcpinfo.ReadReception(d.intake.socket)
+	n.mu.Lock()
+	defer n.mu.Unlock()
 	if err != nil || d.active.Swap(true) {
 		return
 	}
@@ -142,38 +155,58 @@ func (n *line) interval() time.Duration {
 
 // look tells the rules what the kernel has measured, and sets the windows by their answer.
 func (n *line) look() {
+	n.looking.Lock()
+	defer n.looking.Unlock()
 	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.alarm.Clear()
 	now := n.now()
-	n.active = slices.DeleteFunc(n.active, func(d *download) bool {
-		stays := d.look(now)
-		if !stays {
-			n.rules.Rest(d.Download)
-			d.intake.steer(d.Window())
-			d.active.Store(false)
-		}
-		return !stays
-	})
-	if len(n.active) == 0 {
-		return
-	}
 	for _, d := range n.active {
-		n.told = append(n.told, d.Download)
+		n.seen = append(n.seen, sight{download: d})
 	}
-	n.rules.Step(now, n.told)
-	clear(n.told)
-	n.told = n.told[:0]
-	for _, d := range n.active {
-		d.intake.steer(d.bound())
+	n.mu.Unlock()
+
+	for i := range n.seen {
+		s := &n.seen[i]
+		s.info, s.err = tcpinfo.ReadReception(s.download.intake.socket)
 	}
-	n.alarm.SetBy(now, now+n.interval())
+	n.decide(now)
+	for _, s := range n.seen {
+		s.download.intake.steer(s.window)
+	}
+	clear(n.seen)
+	n.seen = n.seen[:0]
 }
 
-// look reports whether d is still active.
-func (d *download) look(now time.Duration) bool {
-	info, err := tcpinfo.ReadReception(d.intake.socket)
-	if err != nil || d.intake.closed.Load() || info.Segments == d.info.Segments && d.Idle(now) {
+// decide gives each sight its window. Downloads that have woken since wait for the next look.
+func (n *line) decide(now time.Duration) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, s := range n.seen {
+		d := s.download
+		if s.err == nil && d.tell(now, s.info) {
+			n.told = append(n.told, d.Download)
+		} else {
+			n.rules.Rest(d.Download)
+			d.active.Store(false)
+		}
+	}
+	n.active = slices.DeleteFunc(n.active, func(d *download) bool { return !d.active.Load() })
+	if len(n.told) > 0 {
+		n.rules.Step(now, n.told)
+	}
+	clear(n.told)
+	n.told = n.told[:0]
+	for i := range n.seen {
+		n.seen[i].window = n.seen[i].download.bound()
+	}
+	n.alarm.Clear()
+	if len(n.active) > 0 {
+		n.alarm.SetBy(n.now(), now+n.interval())
+	}
+}
+
+// tell reports whether d is still active.
+func (d *download) tell(now time.Duration, info tcpinfo.Reception) bool {
+	if d.intake.closed.Load() || info.Segments == d.info.Segments && d.Idle(now) {
 		return false
 	}
 	d.arrived = info.ArrivedSince(d.info, d.arrived)
@@ -187,8 +220,8 @@ func (d *download) look(now time.Duration) bool {
 
 // bound adds the bytes that wait behind a lost segment. They take up window, and no longer the line.
 func (d *download) bound() int {
-	if d.Window() == 0 {
-		return 0
+	if d.Window() == 0 || !d.active.Load() {
+		return d.Window()
 	}
 	return d.Window() + int(min(d.arrived-d.info.Received, uint64(4*d.Window())))
 }
