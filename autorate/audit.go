@@ -15,13 +15,12 @@ const (
 	// surprise, as a mean over a third of that time, shows that the capacity varies.
 	knownTime, surprise = 2.0, 1.25
 	// The spread moves half-way to spreadShare of each such change, and fades over
-	// spreadMemory. At mostSpread nothing is concluded from a gain in delivery.
-	spreadShare, spreadMemory, mostSpread = 0.7, 100.0, 0.5
+	// spreadMemory.
+	spreadShare, spreadMemory = 0.7, 100.0
 	// Under risingSpread, no fall has been seen of late, and a rise is only a step.
 	risingSpread = 0.02
-	// Under steadySpread, the capacity is believed to have fallen only on a second look.
-	// Over fadingSpread, it is believed without asking.
-	steadySpread, fadingSpread = 0.1, 0.25
+	// Over fadingSpread, the capacity is believed to have fallen without asking.
+	fadingSpread = 0.25
 
 	// An ask allows askRoom more queue, which exceeds the longest jitter that is
 	// expected. It is given up after askTime and four round trips.
@@ -55,28 +54,20 @@ type audit struct {
 	even    float64 // when there last was none
 
 	regained float64 // when the previous ask began, if it regained the known rate
-	mistaken bool    // it delivered so much more that the rate was never known
 	asking   bool
 	asked    float64 // when
-	spans    int     // measured since
 	offer    float64 // the bytes in flight that offer the known rate
 }
 
 // accept starts afresh, from the given capacity.
 func (a *audit) accept(capacity float64) {
 	a.known, a.mean = max(capacity, packet), capacity
-	a.from, a.deficit, a.asking, a.mistaken = point{}, 0, false, false
+	a.from, a.deficit, a.asking = point{}, 0, false
 }
 
 func (a *audit) suspects() bool { return a.deficit > mostDeficit/3 }
 
 func (a *audit) short() bool { return a.deficit > mostDeficit+spreadDeficit*a.spread }
-
-// overdue reports whether a shortfall has lasted about three times as long as it took to find.
-func (a *audit) overdue() bool { return a.deficit > 3.3*(mostDeficit+spreadDeficit*a.spread) }
-
-// steadiness is 1 on a link whose capacity never varies, and 0 on one that does greatly.
-func (a *audit) steadiness() float64 { return max(0, 1-a.spread/mostSpread) }
 
 // allowance is what the goal gains.
 func (a *audit) allowance() float64 {
@@ -87,15 +78,12 @@ func (a *audit) allowance() float64 {
 }
 
 func (a *audit) ask(r reading) {
-	a.asking, a.asked, a.from, a.spans = true, r.now, point{}, 0
+	a.asking, a.asked, a.from = true, r.now, point{}
 	a.offer = offeredShare * a.known * r.rtt
 }
 
-// lost reports whether an ask has left the path to be learned anew: it carries much more
-// than was known, or the senders have offered too little for too long.
-func (a *audit) lost(r reading) bool {
-	return a.asking && (a.mistaken || r.now-a.asked > askTime+4*r.rtt)
-}
+// unanswered reports whether the senders have offered too little for too long to answer an ask.
+func (a *audit) unanswered(r reading) bool { return a.asking && r.now-a.asked > askTime+4*r.rtt }
 
 func (a *audit) observe(r reading, s *signal, goal float64, quiet bool) {
 	a.spread *= math.Exp(-s.step / spreadMemory)
@@ -120,7 +108,7 @@ func (a *audit) observe(r reading, s *signal, goal float64, quiet bool) {
 	}
 	delivery := float64(r.bytes-a.from.bytes) / span
 	if a.asking {
-		a.answer(delivery, r.queued, goal-askRoom, s.noise)
+		a.answer(delivery, goal-askRoom, s.noise)
 	} else {
 		a.tally(delivery, span)
 	}
@@ -148,23 +136,17 @@ func (a *audit) tally(delivery, span float64) {
 	a.deficit = max(0, a.deficit+(fullShare-a.spread-delivery/a.known)*span)
 }
 
-// answer takes the delivery of a span of an ask, and the queue at its end.
-func (a *audit) answer(delivery, queued, goal, noise float64) {
-	// Jitter grows with the rate, which stretches the first span.
-	stretched := a.spans == 0 && a.spread < steadySpread && queued < goal+askRoom
-	a.spans++
+// answer takes the delivery of a span of an ask.
+func (a *audit) answer(delivery, goal, noise float64) {
 	queues := a.inFlight > a.offer && a.low > goal+2*noise
 	switch {
-	case delivery > surprise*surprise*a.known && a.spread == 0:
-		a.mistaken = true
 	case delivery > fullShare*a.known:
 		if a.regained > 0 && a.asked-a.regained < idleAfter { // fades seldom end just then twice running
 			a.spread /= 2
 		}
 		a.regained = a.asked
-		a.margin = min(a.margin+max(marginGain*goal, a.low/2)*a.steadiness(), askRoom)
+		a.margin = min(a.margin+max(marginGain*goal, a.low/2), askRoom)
 		a.accept(max(a.known, fullShare*delivery))
-	case stretched:
 	case queues || a.low > a.margin+longestPause:
 		a.fall(max(delivery, 1))
 	}

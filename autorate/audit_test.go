@@ -8,7 +8,7 @@ import (
 
 // Samples may go on while nothing is sent, on a link that is known to fade.
 func TestTheAuditOutlivesADeliveryOfNothing(t *testing.T) {
-	a := audit{spread: mostSpread}
+	a := audit{spread: 2 * fadingSpread}
 	a.accept(firstRate)
 	for range 100 {
 		span := max(auditSpan, auditPackets*packet/a.known)

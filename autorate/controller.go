@@ -178,7 +178,7 @@ func (c *Controller) Observe(now time.Duration, s Sample) {
 		}
 	case c.watch.observe(r, &c.signal, c.target):
 		c.state = Steering
-		c.steer.begin(r, &c.signal, c.watch.capacity, c.target)
+		c.steer.begin(r, &c.signal, c.watch.capacity, c.watch.link(r), c.target)
 	default:
 		c.state = c.watch.state()
 	}
@@ -241,7 +241,7 @@ func (c *Controller) Allowance() uint64 {
 // unsure that this does any good. A held packet costs little if it was wrong, but a dropped
 // one shrinks its sender's window for many seconds.
 func (c *Controller) Grace() time.Duration {
-	sure := c.state == Steering && !c.silence.blind && c.steer.sure(c.now)
+	sure := c.state == Steering && !c.silence.blind && c.steer.sure()
 	if sure || c.rate == c.ceiling || c.now-c.held > grace.Seconds() {
 		return 0
 	}

@@ -19,9 +19,6 @@ const (
 	// misled by another controller. Each unit of the audit's spread allows spreadFailures
 	// more, for the fades of a radio link; that is tuned.
 	mostFailures, spreadFailures = 2, 8
-	// So does a failure of mostFailing of the last failingDips or so, as where the delay
-	// wanders. Both are tuned.
-	mostFailing, failingDips = 0.4, 8
 )
 
 // dips are moments of slow sending, which must empty a queue that is ours. They also
@@ -30,9 +27,7 @@ type dips struct {
 	dip
 	anchor   delay   // the least delay since steering began
 	passed   bool    // the latest one emptied the queue
-	proven   bool    // any has, since steering began
 	failures int     // in a row
-	failing  float64 // the share of the latest few that have
 	deeper   float64 // how far the latest one lowered the baseline
 	ended    float64 // when it was judged
 
@@ -133,21 +128,15 @@ func (d *dips) judge(now float64, s *signal, tolerance, goal float64) verdict {
 		drift := d.least.oneWay - s.base.oneWay - left // what the round trip has not gained
 		s.base.oneWay += drift
 		d.anchor.oneWay += drift
-		d.passed, d.proven = true, true
-		d.failing -= d.failing / failingDips
+		d.passed = true
 		return ours
 	}
-	d.failing += (1 - d.failing) / failingDips
 	return notOurs
 }
 
 // hopeless reports whether the dips that have failed show a queue that is not ours. One
 // is enough if it left more than another controller or a pause of the link would.
 func (d *dips) hopeless(s *signal, spread float64) bool {
-	allowed := float64(mostFailures)
-	if d.proven {
-		allowed += spreadFailures * spread
-	}
-	often := float64(d.failures) >= allowed || d.failing > mostFailing
+	often := float64(d.failures) >= mostFailures+spreadFailures*spread
 	return often || d.least.over(s.base) > longestStep+4*s.stutter
 }

@@ -2,18 +2,16 @@ package autorate
 
 const (
 	// A path is quiet while its noise and its stutter are under these shares of the
-	// Target, beyond quietPackets of a packet's time: a probe may or may not follow one.
-	// All are tuned.
-	quietNoise, quietStutter, quietPackets = 0.2, 0.5, 0.3
-	// The packets of other controllers add jitter of one packet's time. More than longestGrain,
-	// which is that time at 1 Mbit/s, is no longer put down to them. It is tuned.
-	longestGrain = 0.012
-	// Doubt lingers for so long after the capacity has fallen. A stranger that takes it
-	// needs about as long to build a queue that a dip finds.
-	lingers = 3.0
-	// A queue that comes to a quiet path may be a newcomer's with a controller of its own.
-	// That needs up to newcomerTime to find the queue and drain it. It is tuned.
-	newcomerTime = 3.0
+	// Target, beyond quietPackets of a packet's time: a probe may or may not follow
+	// one, of ours or of another controller. All are tuned.
+	quietNoise, quietStutter, quietPackets = 0.2, 0.5, 0.6
+	// A queue that comes to a quiet path may be a newcomer's with a controller of its own. That
+	// needs up to newcomerTime to find the queue and drain it, and then takes about half of the
+	// link. Only a stranger would leave us less than leastShare. Both are tuned.
+	newcomerTime, leastShare = 3.0, 0.4
+	// A stranger whose queue has passed for ours takes what we yield. So for probationTime and
+	// four round trips, no fall in delivery is put down to the link. It is tuned.
+	probationTime = 2.0
 )
 
 // A steer holds the path's queue at a goal, for as long as two checks bear it out: dips
@@ -23,15 +21,16 @@ type steer struct {
 	meter   meter
 	dips    dips
 	audit   audit
-	doubted float64 // until when
+	began   float64 // when
+	link    float64 // the highest known rate; zero while on probation
 	patient float64 // until when it does not stand aside
 	backlog float64 // the total of bytes sent before it last took hold...
 	stutter float64 // ...and the path's stutter then
 }
 
-// begin takes over a path that delivers at the given rate.
-func (t *steer) begin(r reading, s *signal, capacity, target float64) {
-	*t = steer{law: newLaw(capacity, target), audit: t.audit}
+// begin takes over a path that delivers at the given rate. Link is as watch.link gives it.
+func (t *steer) begin(r reading, s *signal, capacity, link, target float64) {
+	*t = steer{law: newLaw(capacity, target), audit: t.audit, began: r.now, link: link}
 	t.dips.anchor = s.base
 	s.stutter = 0 // the senders' bursts may have passed for it
 	t.takeHold(r, s)
@@ -70,16 +69,15 @@ func (t *steer) observe(r reading, s *signal, target float64) State {
 		t.update(s, sending, delivery, r.inFlight)
 	}
 
-	quiet := isQuiet(s.noise, s.stutter, target, quietPackets*packet/t.audit.known)
-	if quiet && t.dips.passed && s.queue < 2*t.goal {
-		t.patient = r.now + newcomerTime
-	}
+	grain := quietPackets * packet / t.audit.known
+	quiet := s.noise < quietNoise*target+grain && s.stutter < quietStutter*target+grain
+	t.settle(r, s, quiet)
 	asking := t.audit.asking
 	t.audit.observe(r, s, t.goal, quiet)
 	switch {
 	case !asking:
 		return t.check(r, s, target, quiet)
-	case t.audit.lost(r):
+	case t.audit.unanswered(r):
 		return Learning
 	case !t.audit.asking:
 		t.takeHold(r, s)
@@ -88,10 +86,25 @@ func (t *steer) observe(r reading, s *signal, target float64) State {
 	return Steering
 }
 
-// isQuiet reports whether noise and stutter are small beside the target. Grain is how much
-// of each is put down to whole packets.
-func isQuiet(noise, stutter, target, grain float64) bool {
-	return noise < quietNoise*target+grain && stutter < quietStutter*target+grain
+// settle ends probation, and renews the time that a newcomer would be given.
+func (t *steer) settle(r reading, s *signal, quiet bool) {
+	if !t.dips.passed {
+		return
+	}
+	if t.link > 0 || t.capacity > t.least() && r.now-t.began > probationTime+4*s.loop {
+		t.link = max(t.link, t.audit.known)
+	}
+	if quiet && t.link > 0 && t.capacity > t.least() && s.queue < 2*t.goal {
+		t.patient = r.now + newcomerTime
+	}
+}
+
+// least is the lowest rate that a queue may push us to, on a quiet path.
+func (t *steer) least() float64 {
+	if t.link == 0 {
+		return fullShare * t.audit.known
+	}
+	return leastShare * t.link
 }
 
 // check runs the dips, and acts on what they and the audit have found.
@@ -108,37 +121,35 @@ func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 	case unclear:
 		t.capacity = max(t.capacity, d.calmCapacity)
 	case ours:
-		if quiet && a.deficit > 0 { // the queue was read aright, so the capacity has fallen
-			if a.short() {
-				t.doubted = r.now + lingers
-			}
-			a.accept(max(d.capacity, t.capacity))
+		if quiet && a.deficit > 0 && t.link > 0 { // the queue was read aright, so the capacity has fallen
+			a.accept(max(d.capacity, t.capacity, t.least()))
 		}
 	case undecided:
 	}
 	emptied := d.touched > a.even // or a stranger's queue would pass for a fall in capacity
-	// Slight jitter cannot have passed for a queue, and another controller would take an ask
-	// for a stranger.
-	slight := isQuiet(s.jitter, s.stutter, target, min(packet/a.known, longestGrain))
 	switch {
-	case quiet || !a.short():
-	case emptied && (slight || a.spread > fadingSpread):
-		a.accept(max(a.mean, 1))
-	case emptied:
-		a.ask(r)
-	case !patient && a.overdue(): // neither check can say why
+	case !a.short():
+	case quiet && !patient && max(a.mean, t.capacity) < t.least():
 		return StandingAside
+	case quiet || !emptied: // the dips will tell
+	case patient: // the newcomer would take an ask for a stranger
+		a.accept(max(a.mean, t.least()))
+	case a.spread > fadingSpread:
+		a.accept(max(a.mean, 1))
+	default:
+		a.ask(r)
 	}
 	return Steering
 }
 
 // sure reports whether both checks have passed of late.
-func (t *steer) sure(now float64) bool {
-	return t.dips.passed && !t.audit.suspects() && now >= t.doubted
-}
+func (t *steer) sure() bool { return t.dips.passed && !t.audit.suspects() }
 
 func (t *steer) limits(now float64, s *signal) (rate, window float64) {
 	rate, window = t.law.limits(s, t.audit.allowance())
+	if now < t.patient {
+		rate, window = max(rate, t.least()), max(window, t.least()*(s.loop+t.goal))
+	}
 	switch {
 	case t.audit.asking: // in a deep fade, the whole of the known rate would queue for seconds
 		offer := min(t.audit.known, 3*t.capacity)

@@ -1,5 +1,7 @@
 package autorate
 
+import "cmp"
+
 const (
 	// A trial's pause is pauseGaps times the longest gap in delivery, so that chance
 	// cannot pass for its effect. It is at least pausePackets and shortestPause, which is
@@ -20,9 +22,10 @@ const (
 	// flows hardly notice. The rest doubles up to longestRest, which leaves time to drain a
 	// queue within ten seconds of a stranger's leaving.
 	restPauses, longestRest = 5, 3.0
-	// It is at least restWaits times the wait for the answer, in which the senders' windows
-	// could hardly grow. That is tuned.
-	restWaits = 2
+	// Beside a stranger one trial in many passes by chance, so they are judged by their mean.
+	// Each has trialWeight in that, which is tuned. What it finds counts only between leastFound
+	// and mostFound, since the stranger's own queue may rise or fall meanwhile.
+	trialWeight, leastFound, mostFound = 0.4, 0.1, 1.1
 )
 
 // A trial asks whether the path's queue is ours. It pauses, goes on at the rate of
@@ -36,6 +39,7 @@ type trial struct {
 	rate, window  float64
 	before, after centroid
 
+	share      float64 // of the queue that is ours, as a mean; zero before the first answer
 	rest, next float64 // after one that failed, and when that ends
 	stretched  float64 // the least pause, where shorter ones have had no effect
 }
@@ -50,22 +54,20 @@ func (c *centroid) add(p point) {
 	c.bytes += (float64(p.bytes) - c.bytes) / c.count
 }
 
-// consider begins a trial if the queue that stands is long enough to give an answer. A
-// rise in delivery ends a rest, since someone may have left.
+// consider begins a trial if the queue that stands is long enough to give an answer.
 func (t *trial) consider(r reading, rate, gap, standing float64) {
 	length := min(max(pauseGaps*gap, shortestPause), longestPause)
 	needed := max(length, pausePackets*packet/rate)
 	length = max(needed, min(t.stretched, standing/pauseRoom))
-	resting := r.now < t.next && rate < surprise*t.rate
-	starved := t.rest > 0 && length > 2*longestPause // a stranger has left us so little that TCP would time out
-	if t.open || resting || starved || standing/pauseRoom < max(length, pauseGaps*gap) {
+	if t.open || r.now < t.next || standing/pauseRoom < max(length, pauseGaps*gap) {
 		return
 	}
 	lead := min(length, longestLead)
 	inFlight := max(r.inFlight, rate*(r.rtt+sparseSamples))
 	*t = trial{
 		open: true, pause: r.now + lead, resume: r.now + lead + length, lead: lead,
-		needed: needed, rate: rate, window: trialGrowth*inFlight + firstWindow/2, rest: t.rest, stretched: t.stretched,
+		needed: needed, rate: rate, window: trialGrowth*inFlight + firstWindow/2,
+		share: t.share, rest: t.rest, stretched: t.stretched,
 	}
 }
 
@@ -128,10 +130,16 @@ func (t *trial) conclude(now, share float64) verdict {
 		return undecided
 	}
 	fall := (t.after.left - t.before.left) - (t.after.arrived - t.before.arrived)
-	if fall >= share*withheld {
+	found := min(max(fall/withheld, leastFound), mostFound)
+	t.share = cmp.Or(t.share, found)
+	t.share += (found - t.share) * trialWeight
+	switch {
+	case t.share >= share:
 		return ours
+	case found >= share: // the next follows at once
+		return undecided
 	}
 	t.rest = max(min(2*t.rest, longestRest), restPauses*length)
-	t.next = now + max(t.rest, restWaits*(now-t.resume))
+	t.next = now + t.rest
 	return notOurs
 }

@@ -1,6 +1,9 @@
 package autorate
 
-import "math"
+import (
+	"cmp"
+	"math"
+)
 
 const (
 	// Until something has been delivered, the rate and the window are at least these:
@@ -25,18 +28,19 @@ const (
 	// arrives, which still lets go if only the reports are lost, up to two in three.
 	heavyLoss, lossyRate = 0.3, 2.5
 
-	// The queue is ours if a trial finds ownShare of it to be. That leaves room for error,
-	// but not for a stranger with a sixth of the link. In a path's first earlyRounds round
-	// trips earlyShare is enough, so that three controllers may start together.
-	ownShare, earlyShare, earlyRounds = 0.85, 0.3, 10
-	// A trial may fall between a stranger's bursts. So where delivery is uneven, one that
-	// passes is repeated once if any has failed, and waryRepeats times after a stand aside, and
-	// once more for each firstWait that the mistakes have cost.
-	waryRepeats = 2
-	// A mistake is a stand aside within mistakeTime of steering. The next trial then
-	// waits for a time that triples from firstWait to longestWait, unless delivery has
-	// since gained retryGain, as it does when a stranger leaves. All are tuned.
-	mistakeTime, firstWait, longestWait, retryGain = 20.0, 3.0, 30.0, 1.05
+	// The queue is ours if trials find ownShare of it to be. That leaves room for error, but
+	// not for a stranger with a sixth of the link. After a stand aside their mean starts from
+	// waryShare, so that three or four in a row must pass.
+	ownShare, waryShare = 0.85, 0.3
+	// Another controller makes way for a newcomer, as a stranger does not. So in a path's first
+	// earlyTrials and earlyRounds round trips, it is enough that the others now fill only
+	// yieldedShare of the empty path. All are tuned.
+	earlyTrials, earlyRounds, yieldedShare = 2, 30, 0.7
+	// That is only for senders that seek a rate. One whose rate varies by less than fixedRatio
+	// has none to give back, and would only wait. It is tuned.
+	fixedRatio = 1.2
+	// A path stays foreign for so long after a queue last stood. That outlasts CUBIC's refilling it.
+	lingers = 3.0
 )
 
 // A watch lets traffic go, and looks for proof that a queue stands which is ours.
@@ -53,31 +57,25 @@ type watch struct {
 	queues      extreme                          // over the least delay ever
 	gaps        extreme                          // in delivery, negated
 
-	trial   trial
-	passed  int     // trials in a row
-	repeats int     // how many must follow the first
-	began   float64 // when the path's first sample came
-	hidden  bool    // that one may have met our queue, which then passes for the baseline
-	stood   float64 // when a queue last stood
-	foreign bool    // it was found not to be ours
+	slowest, fastest float64 // sending, before the first trial
 
-	steered, steeredAt float64 // the capacity when steering last began, and the time
-	wait, retry        float64 // the wait after another mistake, and the end of this one
+	trial    trial
+	failures int     // of trials
+	began    float64 // when the path's first sample came
+	hidden   bool    // that one may have met our queue, which then passes for the baseline
+	stood    float64 // when a queue last stood
+	wary     bool    // steering has ended in a stand aside, so only trials can begin it again
+	foreign  bool    // the queue was found not to be ours
 }
 
 // resume takes over from steering, which knew the given capacity.
 func (w *watch) resume(r reading, known float64, foreign bool) {
-	if r.now-w.steeredAt > mistakeTime {
-		w.wait = 0
-	}
 	*w = watch{
 		capacity: known, peak: max(w.peak, known), longest: r.rtt + longestStep,
-		began: math.Inf(-1), stood: r.now, foreign: foreign, steered: w.steered, wait: w.wait,
+		failures: earlyTrials, stood: r.now, foreign: foreign, wary: foreign,
 	}
 	if foreign {
-		w.repeats = waryRepeats + int(w.wait/firstWait)
-		w.retry = r.now + w.wait
-		w.wait = min(max(3*w.wait, firstWait), longestWait)
+		w.trial.share = waryShare
 	}
 }
 
@@ -90,7 +88,6 @@ func (w *watch) observe(r reading, s *signal, target float64) bool {
 	if w.even(target) && !r.inferred { // the last few samples are then the better measure
 		w.capacity = max(w.pace.bytes/w.pace.seconds*intact(s), 1)
 	}
-	w.steered, w.steeredAt = w.capacity, r.now
 	return true
 }
 
@@ -136,6 +133,9 @@ func (w *watch) measure(r reading, s *signal) bool {
 		return false
 	}
 	w.capacity = max(delivery*intact(s), 1)
+	if w.trial.lead == 0 {
+		w.slowest, w.fastest = min(cmp.Or(w.slowest, sending), sending), max(w.fastest, sending)
+	}
 	if sending > floodRatio*delivery && (r.inFlight > floodBytes || s.queue > outage) {
 		w.flooded = r.now + r.rtt
 	}
@@ -160,26 +160,40 @@ func (w *watch) proves(r reading, s *signal, target float64) bool {
 	if w.hidden {
 		standing = r.rtt
 	}
-	if r.now < w.flooded && s.queue > max(goal, pauseRoom*pauseGaps*gap) && w.repeats < waryRepeats {
+	if r.now < w.flooded && s.queue > max(goal, pauseRoom*pauseGaps*gap) && !w.wary {
 		return true
 	}
 
 	share := ownShare
-	if r.now-w.began < earlyRounds*max(r.rtt, longestStep) {
-		share = earlyShare
+	if w.early(r) {
+		share = min(share, 1-yieldedShare*s.lowest.rtt/r.rtt)
 	}
 	switch w.trial.observe(r, share) {
 	case ours:
-		w.passed++
-		return w.passed > w.repeats || w.even(target)
+		return true
 	case notOurs:
-		w.passed, w.repeats, w.foreign = 0, max(w.repeats, 1), true
+		w.foreign = true
+		w.failures++
 	case undecided, unclear:
-		if standing > goal && (r.now >= w.retry || w.capacity > retryGain*w.steered) {
+		if standing > goal {
 			w.trial.consider(r, w.capacity, gap, standing)
 		}
 	}
 	return false
+}
+
+// early reports whether we may have just joined another controller.
+func (w *watch) early(r reading) bool {
+	fixed := w.fastest < fixedRatio*w.slowest
+	return !fixed && w.failures < earlyTrials && r.now-w.began < earlyRounds*max(r.rtt, longestStep)
+}
+
+// link returns the link's rate if we may share it with another controller, and otherwise zero.
+func (w *watch) link(r reading) float64 {
+	if !w.early(r) && r.now >= w.flooded {
+		return 0
+	}
+	return w.capacity / min(max(cmp.Or(w.trial.share, 1), 0.5), 1) // a newcomer is due half
 }
 
 // limits returns a rate and a window that hold back nothing but a flood.

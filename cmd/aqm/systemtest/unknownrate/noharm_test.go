@@ -143,6 +143,29 @@ func TestGeneratedPaths(t *testing.T) {
 	}
 }
 
+// A stream at a fixed rate cannot yield, so whatever is held back for BBR's queue waits in the
+// discipline. Without the library it would not wait there at all.
+func TestAFixedRateBesideBBR(t *testing.T) {
+	var waits []float64
+	for seed := range uint64(reported) {
+		p := drawCalm(firstReported + seed)
+		if p.rate < 2*queue.Mbit || p.rate > 10*queue.Mbit || p.bufferTime() < 50*ms {
+			continue
+		}
+		p.addStranger()
+		p.classes[2].CC = "bbr"
+		rate := queue.Rate(float64(p.rate) * p.between(0.2, 0.7))
+		p.classes[0] = sim.Class{Kind: sim.UDP, Size: 1200, Rate: rate, Start: p.classes[0].Start}
+		waits = append(waits, runAll(t, p.scenario(controller))[0].Links[0].Delay.Quantile(0.99).Seconds()*1e3)
+	}
+	over := func(limit float64) string {
+		return fmt.Sprint(len(slices.DeleteFunc(slices.Clone(waits), func(w float64) bool { return w <= limit })))
+	}
+	heading("Paths", "Wait, median (ms)", "Over 300 ms", "Over 1 s")
+	row(fmt.Sprint(len(waits)), fmt.Sprintf("%.0f", quantile(waits, 0.5)), over(300), over(1000))
+	assert.Less(t, quantile(waits, 0.75), 300.0)
+}
+
 // The queue is short when its median over two seconds is under 25 ms and two packets.
 func TestAStrangerLeaves(t *testing.T) {
 	const leaves, watched = 45 * second, 30
