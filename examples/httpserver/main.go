@@ -133,7 +133,7 @@ func (u user) get(ctx context.Context, transport http.RoundTripper, server net.A
 		return nil, err
 	}
 	request.SetBasicAuth(u.name, passwords[u.name])
-	response, err := transport.RoundTrip(request) //nolint:bodyclose // The caller does.
+	response, err := transport.RoundTrip(request)
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -26,7 +27,7 @@ func (r *repeater) Read(p []byte) (int, error) {
 		r.body = response.Body
 	}
 	n, err := r.body.Read(p)
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		err, r.body = r.body.Close(), nil
 	}
 	return n, err
