@@ -131,7 +131,7 @@ func (d *detail) setQuota(terms Quota) {
 	q.lock()
 	defer q.mu.Unlock()
 	q.terms = terms
-	q.restart(Used{Bytes: q.used.Bytes})
+	q.restart(q.used)
 }
 
 func (q *quota) set(used Used) {

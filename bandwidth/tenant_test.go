@@ -260,13 +260,16 @@ func TestCloseClientMayMeetANewReaderOrWriter(t *testing.T) {
 	assert.Zero(t, l.Stats().Conns)
 }
 
-func TestAShorterPeriodKeepsTheCount(t *testing.T) {
+func TestANewPeriodKeepsOnlyACountThatBeganInIt(t *testing.T) {
 	simulate(t, bandwidth.Config{}, func(r *rig) {
-		require.NoError(t, r.PutPlan("ann", bandwidth.Plan{Quota: bandwidth.Quota{Bytes: 1000, Period: "month"}}))
-		time.Sleep(100 * time.Hour)
+		usedUnder := func(period string) int64 {
+			require.NoError(t, r.PutPlan("ann", bandwidth.Plan{Quota: bandwidth.Quota{Bytes: 1000, Period: period}}))
+			return r.Used()["ann"].Bytes
+		}
+		usedUnder("")
 		_, err := r.Writer(io.Discard, "ann").Write(block[:900])
 		require.NoError(t, err)
-		require.NoError(t, r.PutPlan("ann", bandwidth.Plan{Quota: bandwidth.Quota{Bytes: 1000, Period: "day"}}))
-		assert.Equal(t, int64(900), r.Used()["ann"].Bytes)
+		time.Sleep(100 * time.Hour)
+		assert.Equal(t, []int64{900, 0}, []int64{usedUnder("month"), usedUnder("day")})
 	})
 }

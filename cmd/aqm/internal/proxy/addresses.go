@@ -29,12 +29,28 @@ func ParseSubnet(text string) (netip.Prefix, error) {
 // clientOf returns the name of the plan that has the longest prefix of addr. With no
 // such plan, the address is a client of its own.
 func (p *Plans) clientOf(addr netip.Addr) string {
+	if owner := p.ownerOf(addr); owner != nil {
+		return owner.name
+	}
+	return addr.Unmap().String()
+}
+
+func (p *Plans) ownerOf(addr netip.Addr) *plan {
 	addr = addr.Unmap()
 	for bits := addr.BitLen(); bits >= 0 && len(p.bySubnet) > 0; bits-- {
 		subnet, _ := addr.Prefix(bits) // which drops any zone
 		if owner := p.bySubnet[subnet]; owner != nil {
-			return owner.name
+			return owner
 		}
 	}
-	return addr.String()
+	return nil
+}
+
+// takesAddress reports whether a plan has the name of a client that has no plan.
+func (p *Plans) takesAddress(each *plan) bool {
+	addr, err := netip.ParseAddr(each.name)
+	if err != nil || addr.String() != each.name {
+		return false
+	}
+	return p.ownerOf(addr) == nil
 }

@@ -180,6 +180,8 @@ func (r *planReader) finish(d draft) error {
 	switch {
 	case d.name == "":
 		return fmt.Errorf("line %d: the plan has no name", d.line)
+	case r.plans.takesAddress(d.plan):
+		return fmt.Errorf("line %d: plan %q is named like an address that it does not list, and would be that address's plan", d.line, d.name)
 	case d.quotaTermLine != 0 && d.Quota.Bytes == 0:
 		return fmt.Errorf("line %d: this needs a quota, and plan %q has none", d.quotaTermLine, d.name)
 	case d.Tenant != "" && r.plans.byName[d.Tenant] == nil:

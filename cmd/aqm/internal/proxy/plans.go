@@ -55,16 +55,17 @@ func (p *plan) at(t time.Time) bandwidth.Plan {
 	return now.Plan
 }
 
-// replace makes these the Limiter's only plans, or changes nothing.
-func (p *Plans) replace(l *bandwidth.Limiter, now time.Time) error {
+// at returns all the plans' terms at that time.
+func (p *Plans) at(t time.Time) map[string]bandwidth.Plan {
 	all := make(map[string]bandwidth.Plan, len(p.byName))
 	for name, each := range p.byName {
-		all[name] = each.at(now)
+		all[name] = each.at(t)
 	}
-	err := l.ReplacePlans(all)
-	if err == nil {
-		return nil
-	}
+	return all
+}
+
+// explain gives an error of ReplacePlans its line in the file.
+func (p *Plans) explain(err error) error {
 	// The Limiter's error begins with the name of the plan at fault.
 	cause := strings.TrimPrefix(err.Error(), "bandwidth: ")
 	quoted, _ := strconv.QuotedPrefix(cause)

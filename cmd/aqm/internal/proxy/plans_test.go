@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"runtime"
 	"testing"
 	"time"
 
@@ -194,4 +195,35 @@ func TestMetricsAndPaths(t *testing.T) {
 		assert.Contains(t, string(page), "\n"+want)
 	}
 	assert.Regexp(t, `(?s)round trip ms.*to client 127\.0\.0\.1 +[a-z]`, r.Reporter()().String())
+}
+
+func TestARenamedPlanKeepsItsConnectionsAndItsTerms(t *testing.T) {
+	r := start(t, planned(t, ann))
+	first, firstServer := r.join()
+	second, secondServer := r.join()
+	require.NoError(t, r.reload(planned(t, ann+"suspended = true")))
+	for _, client := range []*net.TCPConn{first, second} {
+		_, err := client.Write([]byte("held"))
+		require.NoError(t, err)
+	}
+	bob := "[[plan]]\nname = 'bob'\naddresses = '127.0.0.1'\nmax_conns = 1\n"
+	require.NoError(t, r.reload(planned(t, bob+"suspended = true")))
+	require.EqualValues(t, 2, r.Stats().Read.Bytes, "those of join")
+
+	require.NoError(t, r.reload(planned(t, bob)))
+	for _, server := range []*net.TCPConn{firstServer, secondServer} {
+		_, err := io.ReadFull(server, make([]byte, 4))
+		require.NoError(t, err)
+	}
+}
+
+func TestAStateFileThatIsSharedOrUnwritableIsReported(t *testing.T) {
+	c := planned(t, ann+"quota = 1000")
+	c.State = filepath.Join(t.TempDir(), "no", "folder")
+	require.ErrorContains(t, proxy.Check(c), "set state to another file")
+	if runtime.GOOS != "windows" {
+		c.State = filepath.Join(t.TempDir(), "state")
+		start(t, c)
+		require.ErrorContains(t, <-start(t, c).warnings, "another proxy")
+	}
 }

@@ -57,9 +57,11 @@ type Config struct {
 // A Proxy joins each client to a connection of its own to the server.
 type Proxy struct {
 	*bandwidth.Limiter
-	toServer *bandwidth.Limiter // which has connections only under Up.Auto or AutoRead
-	config   atomic.Pointer[Config]
-	sessions sync.Map // has each *session that has started and not ended as a key
+	toServer  *bandwidth.Limiter // which has connections only under Up.Auto or AutoRead
+	config    atomic.Pointer[Config]
+	sessions  sync.Map     // has each *session that has started and not ended as a key
+	dialling  sync.Map     // likewise those that have been admitted, and not yet started
+	admitting sync.RWMutex // Reload holds new clients off
 
 	listener, metrics net.Listener
 	maxConns          int
@@ -71,6 +73,7 @@ type Proxy struct {
 	used      usage
 	saved     usage
 	stateFile string
+	stateLock *os.File // may be nil
 
 	events *prometheus.CounterVec
 	tell   func(error)
@@ -88,7 +91,7 @@ const (
 )
 
 // Check returns the error that Listen would find in c and its state file. It opens no
-// socket and writes nothing.
+// socket and leaves no file.
 func Check(c Config) error {
 	_, err := prepare(c)
 	return err
@@ -123,7 +126,7 @@ func Listen(c Config) (*Proxy, error) {
 		p.metrics, err = listen(c.Metrics)
 	}
 	if err == nil && c.State != "" && c.Plans.quotas {
-		err = checkWritable(c.State, p.saved)
+		err = p.claimState()
 	}
 	if err == nil && c.Store != "" {
 		p.member, err = fleet.Join(p.Limiter, c.Store)
@@ -133,6 +136,7 @@ func Listen(c Config) (*Proxy, error) {
 	}
 	if err != nil {
 		p.leaveFleet()
+		p.stateLock.Close()
 		p.listener.Close()
 		if p.metrics != nil {
 			p.metrics.Close()
@@ -195,6 +199,7 @@ func (p *Proxy) Run(ctx context.Context) error {
 	cutAll()
 	jobs.Wait()
 	p.leaveFleet()
+	defer p.stateLock.Close()
 	return p.save()
 }
 

@@ -24,17 +24,67 @@ func (p *Proxy) Reload(c Config) error {
 	p.changing.Lock()
 	defer p.changing.Unlock()
 	now := time.Now()
-	counting := p.noteUsage()
-	if err := c.Plans.replace(p.Limiter, now); err != nil {
+	if err := p.checkState(c); err != nil {
 		return err
 	}
-	returning := maps.Clone(p.used)
-	maps.DeleteFunc(returning, func(name string, _ bandwidth.Used) bool { return !counting[name].Since.IsZero() })
-	p.SetUsed(returning)
+	p.admitting.Lock()
+	defer p.admitting.Unlock()
+	if err := p.moveSessions(c, now); err != nil {
+		return err
+	}
+	if err := p.setPlans(c.Plans, c.Plans.at(now)); err != nil {
+		return err
+	}
 	// The parsers of rates and counts have left nothing for these two to refuse.
 	err := cmp.Or(p.SetConfig(c.limits(now)), p.toServer.SetConfig(bandwidth.Config{Auto: c.Up.Auto, AutoRead: c.AutoRead}))
 	p.config.Store(&c)
 	p.eachSession((*session).follow)
+	return err
+}
+
+// setPlans makes these the only plans, and gives those that return their usage.
+func (p *Proxy) setPlans(from Plans, all map[string]bandwidth.Plan) error {
+	counting := p.noteUsage()
+	if err := p.ReplacePlans(all); err != nil {
+		return from.explain(err)
+	}
+	returning := maps.Clone(p.used)
+	maps.DeleteFunc(returning, func(name string, _ bandwidth.Used) bool { return !counting[name].Since.IsZero() })
+	p.SetUsed(returning)
+	return nil
+}
+
+// moveSessions gives each open connection the name that c has for it. Meanwhile the old plans
+// hold beside the new, so that none is without one, and no client has a most connections.
+func (p *Proxy) moveSessions(c Config, now time.Time) error {
+	moves := map[*session]string{}
+	note := func(each, _ any) bool {
+		s := each.(*session)
+		if name := c.Plans.clientOf(s.ends.client()); name != p.config.Load().Plans.clientOf(s.ends.client()) {
+			moves[s] = name
+		}
+		return true
+	}
+	p.dialling.Range(note) // first, since they go from there to sessions
+	p.sessions.Range(note)
+	if len(moves) == 0 {
+		return nil
+	}
+	both := p.Plans()
+	maps.Copy(both, c.Plans.at(now))
+	for name, plan := range both {
+		plan.MaxConns = 0
+		both[name] = plan
+	}
+	if err := p.setPlans(c.Plans, both); err != nil {
+		return err
+	}
+	limits := c.limits(now)
+	limits.ClientConns = 0
+	err := p.SetConfig(limits)
+	for s, name := range moves {
+		s.limited.SetClient(name)
+	}
 	return err
 }
 

@@ -81,6 +81,7 @@ func (p *Proxy) serve(ctx context.Context, client *net.TCPConn, spare *os.File, 
 		done()
 		return
 	}
+	defer p.dialling.Delete(s)
 	s.client = s.newSide(p.watcher, s.limited, client)
 
 	c := p.config.Load()
@@ -113,15 +114,19 @@ func (s *session) admit(ctx context.Context, client *net.TCPConn) (err error) {
 		}
 		return err
 	}
+	p.admitting.RLock()
+	defer p.admitting.RUnlock()
 	s.limited, err = p.ClientConn(client, p.config.Load().Plans.clientOf(s.ends.client()))
-	if err != nil {
-		why := overQuota
-		if errors.Is(err, bandwidth.ErrTooManyConns) {
-			why = tooManyConns
-		}
-		p.count(why)
-		p.warn(refusals, fmt.Errorf("refused a connection from %v: %w", s.ends.source, err))
+	if err == nil {
+		p.dialling.Store(s, nil)
+		return nil
 	}
+	why := overQuota
+	if errors.Is(err, bandwidth.ErrTooManyConns) {
+		why = tooManyConns
+	}
+	p.count(why)
+	p.warn(refusals, fmt.Errorf("refused a connection from %v: %w", s.ends.source, err))
 	return err
 }
 
@@ -193,7 +198,7 @@ func (s *session) end(linger int) {
 	s.done()
 }
 
-// follow puts the session under the Config in force: its client's name, and the idle timeout.
+// follow puts the session under the idle timeout in force.
 func (s *session) follow() {
 	s.following.Lock()
 	defer s.following.Unlock()
@@ -204,7 +209,6 @@ func (s *session) follow() {
 		return
 	}
 	c := s.proxy.config.Load()
-	s.limited.SetClient(c.Plans.clientOf(s.ends.client()))
 	if c.IdleTimeout == 0 {
 		return
 	}

@@ -9,6 +9,7 @@ import (
 	"io"
 	"io/fs"
 	"maps"
+	"os"
 	"time"
 
 	"github.com/aqm/aqm/bandwidth"
@@ -86,13 +87,27 @@ func (u usage) write(w io.Writer) error {
 	return out.Encode(state{stateVersion, u.checksum(), u})
 }
 
-// checkWritable finds out at the start what would otherwise be only a warning later.
-func checkWritable(name string, used usage) error {
-	err := outfile.Write(name, used.write)
+// checkState finds out at once what would otherwise be only a warning later.
+func (p *Proxy) checkState(c Config) error {
+	if p.stateFile == "" || !c.Plans.quotas {
+		return nil
+	}
+	trial, err := outfile.Create(p.stateFile)
 	if err != nil {
 		return fmt.Errorf(`%w; the usage of quotas is kept there, so set state to another file, or to "off"`, err)
 	}
+	trial.Close()
 	return nil
+}
+
+// claimState writes the state file, and warns if another proxy does too. That one may only
+// be draining, which is no reason to refuse clients.
+func (p *Proxy) claimState() error {
+	p.stateLock, _ = os.OpenFile(p.stateFile+".lock", os.O_RDWR|os.O_CREATE, 0o666) // without it there is no warning
+	if p.stateLock != nil && lockedByAnother(p.stateLock) {
+		p.tell(fmt.Errorf("warning: another proxy is using %s, so each will overwrite the other's usage", p.stateFile))
+	}
+	return outfile.Write(p.stateFile, p.saved.write)
 }
 
 // noteUsage brings p.used up to date, and returns the part that is of present quotas.

@@ -3,6 +3,8 @@
 package proxy
 
 import (
+	"errors"
+	"os"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -26,6 +28,11 @@ func MostConns() int {
 		return MaxConns
 	}
 	return max((int(limit.Cur)-spareFiles)/2, 1)
+}
+
+// lockedByAnother locks f until it is closed, or reports that someone else has.
+func lockedByAnother(f *os.File) bool {
+	return errors.Is(unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK)
 }
 
 func takeError(fd uintptr) error { return tcpinfo.TakeError(fd) }

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"os"
 	"unsafe"
 
 	"golang.org/x/sys/windows"
@@ -15,6 +16,8 @@ var (
 
 // MostConns returns MaxConns: the system has no limit on file descriptors.
 func MostConns() int { return MaxConns }
+
+func lockedByAnother(*os.File) bool { return false }
 
 var wsaPoll = windows.NewLazySystemDLL("ws2_32.dll").NewProc("WSAPoll")
 
