@@ -79,17 +79,16 @@ func (h *host) replanned(c *client) {
 
 func (h *host) Schedulers() [2]*share.Scheduler { return h.ways }
 
-func (h *host) Unreported() (counts []lease.Count) {
+func (h *host) Unreported(visit func(lease.Count)) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for c := range h.counting {
 		if count := h.count(c); count.Own > 0 {
-			counts = append(counts, count)
+			visit(count)
 		} else if !h.watched(c) {
 			delete(h.counting, c)
 		}
 	}
-	return counts
 }
 
 func (h *host) Counts() (counts []lease.Count) {

@@ -30,7 +30,8 @@ func opening(members int) share.Lease { return share.Part(min(overbooking/float6
 // A division shares one direction's rates between the members. Each member has its own, and
 // feeds it the same reports. It has no clock or I/O, and its rates are in bytes a second.
 type division struct {
-	nodes  map[uint64]*node
+	byID   map[uint64]*node
+	nodes  []*node // the same, which are quicker to visit in order
 	part   float64 // this member's of the total, by the last reports that were not stale
 	claims []claim // scratch
 }
@@ -39,9 +40,9 @@ type division struct {
 type node struct {
 	terms // this member's, or else those of the first that reports it
 	tally
-	client   bool
+	id       uint64
 	children []*node
-	others   []float64 // a client's demand at each other member
+	others   []float64 // a client's demand at each other member, if it is at this one too
 
 	spent      float64 // bytes of its burst and its grace; any more are a debt
 	spread     float64 // between how many members the rate that it leaves unused is divided
@@ -53,8 +54,9 @@ type tally struct {
 	meter           *share.Meter // nil unless it is at this member
 	members, hungry int
 	differs         bool // the members disagree about its terms, or they have just changed
+	late            bool // some of its bytes will come with a later report
 	bytes           float64
-	own             float64 // a client's demand at this member
+	own, elsewhere  float64 // a client's demand at this member, and at all others
 	limit, want     float64 // its cap while it repays, and its demand under that
 	repaying        float64 // limit, as a fraction of its cap
 	part            float64 // this member's
@@ -63,11 +65,11 @@ type tally struct {
 // add takes in an entry. This member's have a meter, and come first. An entry that is not
 // fresh was added in an earlier round too.
 func (d *division) add(e entry, meter *share.Meter, fresh bool) {
-	n := d.nodes[e.id]
+	n := d.byID[e.id]
 	switch {
 	case n == nil:
-		n = &node{terms: e.terms, client: isClient(e.id)}
-		d.nodes[e.id] = n
+		n = &node{id: e.id, terms: e.terms}
+		d.byID[e.id], d.nodes = n, append(d.nodes, n)
 	case n.terms != e.terms:
 		n.differs = true
 	}
@@ -77,13 +79,18 @@ func (d *division) add(e entry, meter *share.Meter, fresh bool) {
 	n.members++
 	if fresh {
 		n.bytes += float64(e.bytes)
+	} else {
+		n.late = true
 	}
 	demand := float64(e.demand)
 	if e.hungry {
 		n.hungry++
 	}
 	if meter == nil {
-		n.others = append(n.others, demand)
+		n.elsewhere += demand
+		if n.meter != nil {
+			n.others = append(n.others, demand)
+		}
 		return
 	}
 	n.meter, n.own = meter, demand
@@ -93,20 +100,25 @@ func (d *division) add(e entry, meter *share.Meter, fresh bool) {
 // divide ends a round of so many seconds, and grants a lease for each meter. If the others'
 // reports are stale, nobody has a debt. It returns the number of nodes whose terms differ.
 func (d *division) divide(seconds float64, members int, stale bool, grant func(m *share.Meter, l share.Lease, last bool)) (differing int) {
-	for id, n := range d.nodes {
+	top := d.byID[total]
+	parent := top
+	for _, n := range d.nodes {
 		n.account(seconds, members, stale)
-		if parent := d.nodes[n.parent]; id != total && n.members > 0 && parent != nil {
+		if parent == nil || parent.id != n.parent {
+			parent = d.byID[n.parent]
+		}
+		if n != top && n.members > 0 && parent != nil {
 			parent.children = append(parent.children, n)
 		}
 	}
-	top := d.nodes[total]
 	top.sumWants()
 	d.offer(top, unlimited)
 	if stale && d.part > 0 { // the others would not make room for more
 		top.part = d.part
 	}
 	d.part = top.part
-	for id, n := range d.nodes {
+	kept := d.nodes[:0]
+	for _, n := range d.nodes {
 		if n.meter != nil && n.part > 0 {
 			owing := n.repaying < 1
 			grant(n.meter, share.Lease{Share: n.part, Cap: n.part * n.repaying, Owing: owing}, n.idle < lingerRounds || owing)
@@ -115,11 +127,15 @@ func (d *division) divide(seconds float64, members int, stale bool, grant func(m
 			differing++
 		}
 		if n.members == 0 && n.spent == 0 {
-			delete(d.nodes, id)
+			delete(d.byID, n.id)
+		} else {
+			kept = append(kept, n)
 		}
 		clear(n.children)
 		n.tally, n.children, n.others = tally{}, n.children[:0], n.others[:0]
 	}
+	clear(d.nodes[len(kept):])
+	d.nodes = kept
 	return differing
 }
 
@@ -129,7 +145,10 @@ func (n *node) account(seconds float64, members int, stale bool) {
 	// The first few to report a client that starts everywhere have yet to hear of the rest.
 	n.spread = max(1, n.spread*spreadDecay, float64(n.hungry), float64(min(n.members*n.members, members))/overbooking)
 	rate := float64(n.cap) / 8
-	n.spent = max(n.spent+n.bytes-rate*seconds, 0)
+	n.spent += n.bytes - rate*seconds
+	if !n.late || stale {
+		n.spent = max(n.spent, 0)
+	}
 	allowed := float64(n.burst) + rate*grace + graceBytes
 	if stale || n.differs {
 		n.spent = min(n.spent, float64(n.burst))
@@ -145,11 +164,8 @@ func (n *node) account(seconds float64, members int, stale bool) {
 }
 
 func (n *node) sumWants() float64 {
-	if n.client {
-		n.want = n.own
-		for _, demand := range n.others {
-			n.want += demand
-		}
+	if isClient(n.id) {
+		n.want = n.own + n.elsewhere
 	}
 	for _, child := range n.children {
 		n.want += child.sumWants()
@@ -165,7 +181,7 @@ func (n *node) sumWants() float64 {
 // is expected to use, and how much more its parent can let in without n passing its due.
 func (d *division) offer(n *node, rate float64) (used, room float64) {
 	whole := min(rate, n.limit)
-	if n.client {
+	if isClient(n.id) {
 		used, room = d.splitClient(n, whole)
 	} else {
 		used, room = d.splitTenant(n, whole)

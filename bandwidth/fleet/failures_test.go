@@ -196,7 +196,7 @@ func FuzzReport(f *testing.F) {
 	f.Add(encode(nil, 1, []entry{{id: 4, demand: 1, terms: terms{parent: 6}}, {id: 6, demand: 1, terms: terms{parent: 4}}}))
 	f.Add(encode(nil, 1, []entry{{id: 3, hungry: true, bytes: 1 << 63, demand: endless, terms: terms{2, 5, 1 << 60, 1 << 50, 7}}}))
 	f.Fuzz(func(t *testing.T, report []byte) {
-		d := division{nodes: map[uint64]*node{}}
+		d := division{byID: map[uint64]*node{}}
 		for range 3 {
 			for _, e := range []entry{{terms: terms{cap: 1e6}}, {id: 2, demand: 9}, {id: 3, demand: endless, terms: terms{parent: 2, cap: 1e5}}} {
 				d.add(e, new(share.Meter), true)

@@ -1,10 +1,6 @@
 package fleet
 
-import (
-	"slices"
-
-	"github.com/aqm/aqm/bandwidth/internal/lease"
-)
+import "github.com/aqm/aqm/bandwidth/internal/lease"
 
 const (
 	// Usage is reported once in lazyRounds, which spares the store. It is reported at once if,
@@ -32,19 +28,18 @@ type ledger struct {
 
 // prepare makes a batch, unless one is open. With all set, no quota is left for later.
 func (l *ledger) prepare(members int, all bool) {
-	due := l.host.Unreported()
+	collect := !l.open && len(l.waiting) == 0 && (all || l.hold == 0)
+	all = all || l.batch%lazyRounds == 0
 	l.unreported = 0
-	for _, c := range due {
+	l.host.Unreported(func(c lease.Count) {
 		l.unreported += c.Own
-	}
+		near := c.Left/int64(nearRounds*members) <= c.Own
+		if collect && (all || near) {
+			l.waiting = append(l.waiting, c)
+		}
+	})
 	if l.open {
 		return
-	}
-	if !all && l.batch%lazyRounds != 0 {
-		due = slices.DeleteFunc(due, func(c lease.Count) bool { return c.Left/int64(nearRounds*members) > c.Own })
-	}
-	if len(l.waiting) == 0 && (all || l.hold == 0) {
-		l.waiting = due
 	}
 	size := min(len(l.waiting), mostCounts)
 	l.counts, l.waiting, l.open = l.waiting[:size], l.waiting[size:], true

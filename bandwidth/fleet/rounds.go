@@ -41,7 +41,7 @@ type peer struct {
 func newRounds(name string, host lease.Host, s store) *rounds {
 	return &rounds{
 		name: name, host: host, store: s, ledger: ledger{host: host, batch: 1},
-		divisions: [2]division{{nodes: map[uint64]*node{}}, {nodes: map[uint64]*node{}}},
+		divisions: [2]division{{byID: map[uint64]*node{}}, {byID: map[uint64]*node{}}},
 		peers:     map[string]*peer{}, began: time.Now().Add(-period),
 	}
 }

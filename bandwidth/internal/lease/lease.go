@@ -15,8 +15,8 @@ var Open func(limiter any) Host
 type Host interface {
 	// Schedulers returns those of the two directions.
 	Schedulers() [2]*share.Scheduler
-	// Unreported returns the Count of each quota that has Own bytes.
-	Unreported() []Count
+	// Unreported visits the Count of each quota that has Own bytes, under the Limiter's lock.
+	Unreported(visit func(Count))
 	// Counts returns the Count of each quota that has Shared bytes.
 	Counts() []Count
 	// Merge records what the store has said. The Own bytes of each Count have been
