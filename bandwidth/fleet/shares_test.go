@@ -3,6 +3,7 @@ package fleet
 import (
 	"cmp"
 	"io"
+	"math/rand/v2"
 	"strconv"
 	"testing"
 	"testing/synctest"
@@ -189,5 +190,38 @@ func TestClientsThatHaveGoneAreForgotten(t *testing.T) {
 		}
 		assert.Len(t, r.readings, 2, "the total of each direction")
 		assert.Len(t, r.divisions[1].nodes, 1)
+	})
+}
+
+// Clients behind a load balancer ask for one thing after another, each time of another member.
+func TestShortTransfersAtAnyMemberFillTheRate(t *testing.T) {
+	p := plans{}
+	for i := range 20 {
+		p["heavy"+strconv.Itoa(i)] = bandwidth.Plan{Write: queue.Plan{Weight: 2}}
+	}
+	atEachSize(t, hundred, p, func(r *rig) {
+		meters := map[string]*meter{"heavy": new(meter), "light": new(meter)}
+		end := time.Now().Add(settle + 5*time.Second)
+		for kind, m := range meters {
+			for i := range 20 {
+				random := rand.New(rand.NewPCG(uint64(i), uint64(kind[0])))
+				r.running.Go(func() {
+					for time.Now().Before(end) {
+						w := r.all[random.IntN(len(r.all))].Writer(m, kind+strconv.Itoa(i))
+						_, _ = w.Write(block[:int(between(random, 1e4, 1e6))]) // the meter tells
+						w.Close()
+					}
+				})
+			}
+		}
+		time.Sleep(settle)
+		got := rates(5*time.Second, meters["heavy"], meters["light"])
+		r.t.Logf("%.1f Mbit/s for [66.7 33.3]", got)
+		assert.Less(r.t, got[0]+got[1], 105.0)
+		if len(r.all) == 3 {
+			assert.InEpsilonSlice(r.t, []float64{66.7, 33.3}, got, 0.05)
+		} else { // with more members than clients the aim of 5 % is missed, as the guide says
+			assert.Greater(r.t, got[0]+got[1], 80.0)
+		}
 	})
 }
