@@ -17,7 +17,7 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-var firstSeed = flag.Uint64("seed", 1000, "the first seed of the generated situations")
+var firstSeed = flag.Uint64("seed", 2000, "the first seed of the generated situations")
 
 // A situation is a tree of plans. Its first parties are tenants, and each comes after its own.
 type situation struct {
@@ -206,8 +206,8 @@ func describe(deviations []float64) string {
 		within, n, 100*deviations[n/2], 100*deviations[n*99/100], 100*deviations[n-1])
 }
 
-// The aim is every share within 5 %, and docs/results/fleet.md tells how often it is missed. Seeds
-// under 1000 were used to choose the constants.
+// The aim is every share within 5 %, and the guide tells how often it is missed. Seeds
+// under 2000 were used to choose the constants.
 func TestGeneratedFleetsFollowTheFluid(t *testing.T) {
 	for members, seeds := range map[int][2]uint64{1: {1, 100}, 3: {3, 100}, 50: {1, 50}} {
 		t.Run(strconv.Itoa(members), func(t *testing.T) {
