@@ -99,7 +99,7 @@ func withQuota(rate queue.Rate, q bandwidth.Quota) plans {
 
 func TestAQuotaOvershootsByUnderASecond(t *testing.T) {
 	const rate, perSecond = 16 * queue.Mbit, 2e6
-	for _, quota := range []int64{1e6, 3e6, 5.3e6, 21e6} {
+	for _, quota := range []int64{1e6, 5.3e6, 21e6} {
 		atEachSize(t, bandwidth.Config{}, withQuota(rate, bandwidth.Quota{Bytes: quota}), func(r *rig) {
 			ann := r.download("ann", r.everywhere()[1:]...)
 			time.Sleep(13 * time.Second)

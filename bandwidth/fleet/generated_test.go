@@ -209,6 +209,9 @@ func describe(deviations []float64) string {
 // The aim is every share within 5 %, and the guide tells how often it is missed. Seeds
 // under 2000 were used to choose the constants.
 func TestGeneratedFleetsFollowTheFluid(t *testing.T) {
+	if testing.Short() {
+		t.Skip("long simulations")
+	}
 	for members, seeds := range map[int][2]uint64{1: {1, 100}, 3: {3, 100}, 50: {1, 50}} {
 		t.Run(strconv.Itoa(members), func(t *testing.T) {
 			count := seeds[0]

@@ -6,7 +6,7 @@
 // fleet, reports the demand of its busy clients and reads the others' reports. From those it
 // works out its own part of each limit, its lease, which its Limiter enforces.
 //
-// The guide is docs/fleet.md.
+// The guide is docs/guides/fleet.md.
 package fleet
 
 import (

@@ -23,9 +23,16 @@ var hundred = bandwidth.Config{Write: 100 * queue.Mbit}
 
 func capped(r queue.Rate) bandwidth.Plan { return bandwidth.Plan{Write: queue.Plan{Cap: r}} }
 
+func sizes(large int) []int {
+	if testing.Short() {
+		return []int{3}
+	}
+	return []int{3, large}
+}
+
 // atEachSize runs a test in a small fleet and in a large one.
 func atEachSize(t *testing.T, c bandwidth.Config, p plans, test func(*rig)) {
-	for _, members := range []int{3, 50} {
+	for _, members := range sizes(50) {
 		t.Run(strconv.Itoa(members), func(t *testing.T) { simulate(t, members, c, p, test) })
 	}
 }
@@ -63,7 +70,7 @@ func TestHoppingAndPulsingGainNothing(t *testing.T) {
 		{"pulses", 300 * ms, 700 * ms, true},
 		{"rare pulses", 400 * ms, 2600 * ms, true},
 	} {
-		for _, members := range []int{3, 20} {
+		for _, members := range sizes(20) {
 			simulate(t, members, hundred, plans{"capped": capped(10 * queue.Mbit)}, func(r *rig) {
 				r.download("other", r.everywhere()...)
 				r.download("another", r.everywhere()...)
