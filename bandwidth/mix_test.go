@@ -1,6 +1,7 @@
 package bandwidth_test
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
@@ -70,8 +71,8 @@ func drawMember(random *rand.Rand, name string, rate float64) *member {
 	if random.IntN(3) == 0 {
 		m.cap = rate * (0.05 + 0.4*random.Float64())
 	}
-	if random.IntN(4) == 0 {
-		m.guarantee = 0.04 * rate * random.Float64()
+	if random.IntN(3) == 0 { // those of a tenant's clients often exceed its share
+		m.guarantee = cmp.Or(m.cap, 0.3*rate) * random.Float64()
 	}
 	return m
 }
@@ -122,6 +123,7 @@ const firstMixSeed = 5000
 
 func compareMix(t *testing.T, random *rand.Rand) (worst float64) {
 	rate, upload := 4*math.Pow(25, random.Float64()), random.IntN(2) == 0
+	least := rate / 50 // the error of a client that is due less, or nothing, is a part of this
 	var top, clients []*member
 	all := plans{}
 	for i := range 1 + random.IntN(4) {
@@ -148,7 +150,7 @@ func compareMix(t *testing.T, random *rand.Rand) (worst float64) {
 		for i, c := range clients {
 			for j := range 1 + random.IntN(4) {
 				host := netip.AddrFrom4([4]byte{10, 0, byte(i), byte(1 + j)})
-				size, offered := 200+random.IntN(1200), queue.Rate(c.gets*(1.2+random.Float64())*1e6)
+				size, offered := 200+random.IntN(1200), queue.Rate(max(c.gets, least)*(1.2+random.Float64())*1e6)
 				var m *meter
 				switch kind := random.IntN(4); {
 				case kind == 0 && upload:
@@ -172,7 +174,7 @@ func compareMix(t *testing.T, random *rand.Rand) (worst float64) {
 		}
 		span := 4 * time.Second
 		for _, c := range clients { // one packet more or less must not look like an error
-			span = max(span, queue.Rate(c.gets*1e6).Time(100*1500))
+			span = max(span, queue.Rate(max(c.gets, least)*1e6).Time(100*1500))
 		}
 		got := rates(span, meters...)
 		for _, c := range clients {
@@ -180,8 +182,9 @@ func compareMix(t *testing.T, random *rand.Rand) (worst float64) {
 			for range c.meters {
 				sum, got = sum+got[0], got[1:]
 			}
-			assert.InEpsilon(t, c.gets, sum, 0.05, "%s of %.1f Mbit/s, over %v", c.name, rate, span)
-			worst = max(worst, math.Abs(sum/c.gets-1))
+			off := math.Abs(sum-c.gets) / max(c.gets, least)
+			assert.Less(t, off, 0.05, "%s gets %.2f, and is due %.2f of %.1f Mbit/s", c.name, sum, c.gets, rate)
+			worst = max(worst, off)
 		}
 	})
 	return worst

@@ -273,3 +273,25 @@ func TestANewPeriodKeepsOnlyACountThatBeganInIt(t *testing.T) {
 		assert.Equal(t, []int64{900, 0}, []int64{usedUnder("month"), usedUnder("day")})
 	})
 }
+
+// A client with one stream is absent after each turn, which the tenant's must not make use of.
+func TestGuaranteesInsideATenantTakeNothingFromItsSiblings(t *testing.T) {
+	for _, rate := range []queue.Rate{20 * queue.Mbit, 200 * queue.Mbit} {
+		for _, weight := range []int{1, 3} {
+			simulate(t, bandwidth.Config{Write: rate}, func(r *rig) {
+				share := rate / queue.Rate(1+weight)
+				inside := func(guarantee queue.Rate) bandwidth.Plan {
+					return bandwidth.Plan{Tenant: "office", Write: queue.Plan{Guarantee: guarantee}}
+				}
+				all := plans{"office": {}, "ann": inside(3 * share), "bob": inside(share), "other": {Write: queue.Plan{Weight: weight}}}
+				require.NoError(t, r.ReplacePlans(all))
+				ann, bob, other := r.download("ann", 1, 32<<10), r.download("bob", 4, 32<<10), r.download("other", 1, 32<<10)
+				r.expect([]float64{mbit(share) * 3 / 4, mbit(share) / 4, mbit(rate - share)}, ann, bob, other)
+
+				all["ann"], all["bob"] = inside(share*8/10), inside(0)
+				require.NoError(t, r.ReplacePlans(all))
+				r.expect([]float64{mbit(share) * 0.9, mbit(share) * 0.1, mbit(rate - share)}, ann, bob, other)
+			})
+		}
+	}
+}

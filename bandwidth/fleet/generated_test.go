@@ -102,23 +102,6 @@ func (s situation) fluid(demands []float64) []float64 {
 	return gets
 }
 
-// oversold reports whether the guarantees in some tenant take nine tenths of what it gets. A lone
-// Limiter then misses the fluid's shares too, so those situations are counted apart.
-func (s situation) oversold(gets []float64) bool {
-	guaranteed := make([]float64, s.tenants)
-	for i, p := range s.plans {
-		if s.parent[i] >= 0 {
-			guaranteed[s.parent[i]] += min(gets[i], float64(p.Guarantee))
-		}
-	}
-	for i := range guaranteed {
-		if guaranteed[i] > 0.9*gets[i] {
-			return true
-		}
-	}
-	return false
-}
-
 // drawTraffic starts each client's traffic: none, paced or endless, and at one member, at a
 // few or at all, evenly or skewed. It returns the demands.
 func (s situation) drawTraffic(random *rand.Rand, r *rig, meters []*meter) []float64 {
@@ -154,7 +137,7 @@ func (s situation) drawTraffic(random *rand.Rand, r *rig, meters []*meter) []flo
 
 // deviations returns how far the total, and each party, was from the fluid in the 5 s that
 // began 2 s after each of three changes of all the traffic.
-func deviations(t *testing.T, seed uint64, members int) (totals, parties, oversold []float64) {
+func deviations(t *testing.T, seed uint64, members int) (totals, parties []float64) {
 	random := rand.New(rand.NewPCG(seed, 0))
 	s := drawSituation(random)
 	simulate(t, members, bandwidth.Config{Write: s.rate}, s.named(), func(r *rig) {
@@ -176,14 +159,10 @@ func deviations(t *testing.T, seed uint64, members int) (totals, parties, overso
 				}
 				// One that is due under a hundredth of the rate is measured against that.
 				off := math.Abs(got[i]*1e6-want[i]) / max(want[i], float64(s.rate)/100)
-				if off > 0.05 && !s.oversold(want) {
+				if off > 0.05 {
 					t.Logf("seed %d, change %d, party %d: %.3f Mbit/s for %.3f, of %v", seed, change, i, got[i], want[i]/1e6, s.rate)
 				}
-				switch {
-				case want[i] == 0 && got[i] == 0:
-				case s.oversold(want):
-					oversold = append(oversold, off)
-				default:
+				if want[i] > 0 || got[i] > 0 {
 					parties = append(parties, off)
 				}
 			}
@@ -192,7 +171,7 @@ func deviations(t *testing.T, seed uint64, members int) (totals, parties, overso
 			}
 		}
 	})
-	return totals, parties, oversold
+	return totals, parties
 }
 
 func describe(deviations []float64) string {
@@ -206,7 +185,7 @@ func describe(deviations []float64) string {
 		within, n, 100*deviations[n/2], 100*deviations[n*99/100], 100*deviations[n-1])
 }
 
-// The aim is every share within 5 %, and the guide tells how often it is missed. Seeds
+// The aim is every share within 5 %, and the results tell how often it is missed. Seeds
 // under 2000 were used to choose the constants.
 func TestGeneratedFleetsFollowTheFluid(t *testing.T) {
 	if testing.Short() {
@@ -218,14 +197,13 @@ func TestGeneratedFleetsFollowTheFluid(t *testing.T) {
 			if testenv.Full() {
 				count = seeds[1]
 			}
-			var totals, parties, oversold []float64
+			var totals, parties []float64
 			for seed := range count {
-				total, party, apart := deviations(t, *firstSeed+seed, members)
-				totals, parties, oversold = append(totals, total...), append(parties, party...), append(oversold, apart...)
+				total, party := deviations(t, *firstSeed+seed, members)
+				totals, parties = append(totals, total...), append(parties, party...)
 			}
 			t.Log("totals:", describe(totals))
 			t.Log("clients and tenants:", describe(parties))
-			t.Log("beside an oversold tenant:", describe(oversold))
 			assert.Less(t, slices.Max(totals), 0.05)
 			within, _ := slices.BinarySearch(parties, 0.05)
 			assert.GreaterOrEqual(t, within, len(parties)*95/100)

@@ -22,8 +22,7 @@ const (
 	// A turn that was missed may overdraw the rate. While it is overdrawn, those who
 	// may do so less cannot take the turns of one that is absent. The terms add up, and
 	// each is more than all before it together, so that they rank as they stand here.
-	flowOverdraft   = 6 * time.Millisecond  // a flow missed its turn within its client
-	clientOverdraft = 12 * time.Millisecond // for each turn that a client missed
+	missedOverdraft = 12 * time.Millisecond // for each turn that was missed
 	urgentOverdraft = 35 * time.Millisecond // the turn is guaranteed, or goes first
 	// planOverdraft is the same for a client's cap and its guarantee.
 	planOverdraft = 15 * time.Millisecond
@@ -96,10 +95,7 @@ func (s *Scheduler) lock() time.Duration {
 
 // opens returns when the link may be drawn on for a turn.
 func (s *Scheduler) opens(turn tree.Turn) time.Duration {
-	overdraft := time.Duration(turn.Missed) * clientOverdraft
-	if turn.MissedBelow {
-		overdraft += flowOverdraft
-	}
+	overdraft := time.Duration((float64(turn.Missed) + turn.MissedBelow) * float64(missedOverdraft))
 	if turn.First || turn.Guaranteed {
 		overdraft += urgentOverdraft
 	}

@@ -110,12 +110,13 @@ func (t *Tree) Release() time.Duration {
 // time that those members are back.
 type Turn struct {
 	First      bool // it goes first in the top Tree
-	Guaranteed bool // a guarantee pays for it
+	Guaranteed bool // a guarantee in the top Tree pays for it
 	// Missed counts the turns in the top Tree, up to two, that should have come after it
 	// but were taken while its member was absent or held.
 	Missed int
-	// MissedBelow is whether there was such a turn in any Tree below that.
-	MissedBelow bool
+	// MissedBelow adds a half if there was such a turn in the Tree below that, a quarter for the
+	// next, and so on. It stays under one, so that nothing inside a member outranks its siblings.
+	MissedBelow float64
 }
 
 // Next returns the leaf whose turn it is, or nil if none may send. The host then
@@ -126,10 +127,11 @@ func (t *Tree) Next(now time.Duration) (*Node, Turn) {
 		return nil, Turn{}
 	}
 	turn := Turn{First: n.first, Guaranteed: n.Owed(now), Missed: n.missed(now)}
-	for n.children != nil {
+	for part := 0.5; n.children != nil; part /= 2 {
 		n = n.children.Head(now)
-		turn.Guaranteed = turn.Guaranteed || n.Owed(now)
-		turn.MissedBelow = turn.MissedBelow || n.missed(now) > 0
+		if n.missed(now) > 0 {
+			turn.MissedBelow += part
+		}
 	}
 	return n, turn
 }
