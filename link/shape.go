@@ -11,9 +11,9 @@ import (
 // wake. It is five milliseconds of full-size packets at 10 Gbit/s.
 const maxDeparted = 4096
 
-// heldFade is how much idle time, for each part of Link.held, ends the making up of it. A
-// transport needs a moment to answer, which must not cost it all; a real pause must.
-const heldFade = 4
+// heldFade is how slowly short pauses wear Link.held away. A transport pauses whenever it
+// waits for an answer; but a sender that stays below the rate must not keep the credit.
+const heldFade = 16
 
 func (l *Link[T]) shaped() bool { return l.clock.Rate() != 0 }
 
@@ -81,6 +81,9 @@ func (l *Link[T]) charge(item *queue.Item[T]) {
 	// The link was idle until the packet came, unless the packet came late only
 	// because the link kept its sender waiting.
 	if idle := tick.Since(item.Arrived-l.held, l.clock.Next()); idle > 0 {
+		if idle > l.held { // a real pause
+			l.held = 0
+		}
 		l.held = max(l.held-idle/heldFade, 0)
 		l.clock.Idle(item.Arrived - l.held)
 	}
