@@ -33,7 +33,9 @@ func openHost(limiter any) lease.Host {
 		if q := c.Value.peek().quota.Load(); q != nil {
 			q.mu.Lock()
 			q.own = 0 // it may have been reported to an earlier fleet
+			q.restored = q.used.Bytes > 0
 			q.mu.Unlock()
+			l.host.counting[c] = true
 		}
 		if c.Value.seats != nil {
 			l.host.watch(c)
@@ -77,13 +79,22 @@ func (h *host) replanned(c *client) {
 	}
 }
 
+// restored follows SetUsed for c. The host may be nil.
+func (h *host) restored(c *client) {
+	if h != nil {
+		h.counting[c] = true
+	}
+}
+
 func (h *host) Schedulers() [2]*share.Scheduler { return h.ways }
 
 func (h *host) Unreported(visit func(lease.Count)) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for c := range h.counting {
-		if count := h.count(c); count.Own > 0 {
+		count, restored := h.count(c)
+		known := h.clients.Find(c.Key()) == c // or else Merge would not find it
+		if known && (count.Own > 0 || restored) {
 			visit(count)
 		} else if !h.watched(c) {
 			delete(h.counting, c)
@@ -95,30 +106,26 @@ func (h *host) Counts() (counts []lease.Count) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for c := range h.clients.All() {
-		if count := h.count(c); count.Shared > 0 {
+		if count, _ := h.count(c); count.Shared > 0 {
 			counts = append(counts, count)
 		}
 	}
 	return counts
 }
 
-// count returns the zero Count if c has no quota.
-func (h *host) count(c *client) lease.Count {
+// count returns the zero Count if c has never had a quota.
+func (h *host) count(c *client) (_ lease.Count, restored bool) {
 	q := c.Value.peek().quota.Load()
 	if q == nil {
-		return lease.Count{}
+		return lease.Count{}, false
 	}
 	q.setSkew(h.skew)
 	q.lock()
 	defer q.mu.Unlock()
-	if q.terms.Bytes == 0 {
-		q.own = 0
-		return lease.Count{}
-	}
 	return lease.Count{
 		Name: c.Key(), Period: q.terms.Period, End: q.end(),
 		Shared: max(q.used.Bytes-q.own, 0), Own: q.own, Left: q.terms.Bytes - q.used.Bytes,
-	}
+	}, q.restored
 }
 
 func (h *host) Merge(counts []lease.Count) {
@@ -163,6 +170,7 @@ func (q *quota) merge(count lease.Count) {
 	q.lock()
 	defer q.mu.Unlock()
 	if count.Period == q.terms.Period && count.End == q.end() {
+		q.restored = q.restored && count.Shared < q.used.Bytes-q.own
 		q.own -= count.Own
 		q.used.Bytes = max(q.used.Bytes, min(count.Shared, mostUsed)+q.own)
 	}

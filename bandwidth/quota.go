@@ -100,6 +100,7 @@ func (l *Limiter) SetUsed(all map[string]Used) {
 	for name, used := range all {
 		if c := l.clients.Find(name); c != nil && c.Value.plan().Quota.Bytes > 0 {
 			c.Value.peek().quota.Load().set(used)
+			l.host.restored(c)
 			l.apply(c)
 		}
 	}
@@ -118,8 +119,9 @@ type quota struct {
 	slowed bool // the schedulers have been given terms.After
 
 	// These matter only in a fleet.
-	own  int64         // the bytes of used that the store has yet to count
-	skew time.Duration // how far the store's clock is ahead
+	own      int64         // the bytes of used that the store has yet to count
+	restored bool          // the store has yet to hear of used
+	skew     time.Duration // how far the store's clock is ahead
 }
 
 func (d *detail) setQuota(terms Quota) {
@@ -130,6 +132,9 @@ func (d *detail) setQuota(terms Quota) {
 	}
 	q.lock()
 	defer q.mu.Unlock()
+	if terms.Bytes == 0 {
+		terms.Period = q.terms.Period // what has been used still belongs to it
+	}
 	q.terms = terms
 	q.restart(q.used)
 }
@@ -138,6 +143,7 @@ func (q *quota) set(used Used) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.restart(used)
+	q.restored = used.Bytes > 0
 }
 
 func (q *quota) restart(used Used) {
@@ -153,7 +159,7 @@ func (q *quota) restart(used Used) {
 func (q *quota) lock() {
 	q.mu.Lock()
 	if !q.until.IsZero() && !time.Now().Add(q.skew).Before(q.until) {
-		q.own = 0
+		q.own, q.restored = 0, false
 		q.restart(Used{})
 	}
 }
@@ -192,8 +198,10 @@ func (q *quota) fit(bytes int, count bool) (n int, stale bool) {
 		bytes = int(min(int64(bytes), max(q.terms.Bytes-q.used.Bytes, 0)))
 	}
 	if count {
-		q.own += int64(bytes)
 		q.used.Bytes = max(q.used.Bytes+int64(bytes), 0)
+	}
+	if count && q.terms.Bytes > 0 {
+		q.own += int64(bytes)
 	}
 	return bytes, q.slowed != (slows && q.over())
 }

@@ -15,6 +15,8 @@ const (
 	grace, graceBytes = 0.15, 4 * shaper.Frame
 	// A debt is repaid in about repayRounds, and leaves at least leastRate of the limit.
 	repayRounds, leastRate = 2, 0.25
+	// mostDebt, in seconds of the limit, bounds the harm of a damaged report.
+	mostDebt = 5
 	// lingerRounds is for how long an idle client keeps its lease.
 	lingerRounds = 10
 	// spreadDecay is how much of a node's spread is remembered from one round to the next.
@@ -112,11 +114,13 @@ func (d *division) divide(seconds float64, members int, stale bool, grant func(m
 		}
 	}
 	top.sumWants()
-	d.offer(top, unlimited)
-	if stale && d.part > 0 { // the others would not make room for more
+	used, _ := d.offer(top, unlimited)
+	if !stale || d.part == 0 {
+		d.part = top.safePart(used, members)
+	}
+	if stale { // the others would not make room for more
 		top.part = d.part
 	}
-	d.part = top.part
 	kept := d.nodes[:0]
 	for _, n := range d.nodes {
 		if n.meter != nil && n.part > 0 {
@@ -150,6 +154,7 @@ func (n *node) account(seconds float64, members int, stale bool) {
 		n.spent = max(n.spent, 0)
 	}
 	allowed := float64(n.burst) + rate*grace + graceBytes
+	n.spent = min(n.spent, allowed+rate*mostDebt)
 	if stale || n.differs {
 		n.spent = min(n.spent, float64(n.burst))
 	}
@@ -161,6 +166,16 @@ func (n *node) account(seconds float64, members int, stale bool) {
 	debt := max(n.spent-allowed, 0)
 	n.repaying = max(1-debt/(rate*seconds*repayRounds), leastRate)
 	n.limit = rate * n.repaying
+}
+
+// safePart returns the part that a member may keep while it hears nothing: what it uses, and an
+// even share of what nobody does, without overbooking.
+func (n *node) safePart(used float64, members int) float64 {
+	even := 1 / float64(members)
+	if n.limit == unlimited {
+		return n.part
+	}
+	return min(n.part, max((used+(n.limit-n.want)*even)/n.limit, even))
 }
 
 func (n *node) sumWants() float64 {

@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"io"
 	"testing"
 	"time"
 
@@ -209,5 +210,29 @@ func FuzzReport(f *testing.F) {
 			})
 			require.Equal(t, 3, granted)
 		}
+	})
+}
+
+func TestAnOutageThatBeginsInQuietKeepsTheTotal(t *testing.T) {
+	simulate(t, 3, hundred, nil, func(r *rig) {
+		time.Sleep(settle)
+		r.lose(100)
+		time.Sleep(settle)
+		r.expect(settle, []float64{100}, r.download("spread", 0, 1, 2))
+	})
+}
+
+func TestRestoredUsageAndThatOfARemovedPlanReachTheFleet(t *testing.T) {
+	simulate(t, 2, hundred, plans{"ann": {Quota: bandwidth.Quota{Bytes: 1e6, Period: "day"}}}, func(r *rig) {
+		first, second := r.all[0], r.all[1]
+		first.SetUsed(map[string]bandwidth.Used{"ann": {Bytes: 600_000}})
+		time.Sleep(settle)
+		assert.Equal(t, int64(600_000), second.Used()["ann"].Bytes)
+
+		_, err := first.Writer(io.Discard, "ann").Write(make([]byte, 1000))
+		require.NoError(t, err)
+		first.RemovePlan("ann")
+		time.Sleep(settle)
+		assert.Equal(t, int64(601_000), second.Used()["ann"].Bytes)
 	})
 }

@@ -33,7 +33,7 @@ func (l *ledger) prepare(members int, all bool) {
 	l.unreported = 0
 	l.host.Unreported(func(c lease.Count) {
 		l.unreported += c.Own
-		near := c.Left/int64(nearRounds*members) <= c.Own
+		near := c.Left/int64(nearRounds*members) <= c.Own || c.Own == 0 // the second was restored
 		if collect && (all || near) {
 			l.waiting = append(l.waiting, c)
 		}

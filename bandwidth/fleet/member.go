@@ -87,7 +87,7 @@ func join(l *bandwidth.Limiter, s store) (*Member, error) {
 	m := &Member{stop: make(chan struct{})}
 	err := m.round(r)
 	var untrusted *tls.CertificateVerificationError
-	if redis.IsAuthError(err) || redis.IsPermissionError(err) || errors.As(err, &untrusted) {
+	if redis.IsAuthError(err) || redis.IsPermissionError(err) || errors.As(err, &untrusted) || redis.HasErrorPrefix(err, "DB index") {
 		host.Close()
 		return nil, fmt.Errorf("fleet: the store: %w", err)
 	}

@@ -45,7 +45,8 @@ const (
 	reportLife = 2 * time.Second
 	// scanned is how many of the other totals each round reads. So a member learns, in time,
 	// of all that changed while it was away.
-	scanned = 500
+	// A new member reads firstScanned, until it has seen them all.
+	scanned, firstScanned = 500, 20_000
 )
 
 //go:embed round.lua
@@ -59,6 +60,7 @@ type redisStore struct {
 	admitted bool          // the server has answered before
 	changes  string        // the ID of the last that was read
 	cursor   uint64        // of the scan
+	scanSize int64
 }
 
 func newRedisStore(url string) (*redisStore, error) {
@@ -69,7 +71,7 @@ func newRedisStore(url string) (*redisStore, error) {
 	o.Protocol, o.MaxRetries, o.MinIdleConns, o.PipelinePoolSize = 2, -1, 0, -1
 	o.ContextTimeoutEnabled, o.DisableIdentity = true, true
 	o.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
-	return &redisStore{options: o, prefix: "{" + prefix + "}:1:"}, nil
+	return &redisStore{options: o, prefix: "{" + prefix + "}:1:", scanSize: firstScanned}, nil
 }
 
 // connect makes a client of one connection. One that dialled for itself would log each failure,
@@ -133,7 +135,7 @@ func (s *redisStore) round(ctx context.Context, r request) (reply, error) {
 	round := pipe.Eval(ctx, roundScript, keys, args...)
 	all := pipe.HGetAll(ctx, reports)
 	changed := pipe.XRange(ctx, changes, "("+cmp.Or(s.changes, "0-0"), "+")
-	scan := pipe.HScan(ctx, usage, s.cursor, "", scanned)
+	scan := pipe.HScan(ctx, usage, s.cursor, "", s.scanSize)
 	_, err := pipe.Exec(ctx)
 	numbers, scriptErr := round.Int64Slice()
 	if err != nil || len(numbers) != 2 {
@@ -149,6 +151,9 @@ func (s *redisStore) round(ctx context.Context, r request) (reply, error) {
 	}
 	var pairs []string
 	pairs, s.cursor = scan.Val()
+	if s.cursor == 0 {
+		s.scanSize = scanned
+	}
 	for ; len(pairs) >= 2; pairs = pairs[2:] {
 		answer.totals = appendTotal(answer.totals, pairs[0], pairs[1])
 	}

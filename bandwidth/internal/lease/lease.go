@@ -15,7 +15,7 @@ var Open func(limiter any) Host
 type Host interface {
 	// Schedulers returns those of the two directions.
 	Schedulers() [2]*share.Scheduler
-	// Unreported visits the Count of each quota that has Own bytes, under the Limiter's lock.
+	// Unreported visits the Count of each quota that has Own bytes or was restored, under the Limiter's lock.
 	Unreported(visit func(Count))
 	// Counts returns the Count of each quota that has Shared bytes.
 	Counts() []Count

@@ -98,9 +98,9 @@ func dispatch(ctx context.Context, out streams, name string, args []string) erro
 	case errors.Is(err, pflag.ErrHelp):
 		return nil
 	case err != nil:
-		return usagef("%w\nRun \"aqm %s --help\" for the flags", err, name)
+		return usagef("%s\nRun \"aqm %s --help\" for the flags", withoutPassword(err.Error()), name)
 	case c.args == "" && flags.NArg() > 0:
-		return usagef("%s takes no argument, but got %q; put a spec that has spaces in quotes", name, flags.Arg(0))
+		return usagef("%s takes no argument, but got %q; put a spec that has spaces in quotes", name, withoutPassword(flags.Arg(0)))
 	}
 	return run(ctx, out, flags.Args())
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -54,3 +55,8 @@ func slips(flag *pflag.Flag, text string) []string {
 	}
 	return nil
 }
+
+var urlPassword = regexp.MustCompile(`(://[^:/@\s]*:)\S*@`)
+
+// withoutPassword hides that of any URL in a message about a wrong call.
+func withoutPassword(text string) string { return urlPassword.ReplaceAllString(text, "${1}xxxxx@") }
