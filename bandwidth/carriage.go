@@ -15,10 +15,10 @@ const (
 	// A body's bytes also pay for one part in framingShare, each way, of frames, TLS and acknowledgements.
 	framingShare = 8
 	// A request's start pays for its headers. A connection's first also pays for the start of an
-	// upload, which the carrier reads before the request does.
-	headerBytes, firstUpload = 2 << 10, 256 << 10
-	// mostPrepaid is about what HTTP/2 and 3 let wait between a carrier and its requests.
-	mostPrepaid = 4 << 20
+	// upload, which the carrier reads before the request does: HTTP/2's window of a megabyte.
+	headerBytes, firstUpload = 2 << 10, 1200 << 10
+	// Such allowances are not saved up beyond mostAllowed.
+	mostAllowed = 4 << 20
 )
 
 // A carriage is what a seat has to do with carrying. Most seats of TCP have one, and only its ends.
@@ -27,7 +27,7 @@ type carriage struct {
 	listed bool // under those in the Limiter's byEnds
 
 	// These are a carrier's, by direction.
-	prepaid  [2]atomic.Int32
+	prepaid  [2]atomic.Int64
 	lastFree [2]atomic.Bool // its last bytes were prepaid
 	carries  atomic.Bool    // it has brought a request
 	lent     atomic.Bool    // a request counts as this connection, and not as another
@@ -64,10 +64,10 @@ func (s *seat) ride(carrier *seat, name string) {
 	countedAlready := carrier.counts() && carrier.clientName() == name
 	s.carriage = &carriage{carrier: c, borrows: countedAlready && c.lent.CompareAndSwap(false, true)}
 	if !c.carries.Swap(true) {
-		c.deposit(reading, firstUpload)
+		c.allow(reading, firstUpload)
 	}
-	c.deposit(reading, headerBytes)
-	c.deposit(writing, headerBytes)
+	c.allow(reading, headerBytes)
+	c.allow(writing, headerBytes)
 }
 
 // alight follows ride when the seat is given up. The carriage may be nil.
@@ -77,17 +77,20 @@ func (c *carriage) alight() {
 	}
 }
 
-func (c *carriage) deposit(way, bytes int) {
-	if c.prepaid[way].Load() < mostPrepaid {
-		c.prepaid[way].Add(int32(bytes))
+// allow prepays bytes that a carrier may or may not need.
+func (c *carriage) allow(way, bytes int) {
+	if bytes < 0 || c.prepaid[way].Load() < mostAllowed {
+		c.prepaid[way].Add(int64(bytes))
 	}
 }
 
-// prepay follows a grant to the seat, which may be nil.
+// prepay follows a grant to the seat, which may be nil. Negative bytes were given back.
 func (s *seat) prepay(way, bytes int) {
 	if s != nil && s.carriage != nil && s.carriage.carrier != nil {
-		s.carriage.carrier.deposit(way, bytes+bytes/framingShare)
-		s.carriage.carrier.deposit(1-way, bytes/framingShare)
+		c := s.carriage.carrier
+		c.allow(way, bytes/framingShare)
+		c.allow(1-way, bytes/framingShare)
+		c.prepaid[way].Add(int64(bytes))
 	}
 }
 
@@ -98,21 +101,22 @@ func (s *seat) usePrepaid(way, least, most int) int {
 		return 0
 	}
 	c := s.carriage
-	bytes := min(most, int(c.prepaid[way].Load()))
+	bytes := int(min(int64(most), c.prepaid[way].Load()))
 	c.lastFree[way].Store(bytes >= least)
 	if bytes < least {
 		return 0
 	}
-	c.prepaid[way].Add(int32(-bytes))
+	c.prepaid[way].Add(int64(-bytes))
 	return bytes
 }
 
 // giveBack returns what the seat, which may be nil, was last given and could not move.
 func (s *seat) giveBack(way int, turns *share.Scheduler, f *share.Flow, bytes int) {
 	if s != nil && s.carriage != nil && s.carriage.lastFree[way].Load() {
-		s.carriage.deposit(way, bytes)
+		s.carriage.prepaid[way].Add(int64(bytes))
 		return
 	}
 	turns.Return(f, bytes)
 	s.spend(-bytes)
+	s.prepay(way, -bytes)
 }

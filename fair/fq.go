@@ -22,13 +22,14 @@ type FQ[T any] struct {
 	top   sched.Level  // the flows, unless there are peers
 	peers *sched.Peers // nil if there are none
 
-	buckets   uint64
-	quantum   int64
-	limit     queue.Size // of each flow
-	peerLimit queue.Size
-	plain     bool // an arrival that passes and fits need only be stored
-	floodWait time.Duration
-	grace     time.Duration
+	buckets    uint64
+	quantum    int64
+	limit      queue.Size // of each flow
+	peerLimit  queue.Size
+	plain      bool // an arrival that passes and fits need only be stored
+	spareTotal bool
+	floodWait  time.Duration
+	grace      time.Duration
 
 	laws laws
 	planner
@@ -56,7 +57,7 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 		limit:   c.FlowLimit,
 		planner: planner{sched.Root()},
 	}
-	q.self = identity.Of(q)
+	q.self, q.spareTotal = identity.Of(q), c.SpareTotal
 	q.flows.Remembers, q.floodWait = c.LimitNewFlows || c.NewFlowWait > 0, c.NewFlowWait
 	if c.Peers != nil {
 		q.startPeers(*c.Peers)

@@ -54,6 +54,9 @@ type FQConfig struct {
 	// NewFlowWait, if set, implies LimitNewFlows. Once such a flood has stood for
 	// a second, its packets that have waited longer than this are dropped.
 	NewFlowWait time.Duration
+	// SpareTotal shows a flow's law no bytes queued while the whole FQ has only one packet's worth
+	// left, so that a slow link does not run dry. It goes with codel.Config.SpareLastOnly.
+	SpareTotal bool
 
 	// Peers, if not nil, shares the link between the values of Meta.Group first,
 	// by their plans or else equally, and then each share between that peer's flows.

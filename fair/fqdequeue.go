@@ -63,7 +63,12 @@ func (q *FQ[T]) depart(now time.Duration) *queue.Item[T] {
 		}
 		if q.laws.flowAt == departure && f.Law != nil {
 			f.Backlog.Wait = q.judged(now - item.Arrived)
+			bytes := f.Backlog.Bytes
+			if q.spareTotal && (total.Packets == 1 || total.Bytes <= int64(m.Size)) {
+				f.Backlog.Bytes = 0
+			}
 			verdict = max(verdict, f.Law.Mark(now, *m, &f.Backlog))
+			f.Backlog.Bytes = bytes
 		}
 		if verdict != queue.Pass && !q.survives(item, verdict) {
 			continue

@@ -31,7 +31,7 @@ type Config struct {
 	// CatchUp is how far a late receiver may fall behind Rate and still make it
 	// up, and so the longest burst. The default, 20 ms, rides out a busy
 	// scheduler. Time with nothing to send is not made up, unless the late
-	// receiver kept the sender waiting.
+	// receiver may have kept the sender waiting: for room, or behind a Conn or a TUN for answers.
 	CatchUp time.Duration
 	// Backpressure makes Send wait for room instead of overflowing the queue. The
 	// law still drops or marks; for no loss at all use a Qdisc without one. Senders take

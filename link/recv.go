@@ -63,8 +63,8 @@ func (l *Link[T]) receive(ctx context.Context, now time.Duration, items []queue.
 			if l.carrier != nil && n < len(items) {
 				l.rest(now)
 			}
-			if l.carrier != nil && n > 0 && l.qdisc.Len() == 0 {
-				l.senderWaited(now) // a transport sends more only when these have been answered
+			if l.carrier != nil && n > 0 && l.qdisc.Len() == 0 { // a transport sends more only when these have been answered
+				l.senderWaitedSince(now, items[n-1].Arrived)
 			}
 		}
 		if n > 0 {

@@ -73,6 +73,9 @@ func (l *Link[T]) depart(now time.Duration, into []queue.Item[T]) bool {
 			return found
 		}
 	}
+	if l.clock.Next() > now { // the time has been made up
+		l.held = 0
+	}
 	return false
 }
 
@@ -95,9 +98,12 @@ func (l *Link[T]) charge(item *queue.Item[T]) {
 }
 
 // senderWaited notes how much later than its turn a sender could go on.
-func (l *Link[T]) senderWaited(now time.Duration) {
+func (l *Link[T]) senderWaited(now time.Duration) { l.senderWaitedSince(now, now-l.catchUp) }
+
+// senderWaitedSince is senderWaited for one that had no cause to wait before the given time.
+func (l *Link[T]) senderWaitedSince(now, since time.Duration) {
 	if l.shaped() {
-		l.held = max(l.held, now-max(l.clock.Next(), now-l.catchUp))
+		l.held = max(l.held, now-max(l.clock.Next(), since, now-l.catchUp))
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -264,6 +265,28 @@ func TestARequestThroughTheSameLimitersListenerIsChargedOnceAndToItsOwnClient(t 
 	assert.Equal(t, http.StatusTooManyRequests, call(t.Context(), s.Client(), http.MethodGet, s.URL, nil).status, "a second guest at once")
 	l.RemovePlan("prefix")
 	assert.Equal(t, data, (<-done).body)
+}
+
+func TestLargeBodiesAtOnceAreNotChargedToTheirConnection(t *testing.T) {
+	l, large := new(bandwidth.Limiter), make([]byte, 3<<20)
+	s := httptest.NewUnstartedServer(httplimit.Handler(l, ann, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
+		_, _ = w.Write(large)
+	})))
+	s.Listener, s.EnableHTTP2 = l.Listener(s.Listener), true
+	s.StartTLS()
+	defer s.Close()
+	post := func(body []byte) {
+		assert.NoError(t, call(t.Context(), s.Client(), http.MethodPost, s.URL, bytes.NewReader(body)).err)
+	}
+	post(nil)
+	var posts sync.WaitGroup
+	for range 8 {
+		posts.Go(func() { post(large) })
+	}
+	posts.Wait()
+	host, _ := l.Client("127.0.0.1")
+	assert.Less(t, host.Read.Bytes+host.Write.Bytes, uint64(10_000), "the handshake")
 }
 
 func TestAnUploadThatIsNotReadIsNotAskedFor(t *testing.T) {

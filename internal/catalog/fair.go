@@ -28,11 +28,11 @@ func definePIE(k *spec.Keys) lawMaker {
 func defineFQPIE(k *spec.Keys) planner {
 	law := pieKeys(k)
 	law.Floor = 1 // the floors of all the flows add up to a queue that no law can shorten
-	return tcFlowKeys(k, func(seed uint64) (queue.Law, error) {
+	return tcFlowKeys(k, &fair.FQConfig{NewLaw: func(seed uint64) (queue.Law, error) {
 		c := *law
 		c.Seed = seed
 		return pi.NewPIE(c)
-	})
+	}})
 }
 
 func defineFQ(k *spec.Keys) planner {
@@ -96,10 +96,11 @@ func flowKeys(k *spec.Keys, c *fair.FQConfig) planner {
 }
 
 // tcFlowKeys is flowKeys with the defaults that Linux's flow queueing has.
-func tcFlowKeys(k *spec.Keys, newLaw func(seed uint64) (queue.Law, error)) planner {
+func tcFlowKeys(k *spec.Keys, c *fair.FQConfig) planner {
 	k.Limits = queue.Limits{Limit: queue.Packets(10240), ByteLimit: 32 << 20}
 	k.Bytes("memory_limit", &k.Limits.ByteLimit, "the most bytes that the queue holds")
-	return flowKeys(k, &fair.FQConfig{NewLaw: newLaw, Buckets: 1024})
+	c.Buckets = 1024
+	return flowKeys(k, c)
 }
 
 func defineFQCoDel(k *spec.Keys) planner {
@@ -110,7 +111,7 @@ func defineFQCoDel(k *spec.Keys) planner {
 	var selector tosSelector
 	k.Add("ce_threshold_selector", "VALUE/MASK: keeps ce_threshold to packets whose DSCP and ECN byte matches", "none", selector.parse)
 	k.Count("drop_batch", new(64), "the most packets that an overflow may drop; it drops only as many as it must")
-	return tcFlowKeys(k, func(uint64) (queue.Law, error) {
+	newLaw := func(uint64) (queue.Law, error) {
 		plain := *c
 		plain.SpareLastOnly = !spareMTU
 		if selector.mask == 0 || c.CEThreshold == 0 {
@@ -119,7 +120,13 @@ func defineFQCoDel(k *spec.Keys) planner {
 		plain.CEThreshold = 0
 		law, err := codel.New(plain)
 		return &selectiveCoDel{Law: law, selector: selector, threshold: c.CEThreshold}, err
-	})
+	}
+	flows := &fair.FQConfig{NewLaw: newLaw}
+	plan := tcFlowKeys(k, flows)
+	return func() (Plan, error) {
+		flows.SpareTotal = !spareMTU
+		return plan()
+	}
 }
 
 // A tosSelector matches the byte of an IP header that holds the DSCP and ECN.

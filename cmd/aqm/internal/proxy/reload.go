@@ -57,11 +57,12 @@ func (p *Proxy) setPlans(from Plans, all map[string]bandwidth.Plan) error {
 // moveSessions gives each open connection the name that c has for it. Meanwhile the old plans
 // hold beside the new, so that none is without one, and no client has a most connections.
 func (p *Proxy) moveSessions(c Config, now time.Time) error {
-	moves := map[*session]string{}
+	moves, left := map[*session]string{}, map[string]bool{}
 	note := func(each, _ any) bool {
 		s := each.(*session)
-		if name := c.Plans.clientOf(s.ends.client()); name != p.config.Load().Plans.clientOf(s.ends.client()) {
-			moves[s] = name
+		from, to := p.config.Load().Plans.clientOf(s.ends.client()), c.Plans.clientOf(s.ends.client())
+		if from != to {
+			moves[s], left[from] = to, true
 		}
 		return true
 	}
@@ -70,10 +71,14 @@ func (p *Proxy) moveSessions(c Config, now time.Time) error {
 	if len(moves) == 0 {
 		return nil
 	}
-	both := p.Plans()
+	old := p.Plans()
+	both := maps.Clone(old)
 	maps.Copy(both, c.Plans.at(now))
 	for name, plan := range both {
 		plan.MaxConns = 0
+		if left[name] {
+			plan.Quota = old[name].Quota // the new one is not for those who leave
+		}
 		both[name] = plan
 	}
 	if err := p.setPlans(c.Plans, both); err != nil {
