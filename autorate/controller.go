@@ -48,6 +48,9 @@ type Config struct {
 	// bottleneck always has something to send; 9 ms by default. A slower or
 	// more jittery path is allowed more, and a faster one less.
 	Target time.Duration
+	// Alone makes no allowance for other Controllers on the same link. It then yields less to
+	// other people's traffic, but two Controllers that do meet will both stand aside.
+	Alone bool
 }
 
 // A Sample says how one packet fared.
@@ -76,6 +79,7 @@ type Sample struct {
 type Controller struct {
 	floor, ceiling, target float64
 	promised               float64 // the Floor, if one was given
+	alone                  bool
 
 	clock   time.Duration
 	started bool
@@ -116,6 +120,7 @@ func New(c Config) (*Controller, error) {
 		promised: float64(c.Floor) / 8,
 		ceiling:  float64(ceiling) / 8,
 		target:   cmp.Or(c.Target, defaultTarget).Seconds(),
+		alone:    c.Alone,
 	}
 	k.decide()
 	return k, nil
@@ -170,6 +175,7 @@ func (c *Controller) Observe(now time.Duration, s Sample) {
 		return
 	}
 	r := c.read(delay{s.Delay.Seconds(), rtt.Seconds()}, s)
+	c.watch.alone = c.alone // the rest of the watch is often forgotten
 	switch {
 	case c.state == Steering:
 		c.state = c.steer.observe(r, &c.signal, c.target)
@@ -178,7 +184,7 @@ func (c *Controller) Observe(now time.Duration, s Sample) {
 		}
 	case c.watch.observe(r, &c.signal, c.target):
 		c.state = Steering
-		c.steer.begin(r, &c.signal, c.watch.capacity, c.watch.link(r), c.target)
+		c.steer.begin(r, &c.signal, &c.watch, c.target)
 	default:
 		c.state = c.watch.state()
 	}

@@ -21,6 +21,7 @@ type steer struct {
 	meter   meter
 	dips    dips
 	audit   audit
+	alone   bool    // no newcomer is expected
 	began   float64 // when
 	link    float64 // the highest known rate; zero while on probation
 	patient float64 // until when it does not stand aside
@@ -28,13 +29,13 @@ type steer struct {
 	stutter float64 // ...and the path's stutter then
 }
 
-// begin takes over a path that delivers at the given rate. Link is as watch.link gives it.
-func (t *steer) begin(r reading, s *signal, capacity, link, target float64) {
-	*t = steer{law: newLaw(capacity, target), audit: t.audit, began: r.now, link: link}
+// begin takes over a path from the watch.
+func (t *steer) begin(r reading, s *signal, w *watch, target float64) {
+	*t = steer{law: newLaw(w.capacity, target), audit: t.audit, alone: w.alone, began: r.now, link: w.link(r)}
 	t.dips.anchor = s.base
 	s.stutter = 0 // the senders' bursts may have passed for it
 	t.takeHold(r, s)
-	t.audit.accept(capacity)
+	t.audit.accept(w.capacity)
 }
 
 // takeHold ends a time of letting go. The window drains the queue which that has left,
@@ -88,13 +89,13 @@ func (t *steer) observe(r reading, s *signal, target float64) State {
 
 // settle ends probation, and renews the time that a newcomer would be given.
 func (t *steer) settle(r reading, s *signal, quiet bool) {
-	if !t.dips.passed {
+	if !t.dips.passed || r.now-t.began < probationTime+4*s.loop {
 		return
 	}
-	if t.link > 0 || t.capacity > t.least() && r.now-t.began > probationTime+4*s.loop {
+	if t.link > 0 || t.capacity > t.least() {
 		t.link = max(t.link, t.audit.known)
 	}
-	if quiet && t.link > 0 && t.capacity > t.least() && s.queue < 2*t.goal {
+	if quiet && !t.alone && t.capacity > t.least() && s.queue < 2*t.goal {
 		t.patient = r.now + newcomerTime
 	}
 }

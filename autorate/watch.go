@@ -59,6 +59,7 @@ type watch struct {
 
 	slowest, fastest float64 // sending, before the first trial
 
+	alone    bool // no other controller is expected
 	trial    trial
 	failures int     // of trials
 	began    float64 // when the path's first sample came
@@ -185,7 +186,7 @@ func (w *watch) proves(r reading, s *signal, target float64) bool {
 // early reports whether we may have just joined another controller.
 func (w *watch) early(r reading) bool {
 	fixed := w.fastest < fixedRatio*w.slowest
-	return !fixed && w.failures < earlyTrials && r.now-w.began < earlyRounds*max(r.rtt, longestStep)
+	return !w.alone && !fixed && w.failures < earlyTrials && r.now-w.began < earlyRounds*max(r.rtt, longestStep)
 }
 
 // link returns the link's rate if we may share it with another controller, and otherwise zero.

@@ -77,7 +77,7 @@ func (c Config) check() error {
 }
 
 func (c Config) bounds() autorate.Config {
-	return autorate.Config{Floor: c.AutoFloor, Ceiling: c.AutoCeiling}
+	return autorate.Config{Floor: c.AutoFloor, Ceiling: c.AutoCeiling, Alone: true}
 }
 
 // The directions, as indexes.

@@ -45,7 +45,7 @@ type Line struct {
 
 // NewLine returns a Line that knows nothing.
 func NewLine() *Line {
-	control, _ := autorate.New(autorate.Config{}) // the zero Config is valid
+	control, _ := autorate.New(autorate.Config{Alone: true}) // it is valid
 	return &Line{control: control, loop: steering.New(control, nil), hosts: map[string]*time.Duration{}}
 }
 
