@@ -100,7 +100,7 @@ func (t *steer) settle(r reading, s *signal, quiet bool) {
 	}
 }
 
-// least is the lowest rate that a queue may push us to, on a quiet path.
+// least is the lowest rate that a queue may push us to, except on a link that fades.
 func (t *steer) least() float64 {
 	if t.link == 0 {
 		return fullShare * t.audit.known
@@ -128,9 +128,10 @@ func (t *steer) check(r reading, s *signal, target float64, quiet bool) State {
 	case undecided:
 	}
 	emptied := d.touched > a.even // or a stranger's queue would pass for a fall in capacity
+	pushed := max(a.mean, t.capacity) < t.least()
 	switch {
 	case !a.short():
-	case quiet && !patient && max(a.mean, t.capacity) < t.least():
+	case pushed && quiet && !patient, pushed && !emptied && t.link == 0:
 		return StandingAside
 	case quiet || !emptied: // the dips will tell
 	case patient: // the newcomer would take an ask for a stranger

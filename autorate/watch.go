@@ -37,8 +37,9 @@ const (
 	// yieldedShare of the empty path. All are tuned.
 	earlyTrials, earlyRounds, yieldedShare = 2, 30, 0.7
 	// That is only for senders that seek a rate. One whose rate varies by less than fixedRatio
-	// has none to give back, and would only wait. It is tuned.
-	fixedRatio = 1.2
+	// has none to give back, and would only wait. A slow start may send steadily too, but at
+	// more than slowStart times what is delivered. Both are tuned.
+	fixedRatio, slowStart = 1.2, 1.5
 	// A path stays foreign for so long after a queue last stood. That outlasts CUBIC's refilling it.
 	lingers = 3.0
 )
@@ -135,7 +136,7 @@ func (w *watch) measure(r reading, s *signal) bool {
 	}
 	w.capacity = max(delivery*intact(s), 1)
 	if w.trial.lead == 0 {
-		w.slowest, w.fastest = min(cmp.Or(w.slowest, sending), sending), max(w.fastest, sending)
+		w.slowest, w.fastest = min(cmp.Or(w.slowest, sending), sending, slowStart*delivery), max(w.fastest, sending)
 	}
 	if sending > floodRatio*delivery && (r.inFlight > floodBytes || s.queue > outage) {
 		w.flooded = r.now + r.rtt

@@ -14,8 +14,8 @@ import (
 	"github.com/aqm/aqm/sim"
 )
 
-// The controller was tuned on seeds below 1000, and is reported on these.
-const firstReported, reported = 10_000, 600
+// The controller was tuned on seeds below 5000, and is reported on these.
+const firstReported, reported = 20_000, 600
 
 // A path is harmed if it keeps less than leastKept of its goodput.
 const leastKept = 85.0

@@ -106,9 +106,7 @@ func TestTwoControllers(t *testing.T) {
 			s.Classes = append(s.Classes, other)
 			f := &runAll(t, s)[0].Figures
 			cells = append(cells, fmt.Sprintf("%.0f:%.0f, %.0f", share(f), 100-share(f), lightMs(f, 0.5)))
-			if knownMiss := rate < usual && i == 1; !knownMiss { // these two take each other for strangers
-				assert.InDelta(t, 50, share(f), within, "%v, case %d", rate, i)
-			}
+			assert.InDelta(t, 50, share(f), within, "%v, case %d", rate, i)
 			assert.Greater(t, used(f), 90.0)
 		}
 		row(cells...)
