@@ -57,7 +57,7 @@ func (c *crowd) print(name string) {
 
 func crowdsOn(t *testing.T, stranger bool) (c crowd) {
 	for seed := range uint64(reported) {
-		p := drawCalm(firstReported + seed)
+		p := drawCalm(firstSeed() + seed)
 		sampled := p.rate < 6*queue.Mbit || testenv.Full() && p.rate < 50*queue.Mbit
 		if !sampled || p.rate < 2*queue.Mbit || p.bufferTime() < 150*ms {
 			continue

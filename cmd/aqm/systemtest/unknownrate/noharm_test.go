@@ -14,8 +14,17 @@ import (
 	"github.com/aqm/aqm/sim"
 )
 
-// The controller was tuned on seeds below 5000, and is reported on these.
-const firstReported, reported = 20_000, 600
+// reported is how many seeds are run.
+const reported = 600
+
+// firstSeed is the first of them. The controller was tuned on seeds below 5000. The short runs,
+// from 10,000, guard it while it is changed, so the page of results takes others.
+func firstSeed() uint64 {
+	if testenv.Full() {
+		return 20_000
+	}
+	return 10_000
+}
 
 // A path is harmed if it keeps less than leastKept of its goodput.
 const leastKept = 85.0
@@ -111,7 +120,7 @@ func (y tally) print(name string) {
 func TestGeneratedPaths(t *testing.T) {
 	var all []comparison
 	for seed := range uint64(reported) {
-		p := drawPath(firstReported + seed)
+		p := drawPath(firstSeed() + seed)
 		if testenv.Full() || p.rate < 10*queue.Mbit {
 			all = append(all, compareOn(t, p))
 		}
@@ -148,7 +157,7 @@ func TestGeneratedPaths(t *testing.T) {
 func TestAFixedRateBesideBBR(t *testing.T) {
 	var waits []float64
 	for seed := range uint64(reported) {
-		p := drawCalm(firstReported + seed)
+		p := drawCalm(firstSeed() + seed)
 		if p.rate < 2*queue.Mbit || p.rate > 10*queue.Mbit || p.bufferTime() < 50*ms {
 			continue
 		}
@@ -171,7 +180,7 @@ func TestAStrangerLeaves(t *testing.T) {
 	const leaves, watched = 45 * second, 30
 	var waits []float64
 	for seed := range uint64(reported) {
-		p := drawCalm(firstReported + seed)
+		p := drawCalm(firstSeed() + seed)
 		sampled := testenv.Full() || len(waits) < 12 && p.rate < 10*queue.Mbit
 		if !sampled || p.bufferTime() < 100*ms || p.bufferTime() > second {
 			continue
@@ -204,7 +213,7 @@ func TestAStrangerLeaves(t *testing.T) {
 func TestASecondHostJoins(t *testing.T) {
 	var pairs, short int
 	for seed := range uint64(reported) {
-		p := drawCalm(firstReported + seed)
+		p := drawCalm(firstSeed() + seed)
 		if p.bufferTime() < 150*ms || !testenv.Full() && p.rate > 10*queue.Mbit {
 			continue
 		}
