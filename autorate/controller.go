@@ -11,8 +11,8 @@ import (
 )
 
 // Inside the package, times are in seconds and rates in bytes a second. A constant that
-// is said to be tuned was chosen on the tuning seeds of docs/results/autorate.md, and on
-// the traces there.
+// is said to be tuned was chosen on the tuning seeds of the generated paths, and on
+// the traces, of docs/results/unknown-rate.md.
 
 const (
 	// defaultFloor carries a telephone call, or a full packet in under half a second.
