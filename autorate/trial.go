@@ -87,8 +87,9 @@ func (t *trial) limit(now, rate, window float64) (float64, float64) {
 		return rate, window
 	}
 	switch {
-	case now < t.pause || now >= t.end():
-	case now < t.resume:
+	case now >= t.end():
+	case now < t.pause && t.stretched == 0: // otherwise a fast sender may have made up for the last pause in advance
+	case now >= t.pause && now < t.resume:
 		rate = t.rate * pauseRate
 	default:
 		rate = t.rate
