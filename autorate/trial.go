@@ -132,8 +132,11 @@ func (t *trial) conclude(now, share float64) verdict {
 	}
 	fall := (t.after.left - t.before.left) - (t.after.arrived - t.before.arrived)
 	found := min(max(fall/withheld, leastFound), mostFound)
-	t.share = cmp.Or(t.share, found)
-	t.share += (found - t.share) * trialWeight
+	// A link that is fading can hide a pause altogether, so the mean does not begin with that.
+	if t.share > 0 || found > leastFound {
+		t.share = cmp.Or(t.share, found)
+		t.share += (found - t.share) * trialWeight
+	}
 	switch {
 	case t.share >= share:
 		return ours
