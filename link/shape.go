@@ -73,7 +73,7 @@ func (l *Link[T]) depart(now time.Duration, into []queue.Item[T]) bool {
 			return found
 		}
 	}
-	if l.clock.Next() > now { // the time has been made up
+	if l.carrier == nil && l.clock.Next() > now { // the time has been made up; a transport will soon need it again
 		l.held = 0
 	}
 	return false
