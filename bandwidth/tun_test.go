@@ -112,7 +112,14 @@ func TestATunnelFindsEachPeersRateFollowsItAndForgetsIt(t *testing.T) {
 			load(10 * ms)
 		}
 		assert.Equal(t, autorate.StandingAside, r.Paths()[1].State)
-		load(15 * time.Second) // the load heeds no loss, so it has filled that modem with six seconds
+		load(2 * time.Second) // the load heeds no loss, so it has filled that modem with six seconds
+		for start, calm := time.Now(), 0; calm < 50; calm++ {
+			require.Less(t, time.Since(start), time.Minute, "it is paced again")
+			load(100 * ms)
+			if peers[host(2)].modem.modem.Stats().Queued.Packets > 10 {
+				calm = 0
+			}
+		}
 
 		roamer := peers[host(1)]
 		roamer.rate = 3 * queue.Mbit

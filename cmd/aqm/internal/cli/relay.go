@@ -38,7 +38,7 @@ func init() {
 				if err := c.Check(); err != nil {
 					return usageError{err}
 				}
-				if c.Path.Down.Auto && c.Path.Up.Auto {
+				if c.Down.Auto && c.Up.Auto {
 					d.say("aqm: warning: auto sends probes to the clients and to the server; use --up or --down, towards the other relay only")
 				}
 				server, err := relay.Listen(c)
