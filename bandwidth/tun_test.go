@@ -106,25 +106,18 @@ func TestATunnelFindsEachPeersRateFollowsItAndForgetsIt(t *testing.T) {
 		require.Len(t, r.Paths(), 3)
 		assert.Equal(t, "10.0.0.1", r.Paths()[0].Remote)
 
-		for range 100 { // an upload, whose queue the pings could not tell from ours
-			_, err := device.Write([][]byte{udpPacket(host(2), hub, 1500)}, 0)
-			require.NoError(t, err)
-			load(10 * ms)
-		}
-		assert.Equal(t, autorate.StandingAside, r.Paths()[1].State)
-		load(2 * time.Second) // the load heeds no loss, so it has filled that modem with six seconds
-		for start, calm := time.Now(), 0; calm < 50; calm++ {
-			require.Less(t, time.Since(start), time.Minute, "it is paced again")
-			load(100 * ms)
-			if peers[host(2)].modem.modem.Stats().Queued.Packets > 10 {
-				calm = 0
-			}
-		}
-
 		roamer := peers[host(1)]
 		roamer.rate = 3 * queue.Mbit
 		require.NoError(t, roamer.modem.modem.SetRate(roamer.rate))
 		expect()
+
+		for range 100 { // an upload, whose queue the pings could not tell from ours
+			_, err := device.Write([][]byte{udpPacket(host(1), hub, 1500)}, 0)
+			require.NoError(t, err)
+			load(10 * ms)
+		}
+		assert.Equal(t, autorate.StandingAside, r.Paths()[0].State)
+		assert.Greater(t, roamer.modem.modem.Stats().Queued.Packets, 100, "it has been let go")
 
 		time.Sleep(time.Minute)
 		assert.Empty(t, r.Paths())

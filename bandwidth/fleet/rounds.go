@@ -62,7 +62,7 @@ func (r *rounds) next() error {
 	} else {
 		r.hear(answer.reports)
 	}
-	r.divide(span.Seconds(), err != nil || r.stats.Latency > staleAfter)
+	r.divide(span.Seconds(), err != nil)
 	r.stats.Members, r.stats.Unreported = r.members(), r.ledger.unreported
 	return err
 }

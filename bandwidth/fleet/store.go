@@ -115,6 +115,9 @@ func (s *redisStore) exchange(ctx context.Context, r request) (answer reply, err
 	if err == nil {
 		answer, err = s.round(ctx, r)
 	}
+	if err != nil && s.client != nil { // the line may be too thin for the scan
+		s.scanSize = max(s.scanSize/4, scanned)
+	}
 	if err != nil {
 		s.close()
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/aqm/aqm/bandwidth"
@@ -72,6 +73,11 @@ func (p *Proxy) moveSessions(c Config, now time.Time) error {
 		return nil
 	}
 	old := p.Plans()
+	for _, name := range slices.Collect(maps.Keys(left)) {
+		for tenant := old[name].Tenant; tenant != ""; tenant = old[tenant].Tenant {
+			left[tenant] = true
+		}
+	}
 	both := maps.Clone(old)
 	maps.Copy(both, c.Plans.at(now))
 	for name, plan := range both {
