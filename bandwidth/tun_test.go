@@ -117,7 +117,7 @@ func TestATunnelFindsEachPeersRateFollowsItAndForgetsIt(t *testing.T) {
 			load(10 * ms)
 		}
 		assert.Equal(t, autorate.StandingAside, r.Paths()[0].State)
-		assert.Greater(t, roamer.modem.modem.Stats().Queued.Packets, 100, "it has been let go")
+		assert.Greater(t, roamer.modem.modem.Stats().Queued.Packets, uint64(100), "it has been let go")
 
 		time.Sleep(time.Minute)
 		assert.Empty(t, r.Paths())

@@ -1,6 +1,10 @@
 // Package fleet makes the limits of a [bandwidth.Limiter] hold across many processes, which
-// share a Redis or Valkey server. The total rates, each client's and tenant's cap, guarantee
-// and weight, and each quota then apply to all the processes together.
+// share a Redis or Valkey server:
+//
+//	member, err := fleet.Join(limiter, "redis://host:6379")
+//
+// The total rates, each client's and tenant's cap, guarantee and weight, and each quota then
+// apply to all the processes together.
 //
 // No read or write waits for the server. Five times a second each process, a member of the
 // fleet, reports the demand of its busy clients and reads the others' reports. From those it

@@ -1,5 +1,8 @@
-// Package promlimit shows a [bandwidth.Limiter] to Prometheus. It is apart from package
-// bandwidth, so that only the programs that use it link Prometheus's client.
+// Package promlimit shows a [bandwidth.Limiter] to Prometheus:
+//
+//	prometheus.MustRegister(promlimit.New(limiter, 1000))
+//
+// It is apart from package bandwidth, so that only the programs that use it link Prometheus's client.
 package promlimit
 
 import (
