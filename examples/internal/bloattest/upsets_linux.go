@@ -127,7 +127,7 @@ func Upsets(t *testing.T, c Carrier) {
 // serve prints the listener's address, and then the path's status each second until it
 // is killed. The whole process is in the server's namespace.
 func (c Carrier) serve(t *testing.T, managed bool) {
-	n := &bloat.Network{Server: func(f func() error) error { return f() }}
+	n := &bloat.Network{ClientAddr: bloat.ClientAddr, Server: func(f func() error) error { return f() }}
 	l, status := c.Listen(t, n, managed)
 	go harness.ServeAll(l)
 	fmt.Println(l.Addr())
