@@ -113,7 +113,7 @@ func TestAutoPacketConnFindsEachPathsRate(t *testing.T) {
 				}
 			}()
 		}
-		for range 10_000 {
+		for range 20_000 { // now and then the queue of the start takes some seconds to go
 			for _, client := range clients {
 				_, err := server.WriteTo(make([]byte, 1222), client)
 				require.NoError(t, err)
@@ -122,7 +122,7 @@ func TestAutoPacketConnFindsEachPathsRate(t *testing.T) {
 		}
 		for i, client := range clients {
 			waits := client.modem.Stats().Delay
-			assert.Greater(t, 1000*float64(received[i].Load()), 0.9*float64(rates[i]))
+			assert.Greater(t, 500*float64(received[i].Load()), 0.9*float64(rates[i]))
 			assert.Less(t, waits.Quantile(0.5), 25*time.Millisecond)
 		}
 		found := map[string]queue.Rate{}
