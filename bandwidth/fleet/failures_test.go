@@ -236,3 +236,15 @@ func TestRestoredUsageAndThatOfARemovedPlanReachTheFleet(t *testing.T) {
 		assert.Equal(t, int64(601_000), second.Used()["ann"].Bytes)
 	})
 }
+
+func TestASlowStoreStillMovesTheShares(t *testing.T) {
+	simulate(t, 3, hundred, nil, func(r *rig) {
+		first := r.download("first", 0)
+		time.Sleep(settle)
+		for _, p := range r.all {
+			p.path.delay.Store(int64(900 * ms))
+		}
+		time.Sleep(settle)
+		r.expect(10*settle, []float64{50, 50}, first, r.download("second", 1))
+	})
+}
