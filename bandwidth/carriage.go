@@ -23,8 +23,7 @@ const (
 
 // A carriage is what a seat has to do with carrying. Most seats of TCP have one, and only its ends.
 type carriage struct {
-	ends   ends
-	listed bool // under those in the Limiter's byEnds
+	ends ends // its key in the Limiter's byEnds, if they are TCP's
 
 	// These are a carrier's, by direction.
 	prepaid  [2]atomic.Int64

@@ -70,12 +70,11 @@ func (l *Limiter) wrap(inner net.Conn, name *string) (*Conn, error) {
 	c.backlog = backlogOf(c.socket)
 	c.in.watchSocket(&c.socket, c.seat)
 	c.out.watchSocket(&c.socket)
-	c.in.intake = newIntake(c.socket, c.seat)
 	if carrier := l.carrierUnder(inner); carrier != nil && name != nil { // it goes on steering the socket
-		c.in.intake = nil
 		c.seat.ride(carrier, *name)
 		return c, seatFor(c.seat, c, name)
 	}
+	c.in.intake = newIntake(c.socket, c.seat)
 	if config.Auto {
 		c.startAuto(&l.paths)
 	}
@@ -84,8 +83,8 @@ func (l *Limiter) wrap(inner net.Conn, name *string) (*Conn, error) {
 	}
 	if name == nil {
 		c.seat.carriage = new(carriage)
-	} else if ends, ok := endsOf(c.socket.conn); ok {
-		c.seat.carriage = &carriage{ends: ends, listed: true}
+	} else if ends := endsOf(c.socket.conn); ends.tcp {
+		c.seat.carriage = &carriage{ends: ends}
 	}
 	return c, seatFor(c.seat, c, name)
 }

@@ -45,13 +45,12 @@ func endsBetween(local, remote net.Addr) ends {
 	return ends{addressOf(remote), addressOf(local).ip.Port(), tcp}
 }
 
-// endsOf reports false unless conn, which may be nil, has TCP's addresses.
-func endsOf(conn net.Conn) (ends, bool) {
+// endsOf returns the ends of conn, which may be nil.
+func endsOf(conn net.Conn) ends {
 	if conn == nil {
-		return ends{}, false
+		return ends{}
 	}
-	e := endsBetween(conn.LocalAddr(), conn.RemoteAddr())
-	return e, e.tcp
+	return endsBetween(conn.LocalAddr(), conn.RemoteAddr())
 }
 
 // SetClient is [Conn.SetClient] for whatever l carries between two addresses: a TCP
@@ -89,18 +88,18 @@ func (l *Limiter) find(key ends) (s *seat, stations []*station) {
 }
 
 // register lets SetClient find a seat whose ends were not known at first.
-func (s *seat) register(e ends, known bool) {
+func (s *seat) register(e ends) {
 	s.limiter.mu.Lock()
 	defer s.limiter.mu.Unlock()
 	if s.client.Load() != nil {
-		s.carriage.ends, s.carriage.listed = e, known
+		s.carriage.ends = e
 		s.enlist()
 	}
 }
 
 func (s *seat) enlist() {
 	l := s.limiter
-	if s.carriage == nil || !s.carriage.listed {
+	if s.carriage == nil || !s.carriage.ends.tcp {
 		return
 	}
 	if l.byEnds == nil {
@@ -110,7 +109,7 @@ func (s *seat) enlist() {
 }
 
 func (s *seat) delist() {
-	if c := s.carriage; c != nil && c.listed && s.limiter.byEnds[c.ends] == s {
+	if c := s.carriage; c != nil && c.ends.tcp && s.limiter.byEnds[c.ends] == s {
 		delete(s.limiter.byEnds, c.ends)
 	}
 }

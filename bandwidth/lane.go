@@ -66,11 +66,7 @@ func (l *lane) fund(now time.Duration, credit, bytes int) error {
 			return err
 		}
 		l.known = true
-		spent := l.seat.spend(granted)
-		if spent < granted {
-			turns.Return(&l.flow, granted-spent)
-		}
-		l.credit += spent
+		l.credit += l.seat.spendGrant(turns, &l.flow, granted)
 	}
 	return nil
 }

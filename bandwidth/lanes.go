@@ -234,7 +234,7 @@ func (q *lanes) attend(now time.Duration, l *lane) {
 	}
 	queued := l.queued.Load() > 0
 	q.setTrial(l, l.asking && queued && l.stranger())
-	opens := l.pace.Load().opens(now, l, queued && l.credit > 0)
+	opens := l.pace.Load().opens(now, queued && l.credit > 0)
 	if opens == queue.Never {
 		q.due.Remove(&l.inDue)
 	} else if l.inDue == 0 || l.pace.Load() != nil { // or else it would lose its place

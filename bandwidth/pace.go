@@ -47,17 +47,17 @@ func (p *pace) change(set func()) {
 }
 
 // opens returns when the lane may send, given whether it has a datagram and the credit.
-func (p *pace) opens(now time.Duration, l *lane, wants bool) time.Duration {
+func (p *pace) opens(now time.Duration, wants bool) time.Duration {
 	switch {
 	case p != nil:
-		return p.pacedOpens(now, l, wants)
+		return p.pacedOpens(now, wants)
 	case wants:
 		return now
 	}
 	return queue.Never
 }
 
-func (p *pace) pacedOpens(now time.Duration, l *lane, wants bool) time.Duration {
+func (p *pace) pacedOpens(now time.Duration, wants bool) time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if !wants || !p.window.Open() && !p.free {
@@ -68,10 +68,10 @@ func (p *pace) pacedOpens(now time.Duration, l *lane, wants bool) time.Duration 
 	if p.free {
 		rate, grace = p.ceiling, 0
 	}
-	l.fq.SetGrace(grace)
+	p.lane.fq.SetGrace(grace)
 	if rate != p.clock.Rate() {
 		p.clock.Set(now, rate, 0)
-		_ = l.fq.Reconfigure(now, queue.Settings{Rate: rate}) // a discipline that refuses a rate keeps the last
+		_ = p.lane.fq.Reconfigure(now, queue.Settings{Rate: rate}) // a discipline that refuses a rate keeps the last
 	}
 	if !p.pacing {
 		p.clock.Wake(now)

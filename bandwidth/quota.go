@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/share"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -252,6 +253,16 @@ func (s *seat) spend(bytes int) int {
 		return bytes
 	}
 	return s.limiter.spend(s.client.Load(), bytes)
+}
+
+// spendGrant is spend for a flow's grant. What the quotas have no room for, since others
+// have used them up meanwhile, goes back to the scheduler.
+func (s *seat) spendGrant(turns *share.Scheduler, flow *share.Flow, granted int) int {
+	spent := s.spend(granted)
+	if spent < granted {
+		turns.Return(flow, granted-spent)
+	}
+	return spent
 }
 
 func (l *Limiter) spend(c *client, bytes int) int {

@@ -51,10 +51,7 @@ func (h *half) acquire(want int) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		spent := h.seat.spend(granted)
-		if spent < granted { // others have used the quota up meanwhile
-			h.turns.Return(&h.flow, granted-spent)
-		}
+		spent := h.seat.spendGrant(h.turns, &h.flow, granted)
 		if spent > 0 {
 			h.seat.prepay(h.way(), spent)
 			return spent, nil
