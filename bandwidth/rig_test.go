@@ -75,8 +75,8 @@ func (r *rig) download(client string, n, size int) *meter {
 // upload is download for the other direction.
 func (r *rig) upload(client string, n, size int) *meter {
 	m := new(meter)
-	buffer := make([]byte, size) // endless leaves it alone
 	for range n {
+		buffer := make([]byte, size)
 		src := r.Reader(endless{}, client)
 		r.open = append(r.open, src)
 		r.running.Go(func() {
