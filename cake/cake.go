@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/codel"
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/internal/rng"
 	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
@@ -33,7 +34,10 @@ type Qdisc[T any] struct {
 
 	inspector inspector[T]
 	seeds     rng.Source
+	hookHolder
 }
+
+type hookHolder = hooks.Holder
 
 var _ queue.Qdisc[int] = (*Qdisc[int])(nil)
 
@@ -46,6 +50,7 @@ func New[T any](c Config) (*Qdisc[T], error) {
 	}
 	c.RTT, c.MTU = cmp.Or(c.RTT, codel.DefaultInterval), cmp.Or(c.MTU, DefaultMTU)
 	q := &Qdisc[T]{books: books, config: c, pacer: newPacer(c.Ingress), layout: layouts[c.Tins], seeds: rng.New(c.Seed)}
+	q.hookHolder = hooks.Hold(hooks.Set{ShapedRate: q.pacer.bucket.Rate})
 	q.flows = sched.NewTable(q.seeds.Uint64())
 	q.inspector = newInspector[T](q.seeds.Uint64())
 	if c.AutoRate {

@@ -48,9 +48,6 @@ func (q *Qdisc[T]) RemoveRate(now time.Duration) {
 	q.rescale(q.books.Advance(now))
 }
 
-// ShapedRate returns the rate that the Qdisc itself holds packets to, or zero.
-func (q *Qdisc[T]) ShapedRate() queue.Rate { return q.pacer.bucket.Rate() }
-
 // rescale brings the shaper, the tins and the limits in line with the config.
 func (q *Qdisc[T]) rescale(now time.Duration) {
 	c := &q.config

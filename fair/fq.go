@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/aqm/aqm/internal/identity"
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/internal/rng"
 	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
@@ -33,12 +33,9 @@ type FQ[T any] struct {
 
 	laws laws
 	planner
-	self
+	hookHolder
 	onDrop func(T, queue.Meta, queue.Reason)
 }
-
-// self lets a Link trust FitsBatch, which a type that embeds an FQ may contradict.
-type self = identity.Self
 
 var _ queue.Qdisc[int] = (*FQ[int])(nil)
 
@@ -57,7 +54,8 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 		limit:   c.FlowLimit,
 		planner: planner{sched.Root()},
 	}
-	q.self, q.spareTotal = identity.Of(q), c.SpareTotal
+	q.hookHolder = hooks.Hold(hooks.Set{Self: q, Unsend: q.unsend})
+	q.spareTotal = c.SpareTotal
 	q.flows.Remembers, q.floodWait = c.LimitNewFlows || c.NewFlowWait > 0, c.NewFlowWait
 	if c.Peers != nil {
 		q.startPeers(*c.Peers)

@@ -20,10 +20,8 @@ func (q *FQ[T]) Plans() queue.Plans {
 	return q.planner.Plans()
 }
 
-// Unsend corrects the counters of a packet's peer, when the host could not deliver what
-// it had dequeued after the given wait: they count it as dropped instead of sent.
-// A link.Link calls it. Stats is the host's to correct.
-func (q *FQ[T]) Unsend(m queue.Meta, waited time.Duration) {
+// unsend serves hooks.Unsend.
+func (q *FQ[T]) unsend(m queue.Meta, waited time.Duration) {
 	q.place.Accounts(false).Unsend(m.Group(), m, waited)
 }
 

@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"time"
 
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
@@ -22,14 +23,10 @@ func (p *planner) SitePlans(depth int) queue.Plans { return p.place.Plans(true, 
 // OnWake implements [queue.Waker].
 func (p *planner) OnWake(f func()) { p.place.OnWake(f) }
 
-// An unsender may have counters for each peer, which it can correct.
-type unsender interface {
-	Unsend(m queue.Meta, waited time.Duration)
-}
+type hookHolder = hooks.Holder
 
 // A member is a scheduler of this package, which shares its plans with its parent.
 type member interface {
-	unsender
 	nest(sched.Place)
 	// abandon ends that, once it is empty and will not be used again.
 	abandon()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/fair"
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/queue/queuetest"
 )
@@ -112,11 +113,8 @@ func TestALossIsTakenBackOnlyWhereItWasCounted(t *testing.T) {
 		_, _, ok := q.Dequeue(0)
 		require.True(t, ok)
 	}
-	host := q.(interface {
-		Unsend(queue.Meta, time.Duration)
-	})
-	host.Unsend(plain, 0)
-	host.Unsend(plain.WithDSCP(ef), 0)
+	hooks.Unsend(q, plain, 0)
+	hooks.Unsend(q, plain.WithDSCP(ef), 0)
 	ofPeer, _ := peers.Stats(peer)
 	ofSite, _ := sites.Stats(site)
 	require.Equal(t, []uint64{2, 2}, []uint64{ofPeer.Sent.Packets, ofPeer.Dropped.Packets})

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/internal/rng"
 	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
@@ -61,6 +62,7 @@ type PerPeer[T any] struct {
 
 	one [1]queue.Item[T] // for Dequeue; a field so that it does not escape
 	planner
+	hookHolder
 }
 
 // A peerQdisc is the Qdisc of one Peer.
@@ -83,6 +85,7 @@ func NewPerPeer[T any](c PerPeerConfig[T]) (*PerPeer[T], error) {
 		return nil, err
 	}
 	q := &PerPeer[T]{books: books, config: c, seeds: rng.New(c.Seed), planner: planner{sched.Root()}}
+	q.hookHolder = hooks.Hold(hooks.Set{Unsend: q.unsend})
 	salt := q.seeds // a copy
 	terms := c.Peers.terms(salt.Uint64())
 	terms.LimitNew, terms.NewWait = true, c.NewPeerWait
@@ -167,13 +170,10 @@ func (q *PerPeer[T]) abandon() {
 	q.peers.Abandon()
 }
 
-// Unsend is [FQ.Unsend] for the packet's peer or site, and for the levels below that.
-func (q *PerPeer[T]) Unsend(m queue.Meta, waited time.Duration) {
+// unsend serves hooks.Unsend, for the packet's peer or site and for the levels below that.
+func (q *PerPeer[T]) unsend(m queue.Meta, waited time.Duration) {
 	q.place.Accounts(q.config.Site != nil).Unsend(q.group(m), m, waited)
-	// The peer may be gone, but all the peers' Qdiscs share their counters.
-	if below, ok := q.first.Qdisc.(member); ok {
-		below.Unsend(m, waited)
-	}
+	hooks.Unsend(q.first.Qdisc, m, waited) // the peer may be gone, but all the peers' Qdiscs share their counters
 }
 
 func (q *PerPeer[T]) now() time.Duration { return q.books.Advance(-queue.Never) }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/queue"
@@ -30,6 +31,7 @@ type WFQ[T any] struct {
 	paused  int  // how many classes are out of the round, since their Qdiscs are not ready
 
 	planner
+	hookHolder
 }
 
 // A class's sched.Queue has its index for a key, and mirrors the length of its queue.
@@ -55,6 +57,7 @@ func NewWFQ[T any](c WFQConfig) (*WFQ[T], error) {
 		books: books, classes: make([]class[T], len(c.Classes)), sorter: sorter, planner: planner{sched.Root()},
 		order: newPrecedence(1-strictShare, strictBurst*(1-strictShare)/strictShare),
 	}
+	q.hookHolder = hooks.Hold(hooks.Set{Unsend: q.unsend})
 	if err := sched.Footprint(q.footprint).Check("fair", c.mostReserved(books.Reserved())); err != nil {
 		return nil, err
 	}

@@ -3,6 +3,7 @@ package fair
 import (
 	"time"
 
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/queue"
 )
@@ -23,11 +24,9 @@ func (q *WFQ[T]) abandon() {
 	}
 }
 
-// Unsend is [FQ.Unsend] for the packet's class, if that counts peers or sites.
-func (q *WFQ[T]) Unsend(m queue.Meta, waited time.Duration) {
-	if class, ok := q.classOf(m).Qdisc.(unsender); ok {
-		class.Unsend(m, waited)
-	}
+// unsend serves hooks.Unsend, for the packet's class.
+func (q *WFQ[T]) unsend(m queue.Meta, waited time.Duration) {
+	hooks.Unsend(q.classOf(m).Qdisc, m, waited)
 }
 
 // makeRoomFirst is makeRoom for an arrival that is counted, but not yet in k's Qdisc.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/check"
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/queue"
 )
@@ -175,18 +176,11 @@ func (l *Link[T]) dropAll(now time.Duration) {
 	l.wakeReceiver()
 }
 
-// An unsender is a Qdisc with counters for each peer, which it can correct.
-type unsender interface {
-	Unsend(m queue.Meta, waited time.Duration)
-}
-
 // dropDeparted drops a packet that the Qdisc has counted as sent. The time that it
 // waited there is zero if it is not known.
 func (l *Link[T]) dropDeparted(item queue.Item[T], why queue.Reason, waited time.Duration) {
 	l.lost[why].Add(item.Meta)
-	if q, ok := l.qdisc.(unsender); ok {
-		q.Unsend(item.Meta, waited)
-	}
+	hooks.Unsend(l.qdisc, item.Meta, waited)
 	if l.onDrop != nil {
 		l.onDrop(item.Value, item.Meta, why)
 	}

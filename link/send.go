@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/aqm/aqm/internal/identity"
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -123,7 +123,7 @@ type fitter[T any] interface{ FitsBatch([]queue.Item[T]) int }
 // fitterOf returns q if it is a fitter, or nil. A user's type that embeds one does not
 // count, since it may have a Fits of its own.
 func fitterOf[T any](q queue.Qdisc[T]) fitter[T] {
-	if _, single := q.(*queue.Queue[T]); !single && !identity.IsOwn(q) {
+	if _, single := q.(*queue.Queue[T]); !single && !hooks.IsOwn(q) {
 		return nil
 	}
 	f, _ := q.(fitter[T])

@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -22,10 +23,7 @@ type Stats struct {
 func (l *Link[T]) Stats() Stats {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s := Stats{Stats: l.qdisc.Stats(), Rate: l.clock.Rate()}
-	if q, ok := l.qdisc.(interface{ ShapedRate() queue.Rate }); ok {
-		s.Rate = lowerLimit(s.Rate, q.ShapedRate())
-	}
+	s := Stats{Stats: l.qdisc.Stats(), Rate: lowerLimit(l.clock.Rate(), hooks.ShapedRate(l.qdisc))}
 	underWay := plus(l.departed.count, l.loans.outstanding())
 	s.Sent, s.Queued = minus(s.Sent, underWay), plus(s.Queued, underWay)
 	byReason := [...]*queue.Count{&s.Overflow, &s.Congestion, &s.PushedOut, &s.Withdrawn, &s.Flushed}

@@ -13,6 +13,7 @@ import (
 	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/examples/internal/harness"
 	"github.com/aqm/aqm/examples/internal/harnesstest"
+	"github.com/aqm/aqm/internal/hooks"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -126,9 +127,7 @@ func TestAPeersCountersFallOnlyAtARestart(t *testing.T) {
 	}
 	require.Equal(t, 300.0, sentAfter(3))
 	for range 2 {
-		q.(interface {
-			Unsend(queue.Meta, time.Duration)
-		}).Unsend(m, 0)
+		hooks.Unsend(q, m, 0)
 	}
 	require.Equal(t, 300.0, sentAfter(0))
 	require.Equal(t, 400.0, sentAfter(3))
