@@ -21,7 +21,15 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	harness.Compare(o, harness.PumpSpec, harness.PumpSpec)
+	harness.Compare(o, run, run)
+}
+
+func run(o harness.Options) (harness.Result, error) {
+	l, err := harness.NewLink[[]byte](harness.Options{Spec: o.Spec})
+	if err != nil {
+		return harness.Result{}, err
+	}
+	return harness.PumpLink(o, l), nil
 }
 
 func withFiles(o harness.Options, names []string) (harness.Options, error) {

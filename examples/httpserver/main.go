@@ -59,9 +59,9 @@ func endless(w http.ResponseWriter, _ *http.Request) {
 }
 
 // A counter counts what is written to it.
-type counter struct{ atomic.Int64 }
+type counter struct{ *atomic.Int64 }
 
-func (c *counter) Write(p []byte) (int, error) {
+func (c counter) Write(p []byte) (int, error) {
 	c.Add(int64(len(p)))
 	return len(p), nil
 }
@@ -88,7 +88,7 @@ func run(handler http.Handler, duration time.Duration) ([]float64, error) {
 	defer running.Wait()
 	ctx, fail := context.WithCancelCause(context.Background())
 	defer fail(nil)
-	received := make([]counter, len(users))
+	received := make([]atomic.Int64, len(users))
 	for i, u := range users {
 		for _, version := range u.versions {
 			server := ln.Addr()
@@ -101,20 +101,12 @@ func run(handler http.Handler, duration time.Duration) ([]float64, error) {
 			}
 			running.Go(func() {
 				defer body.Close()
-				_, err := io.Copy(&received[i], body)
+				_, err := io.Copy(counter{&received[i]}, body)
 				fail(fmt.Errorf("a download of %s has ended: %w", u.name, err))
 			})
 		}
 	}
-	time.Sleep(duration / 3)
-	start, got := time.Now(), make([]float64, len(users))
-	for i := range received {
-		received[i].Store(0)
-	}
-	time.Sleep(duration * 2 / 3)
-	for i := range received {
-		got[i] = float64(received[i].Load()) * 8e-6 / time.Since(start).Seconds()
-	}
+	got := harness.Meter(ctx, harness.Options{Duration: duration}, received, func() {})
 	return got, context.Cause(ctx)
 }
 

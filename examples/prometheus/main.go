@@ -13,10 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/aqm/aqm"
 	"github.com/aqm/aqm/examples/internal/harness"
-	"github.com/aqm/aqm/link"
-	"github.com/aqm/aqm/queue"
 )
 
 func main() {
@@ -32,11 +29,7 @@ func main() {
 
 func watched(registry prometheus.Registerer, name string) harness.Run {
 	return func(o harness.Options) (harness.Result, error) {
-		q, err := aqm.New[[]byte](o.Spec)
-		if err != nil {
-			return harness.Result{}, err
-		}
-		l, err := link.New(q, link.Config{})
+		l, err := harness.NewLink[[]byte](harness.Options{Spec: o.Spec})
 		if err != nil {
 			return harness.Result{}, err
 		}
@@ -48,8 +41,7 @@ func watched(registry prometheus.Registerer, name string) harness.Run {
 				return harness.Result{}, err
 			}
 		}
-		ownPeer := func(m queue.Meta) queue.Meta { return m.WithGroup(m.Flow) }
-		return harness.Pump(o, o.Spec.String(), harness.LinkPipe(l, ownPeer)), nil
+		return harness.PumpLink(o, l), nil
 	}
 }
 

@@ -4,11 +4,10 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
-	"golang.zx2c4.com/wireguard/tun"
+	"golang.zx2c4.com/wireguard/tun/tuntest"
 
 	"github.com/aqm/aqm/examples/internal/harness"
 	"github.com/aqm/aqm/examples/internal/harnesstest"
-	"github.com/aqm/aqm/examples/internal/tunpipe"
 	"github.com/aqm/aqm/internal/testenv"
 	"github.com/aqm/aqm/link"
 )
@@ -21,19 +20,32 @@ func TestTunnelHasAShortQueue(t *testing.T) {
 	harnesstest.Measured(t, harness.Brief("fq_codel peers"), run, run)
 }
 
-// pump loads a managed device alone. As in run, one peer has the first flow and the
-// other has the rest.
+// pump loads a managed device alone, since no network stack can run in virtual time.
+// As in run, one peer has the first flow and the other has the rest.
 func pump(o harness.Options) (harness.Result, error) {
 	l, err := harness.NewLink[*link.Datagram](o)
 	if err != nil {
 		return harness.Result{}, err
 	}
-	pipe, err := tunpipe.New(func(d tun.Device) (tun.Device, error) { return manage(d, l, peerOf) },
-		func(flow uint32) byte { return byte(2 + min(flow, 1)) })
+	inner := tuntest.NewChannelTUN()
+	device, err := manage(inner.TUN(), l, peerOf)
 	if err != nil {
 		return harness.Result{}, err
 	}
-	return harness.Pump(o, o.Spec.String(), pipe), nil
+	return harness.Pump(o, o.Spec.String(), harness.Pipe{
+		Send: func(flow uint32, packet []byte) {
+			inner.Outbound <- harnesstest.Datagram(flow, byte(2+min(flow, 1)), packet)
+		},
+		Consume: func(handle func([]byte)) {
+			bufs, sizes := [][]byte{make([]byte, 1500)}, []int{0}
+			for n, err := device.Read(bufs, sizes, 0); err == nil; n, err = device.Read(bufs, sizes, 0) {
+				if n > 0 {
+					handle(bufs[0][harnesstest.Headers:sizes[0]])
+				}
+			}
+		},
+		Close: func() { device.Close() },
+	}), nil
 }
 
 func TestDeviceHasAShortQueue(t *testing.T) { harnesstest.Simulated(t, "fq_codel peers", pump, pump) }

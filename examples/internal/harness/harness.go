@@ -32,14 +32,11 @@ type Options struct {
 	Until func(bytes, pings int64) bool
 }
 
-// Flags parses the command line, and exits if it is wrong. If spec is empty, the
-// example makes its own queue and there is no -qdisc.
+// Flags parses the command line, and exits if it is wrong. The spec is the default of -qdisc.
 func Flags(spec aqm.Spec) Options {
 	log.SetFlags(0)
 	o := Options{Spec: spec}
-	if spec != "" {
-		flag.Var(&o.Spec, "qdisc", "the discipline's `spec`")
-	}
+	flag.Var(&o.Spec, "qdisc", "the discipline's `spec`")
 	flag.TextVar(&o.Rate, "rate", 20*queue.Mbit, "the bottleneck's `rate`")
 	flag.DurationVar(&o.RTT, "rtt", 20*time.Millisecond, "the idle round trip")
 	flag.IntVar(&o.Flows, "flows", 4, "the number of bulk flows")

@@ -73,7 +73,7 @@ func Pump(o Options, name string, pipe Pipe) Result {
 			})
 		})
 	})
-	flows := meter(ctx, o, received, func() { warm.Store(true) })
+	flows := Meter(ctx, o, received, func() { warm.Store(true) })
 	stop()
 	senders.Wait()
 	pipe.Close()

@@ -18,29 +18,12 @@ func NewLink[T any](o Options) (*link.Link[T], error) {
 	return link.New(q, link.Config{Rate: o.Rate})
 }
 
-// PumpSpec is [Pump] through o's discipline.
-func PumpSpec(o Options) (Result, error) {
-	q, err := aqm.New[[]byte](o.Spec)
-	if err != nil {
-		return Result{}, err
-	}
-	l, err := link.New(q, link.Config{})
-	if err != nil {
-		return Result{}, err
-	}
-	return Pump(o, o.Spec.String(), LinkPipe(l, nil)), nil
-}
-
-// LinkPipe returns the two ends of a Link. If describe is not nil, it may add to
-// each packet's Meta.
-func LinkPipe(l *link.Link[[]byte], describe func(queue.Meta) queue.Meta) Pipe {
+// PumpLink is [Pump] through a Link that has no rate. Each flow is a peer of its own.
+func PumpLink(o Options, l *link.Link[[]byte]) Result {
 	ctx := context.Background()
-	return Pipe{
+	return Pump(o, o.Spec.String(), Pipe{
 		Send: func(flow uint32, packet []byte) {
-			m := queue.Meta{Size: uint32(len(packet)), Flow: flow}
-			if describe != nil {
-				m = describe(m)
-			}
+			m := queue.Meta{Size: uint32(len(packet)), Flow: flow}.WithGroup(flow)
 			_, _ = l.Send(ctx, slices.Clone(packet), m) // not closed yet
 		},
 		Consume: func(handle func([]byte)) {
@@ -49,5 +32,5 @@ func LinkPipe(l *link.Link[[]byte], describe func(queue.Meta) queue.Meta) Pipe {
 			}
 		},
 		Close: func() { l.Close() },
-	}
+	})
 }

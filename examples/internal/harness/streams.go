@@ -84,7 +84,7 @@ func Download(o Options, stats func() link.Stats, dial func(ctx context.Context,
 	clients.Go(func() { fail(ping(conns[o.Flows], measured, &result.Ping, &pings)) })
 
 	var before link.Stats
-	result.Flows = meter(ctx, o, received, func() { before = stats() })
+	result.Flows = Meter(ctx, o, received, func() { before = stats() })
 	for o.Until != nil && ctx.Err() == nil && !o.Until(least(received), pings.Load()) {
 		time.Sleep(pingEvery)
 	}
@@ -104,9 +104,9 @@ func least(counts []atomic.Int64) int64 {
 	return lowest
 }
 
-// meter waits out a run, calls warm after its first third, and returns the Mbit/s
+// Meter waits out a run, calls warm after its first third, and returns the Mbit/s
 // at which each count of bytes grew from then on.
-func meter(ctx context.Context, o Options, counts []atomic.Int64, warm func()) []float64 {
+func Meter(ctx context.Context, o Options, counts []atomic.Int64, warm func()) []float64 {
 	sleep := func(d time.Duration) {
 		select {
 		case <-time.After(d):

@@ -29,9 +29,7 @@ func Carries(t *testing.T, o harness.Options, run harness.Run, also func() bool)
 	r, err := run(o)
 	require.NoError(t, err)
 	require.True(t, reached, "the run was given up")
-	if o.Spec != "" {
-		require.NotZero(t, r.Bulk.Count(), "nothing went through the queue")
-	}
+	require.NotZero(t, r.Bulk.Count(), "nothing went through the queue")
 }
 
 // Measured is Shortens on the real clock, and so only under AQM_FULL.

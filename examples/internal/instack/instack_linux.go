@@ -49,12 +49,17 @@ func Compare(b *testing.B, name string, stack Stack) {
 		lossless = append(lossless, transfer(b, stack, newLink(b, "fifo limit=100000", half)))
 		paced = append(paced, transfer(b, pacedAt(stack, half), nil))
 	}
+	printTable(name, [][]sample{bare, idle, shaped, lossless, paced},
+		"Bare", "`auto`, no rate", "`auto`, half the bare rate", "A deep `fifo`, half the bare rate", "Bare, written at half the rate")
+}
+
+// printTable compares each row with the first, which is the bare stack's.
+func printTable(name string, rows [][]sample, names ...string) {
 	fmt.Printf("\n| %s | Goodput (Mbit/s) | Of bare | Processor time (s/GB) | Of bare |\n|---|--:|--:|--:|--:|\n", name)
-	names := []string{"Bare", "`auto`, no rate", "`auto`, half the bare rate", "A deep `fifo`, half the bare rate", "Bare, written at half the rate"}
-	for i, row := range [][]sample{bare, idle, shaped, lossless, paced} {
+	for i, row := range rows {
 		fmt.Printf("| %s | %s | %s |\n", names[i],
-			cells("%.0f", row, bare, func(s sample) float64 { return s.mbits }),
-			cells("%.2f", row, bare, func(s sample) float64 { return s.cpuPerByte }))
+			cells("%.0f", row, rows[0], func(s sample) float64 { return s.mbits }),
+			cells("%.2f", row, rows[0], func(s sample) float64 { return s.cpuPerByte }))
 	}
 }
 

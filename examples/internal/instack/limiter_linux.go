@@ -1,7 +1,6 @@
 package instack
 
 import (
-	"fmt"
 	"io"
 	"testing"
 
@@ -35,12 +34,7 @@ func CompareLimiter(b *testing.B, name string, limited int, stack LimitedStack) 
 			}
 		}
 	}
-	fmt.Printf("\n| %s | Goodput (Mbit/s) | Of bare | Processor time (s/GB) | Of bare |\n|---|--:|--:|--:|--:|\n", name)
-	for i, row := range rows {
-		fmt.Printf("| %s | %s | %s |\n", []string{"Bare", "The sender under a Limiter", "The receiver under a Limiter"}[i],
-			cells("%.0f", row, rows[0], func(s sample) float64 { return s.mbits }),
-			cells("%.2f", row, rows[0], func(s sample) float64 { return s.cpuPerByte }))
-	}
+	printTable(name, rows, "Bare", "The sender under a Limiter", "The receiver under a Limiter")
 }
 
 func unreached(b *testing.B) *bandwidth.Limiter {
