@@ -17,12 +17,8 @@ import (
 )
 
 func main() {
-	plot := report.Plot{
-		Title: "Eight CUBIC flows on a simulated 20 Mbit/s and 40 ms",
-		X:     report.Axis{Label: "time (s)"},
-		Y:     report.Axis{Label: "time in the queue (ms)", Zero: true},
-		Wide:  true,
-	}
+	plot := report.TimePlot("Eight CUBIC flows on a simulated 20 Mbit/s and 40 ms", "time in the queue (ms)")
+	plot.Wide = true
 	for _, spec := range []aqm.Spec{"auto", "fifo"} {
 		s := sim.Dumbbell{
 			Qdisc: spec, Flows: 8, CC: "cubic", Size: 1500,
@@ -33,14 +29,8 @@ func main() {
 		if err != nil {
 			log.Fatal(err)
 		}
-		line := report.Series{
-			Name: fmt.Sprintf("%s, link %.0f %% busy", spec, r.Links[0].UtilizationPct),
-			Y:    r.Series.Links[0]["delay_ms"],
-		}
-		for _, t := range r.Series.Times {
-			line.X = append(line.X, t.Seconds())
-		}
-		plot.Series = append(plot.Series, line)
+		name := fmt.Sprintf("%s, link %.0f %% busy", spec, r.Links[0].UtilizationPct)
+		plot.Series = append(plot.Series, report.OverTime(name, r.Series.Times, r.Series.Links[0]["delay_ms"]))
 	}
 	if err := plot.WriteSVG(os.Stdout); err != nil {
 		log.Fatal(err)

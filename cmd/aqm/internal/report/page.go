@@ -16,7 +16,7 @@ type Page struct {
 	Blocks   []Block
 }
 
-// A Block is a Heading, Text, Code, Table or Plot. Plots that follow each other
+// A Block is a Heading, Text, Table or Plot. Plots that follow each other
 // are set two to a row.
 type Block interface {
 	// view returns the name of the block's template, and its data.
@@ -28,9 +28,6 @@ type Heading string
 
 // Text is a paragraph.
 type Text string
-
-// Code is preformatted text, such as a command.
-type Code string
 
 // A Table has a row of column names and rows of cells. Columns of numbers are
 // aligned right, and cells that give a verdict, such as Yes or No, are coloured.
@@ -85,7 +82,6 @@ func (p *Page) WriteHTML(w io.Writer) error {
 
 func (h Heading) view() (string, any, error) { return "heading", h, nil }
 func (t Text) view() (string, any, error)    { return "text", t, nil }
-func (c Code) view() (string, any, error)    { return "code", c, nil }
 
 type cell struct{ Text, Class string }
 

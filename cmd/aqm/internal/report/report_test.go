@@ -23,7 +23,7 @@ func TestUsersTextStaysText(t *testing.T) {
 	const text = `"></svg></title><script src=x>&amp; $\frac$`
 	plot := Plot{Title: text, X: Axis{Label: text}, Y: Axis{Label: text}, Series: []Series{{Name: text, X: []float64{1}, Y: []float64{2}}}}
 	table := Table{Caption: text, Header: []string{text}, Rows: [][]string{{text}}}
-	root, err := html.Parse(strings.NewReader(render(t, Page{text, text, []Block{Heading(text), Text(text), Code(text), table, plot}})))
+	root, err := html.Parse(strings.NewReader(render(t, Page{text, text, []Block{Heading(text), Text(text), table, plot}})))
 	require.NoError(t, err)
 	var shownIn []string
 	for n := range root.Descendants() {
@@ -35,7 +35,7 @@ func TestUsersTextStaysText(t *testing.T) {
 			shownIn = append(shownIn, n.Parent.Data)
 		}
 	}
-	assert.Equal(t, strings.Fields("title h1 p h2 p pre figcaption th td figcaption text text li"), shownIn)
+	assert.Equal(t, strings.Fields("title h1 p h2 p figcaption th td figcaption text text li"), shownIn)
 
 	var svg strings.Builder
 	require.NoError(t, plot.WriteSVG(&svg))

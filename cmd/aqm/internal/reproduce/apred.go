@@ -21,24 +21,18 @@ func init() {
 		Name:   "apred",
 		Title:  "AP-RED stays stable where Adaptive RED oscillates",
 		Source: chenThesis + ", section 4.5",
-		parts:  []part{runAPRED},
+		parts:  []part{apredRuns},
 	})
 }
 
-func runAPRED(l *lab) error {
+var apredRuns = fromFiles(judgeAPRED, []string{"ARED", "AP-RED as printed", "AP-RED measuring"}, "apred-1", "apred-2", "apred-3")
+
+func judgeAPRED(l *lab, studies []*study) {
 	l.show(report.Text("The paper works out AP-RED's parameters from the known network. The library's apred measures " +
 		"the network, so both are run. The paper has only plots; a queue counts as stable here if its " +
 		"standard deviation is under half its mean."))
 	l.show(report.Text(chenSettings))
 	judgeAPREDBound(l)
-	studies, err := l.studies([]string{"ARED", "AP-RED as printed", "AP-RED measuring"}, "apred-1", "apred-2", "apred-3")
-	if err == nil {
-		judgeAPRED(l, studies)
-	}
-	return err
-}
-
-func judgeAPRED(l *lab, studies []*study) {
 	for _, s := range studies {
 		table := report.Table{Caption: s.Title, Header: append([]string{"discipline"}, metricNames[:]...)}
 		for law, name := range s.names {

@@ -40,19 +40,18 @@ func init() {
 		Name:   "cared",
 		Title:  "CARED, FARED and Re-ARED against Adaptive RED, under steady loads and steps",
 		Source: `Tahiliani, "Optimizing Congestion Avoidance and Congestion Control in Wired and Wireless Networks", chapter 3`,
-		parts:  []part{caredLoads, caredSteps, caredStability},
+		parts: []part{
+			byFlows(judgeCAREDLoads, caredNames, "cared-flows", caredFlows, func(*sim.Class) {}),
+			caredSteps,
+			fromFiles(judgeCAREDStability, caredNames, "cared-steady", "cared-mixed"),
+		},
 	})
 }
 
-// caredLoads is Tables 3.3 to 3.9, and scenario 1.
-func caredLoads(l *lab) error {
-	loads, err := l.sweep(caredNames, "cared-flows", caredFlows, func(*sim.Class) {})
-	if err != nil {
-		return err
-	}
+// judgeCAREDLoads is Tables 3.3 to 3.9, and scenario 1.
+func judgeCAREDLoads(l *lab, loads []*study) {
 	judgeCAREDTables(l, loads)
 	judgeCAREDStart(l, loads[:8])
-	return nil
 }
 
 // judgeCAREDStart is scenario 1, of 10 to 80 flows, whose target range is 9 to 11 packets.
@@ -122,12 +121,10 @@ func meanGap(a, b []float64) (gap float64) {
 	return gap
 }
 
-// caredSteps is scenarios 4 and 5, whose target range is 9 to 11 packets.
-func caredSteps(l *lab) error {
-	steps, err := l.studies(caredNames, "cared-rise", "cared-fall")
-	if err != nil {
-		return err
-	}
+var caredSteps = fromFiles(judgeCAREDSteps, caredNames, "cared-rise", "cared-fall")
+
+// judgeCAREDSteps is scenarios 4 and 5, whose target range is 9 to 11 packets.
+func judgeCAREDSteps(l *lab, steps []*study) {
 	rise, fall := steps[0], steps[1]
 	down := func(law int) sample {
 		return rise.runs[law].settling(fromAbove, 11)
@@ -149,15 +146,10 @@ func caredSteps(l *lab) error {
 	used := func(law int) sample { return fall.runs[law].utilization() }
 	l.claim("After the fall Re-ARED wastes more of the link than ARED and CARED", "its queue is empty for seconds",
 		list(fall, "%.1f %%", used, ruleReARED, ruleARED, ruleCARED)+" used", used(ruleReARED).below(used(ruleARED)), used(ruleReARED).below(used(ruleCARED)))
-	return nil
 }
 
-// caredStability is scenarios 2 and 3, whose target range is 44 to 56 packets.
-func caredStability(l *lab) error {
-	studies, err := l.studies(caredNames, "cared-steady", "cared-mixed")
-	if err != nil {
-		return err
-	}
+// judgeCAREDStability is scenarios 2 and 3, whose target range is 44 to 56 packets.
+func judgeCAREDStability(l *lab, studies []*study) {
 	steady, mixed := studies[0], studies[1]
 	three := []int{ruleARED, ruleReARED, ruleCARED}
 	level := func(law int) sample { mean, _ := steady.runs[law].reported("average"); return mean }
@@ -178,5 +170,4 @@ func caredStability(l *lab) error {
 			maxP(ruleCARED).below(maxP(ruleARED)), maxP(ruleCARED).below(maxP(ruleReARED)))
 		l.show(s.plot("average", "average queue (packets)", three...), s.plot("max_p", "max_p", three...))
 	}
-	return nil
 }

@@ -29,22 +29,19 @@ const (
 	decFIFO = decARED
 )
 
+var decNames = []string{"DEC", "DEC without FAL", "LRED", "ARED", "SRED", "AVQ"}
+
 func init() {
 	register(Experiment{
 		Name:   "dec",
 		Title:  "DEC and LRED hold a queue of 150 packets as flows, capacity and web traffic change",
 		Source: `Long, Zhao, Guan and Yang, "Stability Analysis and Filter Design for LRED Algorithm", section V`,
-		parts:  []part{runDEC},
+		parts:  []part{fromFiles(judgeDEC, decNames, "dec-flows", "dec-capacity", "dec-web")},
 	})
 }
 
-func runDEC(l *lab) error {
-	names := []string{"DEC", "DEC without FAL", "LRED", "ARED", "SRED", "AVQ"}
-	studies, err := l.studies(names, "dec-flows", "dec-capacity", "dec-web")
-	if err != nil {
-		return err
-	}
-	studies[1].names = slices.Concat(names[:decFIFO], []string{"FIFO"})
+func judgeDEC(l *lab, studies []*study) {
+	studies[1].names = slices.Concat(decNames[:decFIFO], []string{"FIFO"})
 	judgeDECFlows(l, studies[0])
 	judgeDECCapacity(l, studies[1])
 	judgeDECWeb(l, studies[2])
@@ -55,7 +52,6 @@ func runDEC(l *lab) error {
 		l.ablate("the FAL filter in DEC", s.Title+": mean step of the loss estimate (points)", "%.3f",
 			s.runs[decItself].read(estimateStep), s.runs[decWithEWMA].read(estimateStep))
 	}
-	return nil
 }
 
 func showDEC(l *lab, s *study) {

@@ -60,8 +60,7 @@ func chenIn(t *testing.T, ns2, ours simulator) {
 		{"stpi-rate", plainARED, 0}, {"stpi-rate", selfTunedPI, 1}, {"stpi-flows", selfTunedPI, 0},
 		{"stpi-spread", plainARED, 0}, {"stpi-spread", plainPI, 0},
 	} {
-		f, err := load(row.file)
-		require.NoError(t, err)
+		f := load(row.file)
 		s := f.Variants()[row.law]
 		s.Windows = s.Windows[:row.window+1]
 		s.Duration = s.Windows[row.window].To

@@ -1,10 +1,11 @@
 package reproduce
 
 import (
-	"errors"
 	"fmt"
 	"regexp"
 	"strings"
+
+	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 )
 
 // A Network is a scenario file for aqm sim, which makes the same runs of it as the experiment.
@@ -13,20 +14,14 @@ type Network struct {
 	Text string
 }
 
-// errListed ends a part of an experiment once its networks are known.
-var errListed = errors.New("the networks were listed, and not run")
-
 // wordBreak is what a title has and a file's name does not.
 var wordBreak = regexp.MustCompile(`[^a-z0-9.]+`)
 
 // Networks returns all that the experiment simulates, and runs none of it.
 func (e Experiment) Networks() ([]Network, error) {
-	l := &lab{listing: true}
-	if _, err := e.runIn(l); err != nil {
-		return nil, err
-	}
-	networks := make([]Network, len(l.listed))
-	for i, listed := range l.listed {
+	files := e.files()
+	networks := make([]Network, len(files))
+	for i, listed := range files {
 		f, err := moveToLinks(*listed)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %s: %w", e.Name, listed.Title, err)
@@ -43,4 +38,11 @@ func (e Experiment) Networks() ([]Network, error) {
 		networks[i] = Network{name, fmt.Sprintf("# Source: %s.\n# Run it with: %s\n%s", e.Source, command, text)}
 	}
 	return networks, nil
+}
+
+func (e Experiment) files() (all []*scenario.File) {
+	for _, part := range e.parts {
+		all = append(all, part().files...)
+	}
+	return all
 }

@@ -17,8 +17,12 @@ func init() {
 		Name:   "kpi",
 		Title:  "A Kalman predictor steadies PI's queue under delay",
 		Source: "a thesis on priority-checking AQM for IPv6, Simulations 15 to 17",
+		settings: "The thesis ran its model in Simulink and gives plots only. Here each simulation runs in the fluid model, " +
+			"where all flows are ordinary, and with packets, where six ask for 1 % loss. The gains are the thesis's, sampled 200 times a second. " +
+			"The error is the queue's root-mean-square distance from its target of 50 packets. " +
+			"With its predictor asleep, KPI differs from PI only in the priority list and in the clamp, by which it follows a dip " +
+			"in the queue only as far as brings its probability to zero.",
 		parts: []part{
-			showKPISettings,
 			simulation15.asFluid, simulation15.withPackets, simulation16.asFluid, simulation16.withPackets, simulation17.asFluid, simulation17.withPackets,
 		},
 	})
@@ -41,15 +45,6 @@ var (
 	simulation17 = kpiSimulation{"Simulation 17", 75, 1250, 150 * time.Millisecond, 0.0055, 0.0023}
 )
 
-func showKPISettings(l *lab) error {
-	l.show(report.Text("The thesis ran its model in Simulink and gives plots only. Here each simulation runs in the fluid model, " +
-		"where all flows are ordinary, and with packets, where six ask for 1 % loss. The gains are the thesis's, sampled 200 times a second. " +
-		"The error is the queue's root-mean-square distance from its target of 50 packets. " +
-		"With its predictor asleep, KPI differs from PI only in the priority list and in the clamp, by which it follows a dip " +
-		"in the queue only as far as brings its probability to zero."))
-	return nil
-}
-
 // network returns the simulation under PI, KPI and KPI asleep, with some flows favoured.
 func (n kpiSimulation) network(model string, favoured int) *scenario.File {
 	gains := aqm.Spec(fmt.Sprintf(" target=%d limit=800 a=%g b=%g hz=%d flows=%d rtt=%v",
@@ -62,25 +57,21 @@ func (n kpiSimulation) network(model string, favoured int) *scenario.File {
 	return network(n.name+" "+model, s, "pi"+gains, "kpi"+gains, "kpi"+gains+" wake=1000")
 }
 
-func (n kpiSimulation) asFluid(l *lab) error {
+func (n kpiSimulation) asFluid() batch {
 	f := n.network("in the fluid model", 0)
 	f.Fluid = true
-	return judgeKPI(l, f)
+	return compare(f, func(l *lab, laws []lawRuns) { judgeKPI(l, f, laws) })
 }
 
 // withPackets adds the announcement of windows, which no sender in the fluid model answers.
-func (n kpiSimulation) withPackets(l *lab) error {
+func (n kpiSimulation) withPackets() batch {
 	f := n.network("with packets", 6)
 	f.Qdiscs = append(f.Qdiscs, f.Qdiscs[1]+" announce")
-	return judgeKPI(l, f)
+	return compare(f, func(l *lab, laws []lawRuns) { judgeKPI(l, f, laws) })
 }
 
-// judgeKPI runs the file. The claim is the thesis's only in the fluid model.
-func judgeKPI(l *lab, f *scenario.File) error {
-	laws, err := thesisCompare(l, f)
-	if err != nil {
-		return err
-	}
+// judgeKPI makes a claim that is the thesis's only in the fluid model.
+func judgeKPI(l *lab, f *scenario.File, laws []lawRuns) {
 	for i := range laws {
 		laws[i].name = []string{"pi", "kpi", "kpi, asleep", "kpi, with windows"}[i]
 	}
@@ -109,6 +100,5 @@ func judgeKPI(l *lab, f *scenario.File) error {
 		}
 		table.Rows = append(table.Rows, row)
 	}
-	l.show(table, thesisPlot(title, "queue", "packets", pi, kpi))
-	return nil
+	l.show(table, plotOverTime(title, "packets", ofLink("queue"), pi, kpi))
 }

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/report"
-	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 	"github.com/aqm/aqm/queue"
 	"github.com/aqm/aqm/sim"
 )
@@ -16,20 +15,16 @@ func init() {
 		Name:   "priority",
 		Title:  "Priority checking protects the flows that state a loss requirement",
 		Source: "a thesis on priority-checking AQM for IPv6, Simulations 1 to 14",
+		settings: "The laws run as the thesis has them, with no floor for ordinary flows. Above the upper threshold they drop every packet, " +
+			"except AQA-RED, which section 5.1.1 says does not. Packets are 500 bytes. As in ns-2 by default, RED waits between signals and windows " +
+			"are at most 20 packets, which gives Simulation 1's ceiling of 50 kB/s. Where the thesis is silent, a tenth of the flows ask for 1 % loss, " +
+			"which is less than any of its networks loses, and web sessions offer 5 % of the link. The thesis gives no period for the loss average. " +
+			"Where it gives the weight w, a period is one packet's time.",
 		parts: []part{
-			showThesisSettings, qosrRanks, qosaAgainstQosr, qosaWeight, qosaShare, qosaNewRequirement, aqaAgainstQosa, gqaOverHops,
+			qosrRanks, qosaAgainstQosr, qosaWeight, qosaShare, qosaNewRequirement, aqaAgainstQosa, gqaOverHops,
 			pcpiUnderLoad, pcpiAtTwiceTheLoad, dspcpiAfterAThird, dspcpiAfterHalf, dspcpiUnderDelay,
 		},
 	})
-}
-
-func showThesisSettings(l *lab) error {
-	l.show(report.Text("The laws run as the thesis has them, with no floor for ordinary flows. Above the upper threshold they drop every packet, " +
-		"except AQA-RED, which section 5.1.1 says does not. Packets are 500 bytes. As in ns-2 by default, RED waits between signals and windows " +
-		"are at most 20 packets, which gives Simulation 1's ceiling of 50 kB/s. Where the thesis is silent, a tenth of the flows ask for 1 % loss, " +
-		"which is less than any of its networks loses, and web sessions offer 5 % of the link. The thesis gives no period for the loss average. " +
-		"Where it gives the weight w, a period is one packet's time."))
-	return nil
 }
 
 // The settings that the thesis's simulations share.
@@ -83,25 +78,6 @@ func thesisSmall(favoured int, loss float64) sim.Scenario {
 		thesisFTP(20-favoured, thesisRTT, 0), thesisFTP(favoured, thesisRTT, loss), thesisWeb(60, thesisRTT, thesisRate))
 }
 
-// thesisRuns are the runs of one law, one for each seed.
-type thesisRuns struct {
-	name string
-	runs
-}
-
-// thesisCompare runs a file under each of its disciplines.
-func thesisCompare(l *lab, f *scenario.File) ([]thesisRuns, error) {
-	results, err := l.run(f)
-	if err != nil {
-		return nil, err
-	}
-	laws := make([]thesisRuns, len(f.Qdiscs))
-	for i, spec := range f.Qdiscs {
-		laws[i] = thesisRuns{spec.Name(), results[0][i]}
-	}
-	return laws, nil
-}
-
 // goodput returns that of one flow of a class, in kB/s.
 func (r runs) goodput(class int) sample {
 	return r.read(func(r *sim.Result) float64 { return r.Classes[class].FlowGoodputMbps * 125 })
@@ -121,18 +97,8 @@ func (r runs) alerted() check {
 	return r.acted("the alert", func(r *sim.Result) bool { return firstAlert(r) >= 0 })
 }
 
-// thesisPlot shows a series of the first link under each law.
-func thesisPlot(title, series, unit string, laws ...thesisRuns) report.Plot {
-	plot := timePlot(title, unit)
-	for _, law := range laws {
-		r := law.runs[0]
-		plot.Series = append(plot.Series, overTime(law.name, r, r.Series.Links[0][series]))
-	}
-	return plot
-}
-
 // thesisTable sets the laws side by side.
-func thesisTable(caption string, laws ...thesisRuns) report.Table {
+func thesisTable(caption string, laws ...lawRuns) report.Table {
 	table := report.Table{Caption: caption, Header: []string{
 		"Law", "Priority flow (kB/s)", "Ordinary flow (kB/s)", "Priority loss (%)", "Ordinary loss (%)", "Mean queue", "Its deviation",
 	}}

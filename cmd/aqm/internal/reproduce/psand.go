@@ -30,11 +30,12 @@ func init() {
 	})
 }
 
-func psandRise(l *lab) error {
-	steps, err := l.studies(psandNames, "psand-rise")
-	if err != nil {
-		return err
-	}
+var (
+	psandRise  = fromFiles(judgePSANDRise, psandNames, "psand-rise")
+	psandLoads = byFlows(judgePSANDLoads, psandNames, "psand-flows", psandFlows, func(c *sim.Class) { c.Stagger = time.Duration(c.Flows) * time.Second / 10 })
+)
+
+func judgePSANDRise(l *lab, steps []*study) {
 	rise := steps[0]
 	back := func(law int) sample {
 		return rise.runs[law].settling(fromAbove, 11)
@@ -46,14 +47,9 @@ func psandRise(l *lab) error {
 		fmt.Sprintf("%.1f s", back(psandItself)), back(psandItself).under(5), rise.runs[psandItself].moved("the rule", "max_p"))
 	l.claim("ARED takes longer, and Feng's rule longer still", "ARED 10 s, Feng 15 s", list(rise, "%.1f s", back, psandFloyd, psandFeng),
 		back(psandItself).below(back(psandFloyd)), back(psandFloyd).below(back(psandFeng)), back(psandFloyd).roughly(10), back(psandFeng).roughly(15))
-	return nil
 }
 
-func psandLoads(l *lab) error {
-	loads, err := l.sweep(psandNames, "psand-flows", psandFlows, func(c *sim.Class) { c.Stagger = time.Duration(c.Flows) * time.Second / 10 })
-	if err != nil {
-		return err
-	}
+func judgePSANDLoads(l *lab, loads []*study) {
 	variance := func(r runs) sample {
 		return r.deviation().with(r.deviation(), func(a, b float64) float64 { return a * b })
 	}
@@ -81,7 +77,6 @@ func psandLoads(l *lab) error {
 	judge("Its mean queue is the shortest", "at every load", "%.1f", runs.queue, sample.below)
 	judge("Its loss is no more than a tenth above any other's", "no higher", "%.1f %%", runs.loss, func(a, b sample) check { return a.over(b).under(1.1) })
 	judge("It uses the most of the link", "its queue is empty least often", "%.2f %%", runs.utilization, func(a, b sample) check { return b.below(a) })
-	return nil
 }
 
 func psandPlot(loads []*study, label string, read func(runs) sample) report.Plot {

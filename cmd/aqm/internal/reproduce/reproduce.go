@@ -7,7 +7,6 @@ package reproduce
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -25,12 +24,9 @@ type Experiment struct {
 	Title  string `json:"title"`  // one line on what is tested
 	Source string `json:"source"` // the paper, by author and title, and the part of it
 
-	parts []part
+	settings report.Text // how it is run, for the page; may be empty
+	parts    []part
 }
-
-// A part runs one batch of networks and judges the results. Which networks they
-// are depends on no result, so they can be exported without a run.
-type part func(*lab) error
 
 // A Claim is a statement of a paper, beside what the run gave.
 type Claim struct {
@@ -95,11 +91,16 @@ type simulator func(context.Context, []sim.Scenario, func(done float64)) ([]*sim
 
 func (e Experiment) runIn(l *lab) (Outcome, error) {
 	l.outcome.Experiment = e
-	for _, run := range e.parts {
-		l.batchTaken = false
-		if err := run(l); err != nil && !errors.Is(err, errListed) {
+	if e.settings != "" {
+		l.show(e.settings)
+	}
+	for _, part := range e.parts {
+		b := part()
+		studies, err := l.run(b)
+		if err != nil {
 			return Outcome{}, fmt.Errorf("%s: %w", e.Name, err)
 		}
+		b.judge(l, studies)
 	}
 	return l.outcome, nil
 }

@@ -20,7 +20,7 @@ import (
 func TestEveryScenarioFileLoads(t *testing.T) {
 	require.NoError(t, fs.WalkDir(scenarioFiles, "scenarios", func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
-			_, err = load(strings.TrimSuffix(strings.TrimPrefix(path, "scenarios/"), ".toml"))
+			assert.NotPanics(t, func() { load(strings.TrimSuffix(entry.Name(), ".toml")) }, path)
 		}
 		return err
 	}))
@@ -46,24 +46,21 @@ func TestEveryExperimentStopsWhenCancelled(t *testing.T) {
 }
 
 func TestClaimsReachEveryOutput(t *testing.T) {
-	e := Experiment{Name: "tiny", Title: "A FIFO", parts: []part{func(l *lab) error {
-		s := sim.Dumbbell{Qdisc: "fifo", Limit: 20, Duration: 4 * time.Second}.Scenario()
-		s.Sample = time.Second
-		results, err := l.run(network("FIFO", s))
-		if err != nil {
-			return err
-		}
-		fifo := results[0][0]
+	s := sim.Dumbbell{Limit: 20, Duration: 4 * time.Second}.Scenario()
+	s.Sample = time.Second
+	judge := func(l *lab, laws []lawRuns) {
+		fifo := laws[0].runs
 		assert.Len(t, fifo, 5)
 		l.own("Ours", "1", sample{1, 1}.below(sample{2, 2}), sample{1, 1}.near(5))
 		l.untestable("Radio", "fast", "not run", "no radio")
 		l.claim("q <= limit", "20", "a|b", fifo.queue().under(20))
 		l.claim("No loss", "0", "some", fifo.loss().under(0), fifo.loss().under(-1), fifo.marked())
 		l.ablate("nothing", "loss", "%.0f", sample{1, 1}, sample{2, 2})
-		r := fifo[0]
-		l.show(timePlot("Queue", "packets", overTime("fifo", r, r.Series.Links[0]["queue"]), level("limit", r, 20)))
-		return nil
-	}}}
+		plot := plotOverTime("Queue", "packets", ofLink("queue"), laws...)
+		plot.Series = append(plot.Series, level("limit", fifo[0], 20))
+		l.show(plot)
+	}
+	e := Experiment{Name: "tiny", Title: "A FIFO", parts: []part{func() batch { return compare(network("FIFO", s, "fifo"), judge) }}}
 	outcome, err := e.Run(t.Context(), nil)
 	require.NoError(t, err)
 
@@ -156,15 +153,13 @@ func TestAnExportedNetworkKeepsItsBufferUnderAnotherDiscipline(t *testing.T) {
 	all, err := Select()
 	require.NoError(t, err)
 	for _, e := range all {
-		l := &lab{listing: true}
-		_, err := e.runIn(l)
-		require.NoError(t, err)
+		files := e.files()
 		networks, err := e.Networks()
 		require.NoError(t, err)
 		for i, n := range networks {
 			f, err := scenario.Parse([]byte(n.Text))
 			require.NoError(t, err)
-			for j, original := range l.listed[i].Variants() {
+			for j, original := range files[i].Variants() {
 				for k, link := range original.Links {
 					exported := f.Variants()[j].Links[k].Queue
 					assert.ElementsMatch(t, wordsAsRun(link.Queue), wordsAsRun(exported), n.Name)
@@ -186,16 +181,4 @@ func wordsAsRun(q sim.Queue) []string {
 		words = append(words, "limit="+strconv.Itoa(q.Limit))
 	}
 	return words
-}
-
-func TestAPartMayNotHideASecondBatch(t *testing.T) {
-	e := Experiment{parts: []part{func(l *lab) error {
-		f := network("FIFO", sim.Dumbbell{Duration: time.Second}.Scenario())
-		_, err := l.run(f)
-		require.NoError(t, err)
-		_, err = l.run(f)
-		return err
-	}}}
-	_, err := e.Run(t.Context(), nil)
-	require.ErrorContains(t, err, "second batch")
 }

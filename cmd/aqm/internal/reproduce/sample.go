@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/aqm/aqm/sim"
 )
@@ -122,4 +123,25 @@ func extremes(samples []sample) (lowest, highest sample) {
 func span(format string, samples []sample) string {
 	lowest, highest := extremes(samples)
 	return fmt.Sprintf(format+" to "+format, lowest, highest)
+}
+
+// A spread describes the samples of a series that fall in a span of time.
+type spread struct{ low, high, mean, deviation float64 } // the first two leave out 1 % at each end
+
+func spreadBetween(r *sim.Result, values []float64, from, to time.Duration) (s spread) {
+	first, _ := slices.BinarySearch(r.Series.Times, from)
+	end, _ := slices.BinarySearch(r.Series.Times, to)
+	values = slices.Sorted(slices.Values(values[first:end]))
+	n := float64(len(values))
+	for _, x := range values {
+		s.mean, s.deviation = s.mean+x/n, s.deviation+x*x/n
+	}
+	return spread{values[len(values)/100], values[len(values)*99/100], s.mean, math.Sqrt(max(0, s.deviation-s.mean*s.mean))}
+}
+
+// reported returns the mean and the deviation of one of the first link's series,
+// over the time that the figures cover.
+func (r runs) reported(series string) (mean, deviation sample) {
+	of := func(r *sim.Result) spread { return spreadBetween(r, r.Series.Links[0][series], r.From, r.To) }
+	return r.read(func(r *sim.Result) float64 { return of(r).mean }), r.read(func(r *sim.Result) float64 { return of(r).deviation })
 }

@@ -41,18 +41,14 @@ func init() {
 		Name:   "stpi",
 		Title:  "ST-PI and ST-RED lengthen the queue on long paths and shorten it on short ones",
 		Source: chenThesis + ", section 6.4",
-		parts:  []part{runSTPI},
+		settings: chenSettings + " With ECN, RED drops once its probability is above a tenth and PI goes on marking, as in ns-2. " +
+			"In brackets is the middle of the range that the paper gives for seven seeds.",
+		parts: []part{fromFiles(reportSTPI, []string{"ARED", "PI", "ST-RED", "ST-PI", "ST-RED without its detector"},
+			"stpi-rtt", "stpi-spread", "stpi-rate", "stpi-flows", "stpi-udp")},
 	})
 }
 
-func runSTPI(l *lab) error {
-	l.show(report.Text(chenSettings + " With ECN, RED drops once its probability is above a tenth and PI goes on marking, as in ns-2. " +
-		"In brackets is the middle of the range that the paper gives for seven seeds."))
-	studies, err := l.studies([]string{"ARED", "PI", "ST-RED", "ST-PI", "ST-RED without its detector"},
-		"stpi-rtt", "stpi-spread", "stpi-rate", "stpi-flows", "stpi-udp")
-	if err != nil {
-		return err
-	}
+func reportSTPI(l *lab, studies []*study) {
 	for i, s := range studies {
 		showSTPI(l, s, stpiTables[i])
 	}
@@ -68,7 +64,6 @@ func runSTPI(l *lab) error {
 		l.ablate(addOn, "then 1 to 20 ms: link unused (%)", "%.2f", idle(with.window(1)), idle(without.window(1)))
 		l.ablate(addOn, "then 1 to 20 ms: queue (packets)", "%.0f", queue(with.window(1)), queue(without.window(1)))
 	}
-	return nil
 }
 
 func showSTPI(l *lab, s *study, paper [][selfTunedPI + 1]printed) {

@@ -29,18 +29,14 @@ func init() {
 		Name:   "stred",
 		Title:  "ST-RED keeps the link as busy as a long queue does, with a shorter one",
 		Source: chenThesis + ", section 5.5",
-		parts:  []part{runSTRED},
+		settings: chenSettings + " Figures are means over spans of 200 s; the paper's are in brackets. " +
+			"Of its rivals with long queues only the best, PI-120, is run.",
+		parts: []part{fromFiles(judgeSTRED, []string{"ARED(20,60)", "PI-40", "PI-120", "ST-RED"},
+			"stred-rtt", "stred-rate", "stred-flows", "stred-web", "stred-udp")},
 	})
 }
 
-func runSTRED(l *lab) error {
-	l.show(report.Text(chenSettings + " Figures are means over spans of 200 s; the paper's are in brackets. " +
-		"Of its rivals with long queues only the best, PI-120, is run."))
-	studies, err := l.studies([]string{"ARED(20,60)", "PI-40", "PI-120", "ST-RED"},
-		"stred-rtt", "stred-rate", "stred-flows", "stred-web", "stred-udp")
-	if err != nil {
-		return err
-	}
+func judgeSTRED(l *lab, studies []*study) {
 	for i, s := range studies {
 		judgeSTREDTable(l, s, stredTables[i])
 	}
@@ -52,7 +48,6 @@ func runSTRED(l *lab) error {
 			fmt.Sprintf("%.0f, %.0f, then %.0f packets", start, peak, end),
 			start.below(peak), end.below(peak), start.near(40), peak.near(120), end.near(back))
 	}
-	return nil
 }
 
 func judgeSTREDTable(l *lab, s *study, paper [tunedRED + 1]printed) {
@@ -65,7 +60,7 @@ func judgeSTREDTable(l *lab, s *study, paper [tunedRED + 1]printed) {
 
 	// Where the thesis's detector never acts, it prints ARED's row twice.
 	still := paper[tunedRED] == paper[shortARED]
-	compare := func(claim string, m metric, holds func(tuned, other sample) check, others ...int) {
+	judge := func(claim string, m metric, holds func(tuned, other sample) check, others ...int) {
 		tuned := ours(tunedRED, m)
 		checks := []check{m.near(tuned, paper[tunedRED][m])}
 		if !still {
@@ -80,10 +75,10 @@ func judgeSTREDTable(l *lab, s *study, paper [tunedRED + 1]printed) {
 			list(s, metricFormats[m], func(law int) sample { return ours(law, m) }, laws...), checks...)
 	}
 	if still {
-		compare("stays where it started, within 15 %", meanQueue, func(a, b sample) check { return a.over(b).within(0.15, 1) }, shortARED)
-		compare("is steadier than PI", queueDeviation, sample.below, shortPI, longPI)
+		judge("stays where it started, within 15 %", meanQueue, func(a, b sample) check { return a.over(b).within(0.15, 1) }, shortARED)
+		judge("is steadier than PI", queueDeviation, sample.below, shortPI, longPI)
 		return
 	}
-	compare("uses more of the link than the short queues", utilization, func(a, b sample) check { return b.below(a) }, shortARED, shortPI)
-	compare("has a shorter queue than PI-120", meanQueue, sample.below, longPI)
+	judge("uses more of the link than the short queues", utilization, func(a, b sample) check { return b.below(a) }, shortARED, shortPI)
+	judge("has a shorter queue than PI-120", meanQueue, sample.below, longPI)
 }

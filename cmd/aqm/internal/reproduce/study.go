@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/aqm/aqm/cmd/aqm/internal/report"
 	"github.com/aqm/aqm/cmd/aqm/internal/sim/scenario"
 	"github.com/aqm/aqm/sim"
 )
@@ -18,53 +17,19 @@ type study struct {
 	runs  []runs   // by discipline
 }
 
-// studies loads the files and runs them.
-func (l *lab) studies(names []string, files ...string) ([]*study, error) {
-	loaded, err := loadAll(files)
-	if err != nil {
-		return nil, err
-	}
-	return l.runStudies(names, loaded)
+// A lawRuns is the runs of one discipline or one kind of sender, with its name.
+type lawRuns struct {
+	name string
+	runs
 }
 
-func loadAll(files []string) ([]*scenario.File, error) {
-	loaded := make([]*scenario.File, len(files))
-	for i, name := range files {
-		var err error
-		if loaded[i], err = load(name); err != nil {
-			return nil, err
-		}
+// laws returns some of the study's disciplines.
+func (s *study) laws(which ...int) []lawRuns {
+	laws := make([]lawRuns, len(which))
+	for i, law := range which {
+		laws[i] = lawRuns{s.names[law], s.runs[law]}
 	}
-	return loaded, nil
-}
-
-// sweep runs a file once for each number of flows in its last class.
-func (l *lab) sweep(names []string, file string, flows []int, vary func(*sim.Class)) ([]*study, error) {
-	loaded := make([]*scenario.File, len(flows))
-	for i, n := range flows {
-		f, err := load(file)
-		if err != nil {
-			return nil, err
-		}
-		last := &f.Scenario.Classes[len(f.Scenario.Classes)-1]
-		f.Title, last.Flows = fmt.Sprintf("%s: %d", f.Title, n), n
-		vary(last)
-		loaded[i] = f
-	}
-	return l.runStudies(names, loaded)
-}
-
-// runStudies runs every discipline and seed of the files.
-func (l *lab) runStudies(names []string, files []*scenario.File) ([]*study, error) {
-	results, err := l.run(files...)
-	if err != nil {
-		return nil, err
-	}
-	studies := make([]*study, len(files))
-	for i, f := range files {
-		studies[i] = &study{f, names[:len(f.Qdiscs)], results[i]}
-	}
-	return studies, nil
+	return laws
 }
 
 // overWindows returns a figure in each of the windows.
@@ -79,16 +44,6 @@ func list[T any](s *study, format string, value func(law int) T, laws ...int) st
 		words[i] = s.names[law] + " " + fmt.Sprintf(format, value(law))
 	}
 	return strings.Join(words, ", ")
-}
-
-// plot draws one series of the first seed for each of the laws.
-func (s *study) plot(series, unit string, laws ...int) report.Plot {
-	p := timePlot(s.Title, unit)
-	for _, law := range laws {
-		r := s.runs[law][0]
-		p.Series = append(p.Series, overTime(s.names[law], r, r.Series.Links[0][series]))
-	}
-	return p
 }
 
 // The sides from which a step in load leaves RED's average to return to its range.

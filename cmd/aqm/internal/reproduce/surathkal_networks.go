@@ -68,53 +68,49 @@ func (s surathkalSweep) compare(l *lab, claim string, from float64, figure func(
 }
 
 // surathkalMixedByRate is Figures 4.10 to 4.12. At 100 Mbit/s the seeds differ widely, so there are more.
-func surathkalMixedByRate(l *lab) error {
+func surathkalMixedByRate() batch {
 	const ample = 100 // Mbit/s
 	s := surathkalSweep{
 		title: "Mixed traffic at %g Mbit", axis: report.Axis{Label: "bottleneck (Mbit/s)", Log: true}, points: []float64{10, 30, ample},
 		rivals: mixedRivals, seeds: 12,
 	}
-	if err := s.run(l, func(mbps float64) sim.Scenario { return surathkalMix(mbps, 80) }); err != nil {
-		return err
-	}
-	s.compare(l, "Figure 4.10: in mixed traffic, Surathkal keeps the link as busy (within a point) as SACK and CUBIC at each rate", 0, runs.utilization,
-		func(_ float64, ours, rival sample) []check { return []check{ours.minus(rival).above(-1)} })
-	s.compare(l, "Figure 4.11: its mean queue is like theirs (within a quarter) at each rate", 0, runs.queue,
-		func(_ float64, ours, rival sample) []check { return []check{ours.over(rival).within(0.25, 1)} })
-	s.compare(l, "Figure 4.12: it loses (%) slightly more (at most twice as much) below 100 Mbit/s, and the same (within 0.1 points) there", 0, runs.loss,
-		func(mbps float64, ours, rival sample) []check {
-			if mbps < ample {
-				return []check{rival.below(ours), ours.below(rival.times(2)).ofSize()}
-			}
-			return []check{ours.minus(rival).between(-0.1, 0.1, outside)}
-		})
-	l.show(s.plot("Figure 4.10: utilization", "%", runs.utilization), s.plot("Figure 4.11: mean queue", "packets", runs.queue),
-		s.plot("Figure 4.12: loss", "%", runs.loss))
-	return nil
+	return s.over(func(mbps float64) sim.Scenario { return surathkalMix(mbps, 80) }, func(l *lab) {
+		s.compare(l, "Figure 4.10: in mixed traffic, Surathkal keeps the link as busy (within a point) as SACK and CUBIC at each rate", 0, runs.utilization,
+			func(_ float64, ours, rival sample) []check { return []check{ours.minus(rival).above(-1)} })
+		s.compare(l, "Figure 4.11: its mean queue is like theirs (within a quarter) at each rate", 0, runs.queue,
+			func(_ float64, ours, rival sample) []check { return []check{ours.over(rival).within(0.25, 1)} })
+		s.compare(l, "Figure 4.12: it loses (%) slightly more (at most twice as much) below 100 Mbit/s, and the same (within 0.1 points) there", 0, runs.loss,
+			func(mbps float64, ours, rival sample) []check {
+				if mbps < ample {
+					return []check{rival.below(ours), ours.below(rival.times(2)).ofSize()}
+				}
+				return []check{ours.minus(rival).between(-0.1, 0.1, outside)}
+			})
+		l.show(s.plot("Figure 4.10: utilization", "%", runs.utilization), s.plot("Figure 4.11: mean queue", "packets", runs.queue),
+			s.plot("Figure 4.12: loss", "%", runs.loss))
+	})
 }
 
 // surathkalMixedByRTT is Figures 4.13 to 4.15.
-func surathkalMixedByRTT(l *lab) error {
+func surathkalMixedByRTT() batch {
 	s := surathkalSweep{
 		title: "Mixed traffic at %g ms", axis: report.Axis{Label: "round trip (ms)", Log: true}, points: []float64{10, 30, 80, 200, 500, 1000},
 		rivals: mixedRivals,
 	}
-	if err := s.run(l, func(ms float64) sim.Scenario { return surathkalMix(10, ms) }); err != nil {
-		return err
-	}
-	less := func(_ float64, ours, rival sample) []check { return []check{ours.below(rival)} }
-	s.compare(l, "Figure 4.13: it keeps the link busier at round trips above 100 ms", 100, runs.utilization,
-		func(_ float64, ours, rival sample) []check { return []check{rival.below(ours)} })
-	s.compare(l, "Figure 4.14: its queue is the shortest at each round trip", 0, runs.queue, less)
-	s.compare(l, "Figure 4.15: it loses the fewest packets (%) at round trips above 50 ms", 50, runs.loss, less)
-	const voice = 1
-	l.show(s.plot("Figure 4.13: utilization", "%", runs.utilization), s.plot("Figure 4.14: mean queue", "packets", runs.queue),
-		s.plot("Figure 4.15: loss", "%", runs.loss), s.plot("The loss of voice, which has no ECN", "%", func(r runs) sample { return r.classLoss(voice) }))
-	return nil
+	return s.over(func(ms float64) sim.Scenario { return surathkalMix(10, ms) }, func(l *lab) {
+		less := func(_ float64, ours, rival sample) []check { return []check{ours.below(rival)} }
+		s.compare(l, "Figure 4.13: it keeps the link busier at round trips above 100 ms", 100, runs.utilization,
+			func(_ float64, ours, rival sample) []check { return []check{rival.below(ours)} })
+		s.compare(l, "Figure 4.14: its queue is the shortest at each round trip", 0, runs.queue, less)
+		s.compare(l, "Figure 4.15: it loses the fewest packets (%) at round trips above 50 ms", 50, runs.loss, less)
+		const voice = 1
+		l.show(s.plot("Figure 4.13: utilization", "%", runs.utilization), s.plot("Figure 4.14: mean queue", "packets", runs.queue),
+			s.plot("Figure 4.15: loss", "%", runs.loss), s.plot("The loss of voice, which has no ECN", "%", func(r runs) sample { return r.classLoss(voice) }))
+	})
 }
 
 // surathkalAsFluid is §5.3. Its first scenario is the first 70 s of its second.
-func surathkalAsFluid(l *lab) error {
+func surathkalAsFluid() batch {
 	const leave, rejoin = 75 * time.Second, 300 * time.Second
 	half := sim.Class{Flows: 20, Size: 500, RTT: 200 * time.Millisecond}
 	leaving, rejoining := half, half
@@ -130,31 +126,24 @@ func surathkalAsFluid(l *lab) error {
 	}
 	f := network("Fluid scenarios", s)
 	f.Fluid = true
-	results, err := runBoth(l, f)
-	if err != nil {
-		return err
-	}
-	swing := func(r runs, from, to time.Duration) (window, length sample) {
-		return r.read(func(r *sim.Result) float64 { return spreadBetween(r, r.Series.Classes[0]["cwnd"], from, to).deviation }),
-			r.read(func(r *sim.Result) float64 { return spreadBetween(r, r.Series.Links[0]["queue"], from, to).deviation })
-	}
-	for _, part := range []struct {
-		name     string
-		from, to time.Duration
-	}{{"Scenario 1: with 40 flows", 35 * time.Second, 70 * time.Second}, {"Scenario 2: while half the flows are off", 2 * leave, rejoin}} {
-		window, length := swing(results[0], part.from, part.to)
-		renoWindow, renoLength := swing(results[1], part.from, part.to)
-		l.claim("Fluid "+part.name+", Surathkal's window and queue swing less (by a quarter) than Reno's", "plot only",
-			fmt.Sprintf("deviations of %.1f against %.1f packets, and %.0f against %.0f", window, renoWindow, length, renoLength),
-			window.below(renoWindow), length.below(renoLength),
-			window.below(renoWindow.times(0.75)).ofSize(), length.below(renoLength.times(0.75)).ofSize(), results[0].marked())
-	}
-	windows, lengths := timePlot("Figure 5.5: the lasting flows' window", "packets"), timePlot("Figure 5.7: the queue", "packets")
-	for i, name := range []string{"Surathkal", "Reno"} {
-		r := results[i][0]
-		windows.Series = append(windows.Series, overTime(name, r, r.Series.Classes[0]["cwnd"]))
-		lengths.Series = append(lengths.Series, overTime(name, r, r.Series.Links[0]["queue"]))
-	}
-	l.show(windows, lengths)
-	return nil
+	return compareSenders(f, func(l *lab, surathkal, reno lawRuns) {
+		reno.name = "Reno"
+		swing := func(r lawRuns, from, to time.Duration) (window, length sample) {
+			return r.read(func(r *sim.Result) float64 { return spreadBetween(r, r.Series.Classes[0]["cwnd"], from, to).deviation }),
+				r.read(func(r *sim.Result) float64 { return spreadBetween(r, r.Series.Links[0]["queue"], from, to).deviation })
+		}
+		for _, part := range []struct {
+			name     string
+			from, to time.Duration
+		}{{"Scenario 1: with 40 flows", 35 * time.Second, 70 * time.Second}, {"Scenario 2: while half the flows are off", 2 * leave, rejoin}} {
+			window, length := swing(surathkal, part.from, part.to)
+			renoWindow, renoLength := swing(reno, part.from, part.to)
+			l.claim("Fluid "+part.name+", Surathkal's window and queue swing less (by a quarter) than Reno's", "plot only",
+				fmt.Sprintf("deviations of %.1f against %.1f packets, and %.0f against %.0f", window, renoWindow, length, renoLength),
+				window.below(renoWindow), length.below(renoLength),
+				window.below(renoWindow.times(0.75)).ofSize(), length.below(renoLength.times(0.75)).ofSize(), surathkal.marked())
+		}
+		l.show(plotOverTime("Figure 5.5: the lasting flows' window", "packets", ofClass(0, "cwnd"), surathkal, reno),
+			plotOverTime("Figure 5.7: the queue", "packets", ofLink("queue"), surathkal, reno))
+	})
 }

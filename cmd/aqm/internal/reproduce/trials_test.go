@@ -27,7 +27,7 @@ type trial struct {
 }
 
 var trials = []trial{
-	{"apred", runAPRED, []string{"Experiment 1", "Experiment 2"}, "no `wait`", respec(" wait", "")},
+	{"apred", apredRuns, []string{"Experiment 1", "Experiment 2"}, "no `wait`", respec(" wait", "")},
 	{"cared", caredSteps, []string{"fall"}, "a link of 0.5 Mbit/s", slowLink},
 	{"psand", psandRise, []string{"Feng"}, "a link of 0.5 Mbit/s", slowLink},
 	{"priority", qosaAgainstQosr, []string{"the same"}, "a requirement of 0.1 %", requiring(0.001)},

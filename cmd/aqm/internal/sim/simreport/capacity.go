@@ -53,7 +53,7 @@ func (o Outcome) capacityPlots(series sim.Series) []report.Block {
 	if series["capacity_mbps"] == nil {
 		return nil
 	}
-	rates, delays := timePlot("Capacity and rate", "Mbit/s"), timePlot("Delay", "time in the queue (ms)")
+	rates, delays := report.TimePlot("Capacity and rate", "Mbit/s"), report.TimePlot("Delay", "time in the queue (ms)")
 	rates.Wide, delays.Wide = true, true
 	for _, line := range []struct {
 		plot       *report.Plot

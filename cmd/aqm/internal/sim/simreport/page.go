@@ -33,21 +33,13 @@ func (c *Comparison) Page() *report.Page {
 	return page
 }
 
-func timePlot(title, label string) report.Plot {
-	return report.Plot{Title: title, X: report.Axis{Label: "time (s)"}, Y: report.Axis{Label: label, Zero: true}}
-}
-
 // line is one of the outcome's series, over time.
 func (o Outcome) line(name string, values []float64) report.Series {
-	seconds := make([]float64, len(values))
-	for i := range seconds {
-		seconds[i] = o.Results[0].Series.Times[i].Seconds()
-	}
-	return report.Series{Name: name, X: seconds, Y: values}
+	return report.OverTime(name, o.Results[0].Series.Times, values)
 }
 
 func (c *Comparison) overTime(title, label, name string) report.Plot {
-	plot := timePlot(title, label)
+	plot := report.TimePlot(title, label)
 	plot.Wide = true
 	for _, o := range c.Outcomes {
 		plot.Series = append(plot.Series, o.line(o.Qdisc, o.Results[0].Series.Links[c.bottleneck][name]))
@@ -97,7 +89,7 @@ func (c *Comparison) tradeOff() report.Plot {
 func (c *Comparison) insides(o Outcome) []report.Block {
 	r := o.Results[0]
 	series := maps.Clone(r.Series.Links[c.bottleneck])
-	lengths := timePlot("Queue", "packets")
+	lengths := report.TimePlot("Queue", "packets")
 	for _, name := range []string{"queue", "average", "target"} {
 		if series[name] != nil {
 			lengths.Series = append(lengths.Series, o.line(name, series[name]))
@@ -109,16 +101,14 @@ func (c *Comparison) insides(o Outcome) []report.Block {
 	}
 	for _, name := range slices.Sorted(maps.Keys(series)) {
 		if values := series[name]; varies(values[len(values)/20:]) {
-			plot := timePlot(name, name)
-			plot.Series = []report.Series{o.line(name, values)}
-			plots = append(plots, plot)
+			plots = append(plots, report.TimePlot(name, name, o.line(name, values)))
 		}
 	}
 
-	goodput := timePlot("Goodput", "Mbit/s")
+	goodput := report.TimePlot("Goodput", "Mbit/s")
 	for i, class := range r.Classes[:min(len(r.Classes), maxLines)] {
 		goodput.Series = append(goodput.Series, smooth(o.line(class.Name, r.Series.Classes[i]["goodput_mbps"])))
-		windows := timePlot("Congestion windows of "+class.Name, "segments")
+		windows := report.TimePlot("Congestion windows of "+class.Name, "segments")
 		for j, flow := range r.Series.Flows[i] {
 			if j < maxLines && flow["cwnd"] != nil {
 				windows.Series = append(windows.Series, o.line(fmt.Sprint("flow ", j+1), flow["cwnd"]))
