@@ -3,6 +3,8 @@ package admittest
 import (
 	"math"
 	"time"
+
+	"github.com/aqm/aqm/internal/agenda"
 )
 
 // An Excess is what a Backend does with requests beyond its workers.
@@ -55,10 +57,10 @@ type pool struct {
 	waiting []*Request
 
 	// Under Shares.
-	sharing  agenda[float64, *Request] // by the progress at which they finish
-	progress float64                   // the work that each has had done,
-	since    time.Duration             // up to then
-	plan     int                       // counts the predictions of the next finish
+	sharing  agenda.Agenda[*Request] // by the progress at which they finish, whose bits are in its order
+	progress float64                 // the work that each has had done,
+	since    time.Duration           // up to then
+	plan     int                     // counts the predictions of the next finish
 }
 
 func (p *pool) start(s *run) {
@@ -85,7 +87,7 @@ func (p *pool) take(r *Request) {
 		p.run.after(quickFailure, func() { r.end(true) })
 	case p.Excess == Shares:
 		p.catchUp()
-		p.sharing.add(p.progress+float64(r.work)*p.slower, r)
+		p.sharing.Set(&r.ticket, r, int64(math.Float64bits(p.progress+float64(r.work)*p.slower)))
 	default:
 		p.waiting = append(p.waiting, r)
 	}
@@ -107,14 +109,14 @@ func (p *pool) proceed() {
 			r.end(r.broken)
 		})
 	}
-	if p.sharing.len() > 0 {
+	if p.sharing.Len() > 0 {
 		p.predict()
 	}
 }
 
 // speed returns how fast each request runs under Shares.
 func (p *pool) speed() float64 {
-	crowding := float64(p.sharing.len()) / float64(p.Workers)
+	crowding := float64(p.sharing.Len()) / float64(p.Workers)
 	if p.Workers == 0 || crowding <= 1 {
 		return 1
 	}
@@ -129,11 +131,12 @@ func (p *pool) catchUp() {
 func (p *pool) predict() {
 	p.catchUp()
 	p.plan++
-	plan := p.plan
-	p.run.after(time.Duration(math.Ceil(max(p.sharing.due()-p.progress, 0)/p.speed())), func() {
+	plan, finish := p.plan, math.Float64frombits(uint64(p.sharing.FirstKey()))
+	p.run.after(time.Duration(math.Ceil(max(finish-p.progress, 0)/p.speed())), func() {
 		if plan == p.plan {
 			p.catchUp()
-			r := p.sharing.take()
+			r := p.sharing.First()
+			p.sharing.Remove(&r.ticket)
 			p.proceed()
 			r.end(r.broken)
 		}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/admit"
+	"github.com/aqm/aqm/internal/agenda"
 )
 
 // A Driver connects a limiter to the simulated clock.
@@ -30,6 +31,7 @@ type Request struct {
 
 	run           *run
 	stream        int
+	ticket        agenda.Ticket // among those that share the backend
 	arrived, work time.Duration
 	patience      time.Duration
 	broken        bool // it is among those that fail whatever the load
@@ -43,7 +45,7 @@ type run struct {
 	driver   Driver
 	backend  pool
 	now      time.Duration
-	events   agenda[time.Duration, func()]
+	events   agenda.Agenda[*event]
 	open     int // requests that have not been decided
 	randoms  []*rand.Rand
 	outcomes []Outcome
@@ -57,20 +59,30 @@ func (l Load) Simulate(d Driver) []Outcome {
 		s.randoms = append(s.randoms, rand.New(rand.NewPCG(l.Seed+1, uint64(i))))
 		s.after(l.Streams[i].From, func() { s.begin(i) })
 	}
-	for s.events.len() > 0 || s.open > 0 {
+	for s.events.Len() > 0 || s.open > 0 {
 		next := s.now + time.Hour
-		if s.events.len() > 0 {
-			next = s.events.due()
+		if s.events.Len() > 0 {
+			next = time.Duration(s.events.FirstKey())
 		}
 		s.now = d.Advance(s.now, next)
-		if s.events.len() > 0 && s.events.due() <= s.now {
-			s.events.take()()
+		if s.events.Due(int64(s.now)) {
+			e := s.events.First()
+			s.events.Remove(&e.ticket)
+			e.do()
 		}
 	}
 	return s.outcomes
 }
 
-func (s *run) after(d time.Duration, do func()) { s.events.add(s.now+d, do) }
+type event struct {
+	ticket agenda.Ticket
+	do     func()
+}
+
+func (s *run) after(d time.Duration, do func()) {
+	e := &event{do: do}
+	s.events.Set(&e.ticket, e, int64(s.now+d))
+}
 
 func (s *run) begin(i int) {
 	stream, random := &s.Streams[i], s.randoms[i]
