@@ -24,13 +24,13 @@ type proxySource struct {
 
 // load reads the file anew, and returns settings that have been checked.
 func (s *proxySource) load(warn func(error)) (*proxyFlags, error) {
-	if err := s.checkFlags(); err != nil {
-		return nil, err
-	}
 	p := new(proxyFlags)
 	keys := s.keys(p)
 	*p = s.given
 	p.Warn = warn
+	if err := s.checkFlags(p); err != nil {
+		return nil, err
+	}
 	if s.file != "" {
 		plans, slips, err := proxy.ReadFile(s.file, keys)
 		if err != nil {
@@ -53,12 +53,13 @@ func (s *proxySource) load(warn func(error)) (*proxyFlags, error) {
 	return p, nil
 }
 
-func (s *proxySource) checkFlags() error {
+// checkFlags checks the command line, of which p is a copy.
+func (s *proxySource) checkFlags(p *proxyFlags) error {
 	if s.file == "" {
 		if err := demand(s.flags, "listen", "to"); err != nil {
 			return err
 		}
-		if !s.given.AutoRead && !slices.ContainsFunc([]string{"rate", "down", "up", "client-rate"}, s.flags.Changed) {
+		if !p.AutoRead && !slices.ContainsFunc([]string{"rate", "down", "up", "client-rate"}, s.flags.Changed) {
 			return usagef("--rate is required without --down, --up, --client-rate, --auto-read or --config; --rate off sets no limit")
 		}
 	}
@@ -67,7 +68,12 @@ func (s *proxySource) checkFlags() error {
 			return usagef("--%s is empty; it must be host:port", name)
 		}
 	}
-	return cmp.Or(s.given.checkAddresses(), s.given.checkRanges())
+	for _, name := range []string{"listen", "metrics", "to"} {
+		if err := p.checkAddress(s.flags.Lookup(name)); err != nil {
+			return err
+		}
+	}
+	return p.checkRanges()
 }
 
 // keys returns a key for each flag, which sets it in p. The key of a flag that
@@ -78,7 +84,8 @@ func (s *proxySource) keys(p *proxyFlags) tomlfile.Keys {
 	new(proxyFlags).declare(dropped)
 	keys := tomlfile.Keys{}
 	used.VisitAll(func(flag *pflag.Flag) {
-		if s.flags.Changed(flag.Name) {
+		given := s.flags.Changed(flag.Name)
+		if given {
 			flag = dropped.Lookup(flag.Name)
 		}
 		kind, _ := pflag.UnquoteUsage(flag)
@@ -86,8 +93,8 @@ func (s *proxySource) keys(p *proxyFlags) tomlfile.Keys {
 			if err := s.setFromFile(flag, kind, text); err != nil {
 				return err
 			}
-			if kind == "address" {
-				return p.checkAddresses()
+			if kind == "address" && !given {
+				return p.checkAddress(flag)
 			}
 			return p.checkRanges()
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"strconv"
 	"strings"
 	"time"
 
@@ -21,6 +22,8 @@ type proxyFlags struct {
 	rate   proxy.Rate // for a direction that has none of its own
 	every  time.Duration
 	asJSON bool
+
+	listen, to *net.UDPAddr // as they were looked up
 }
 
 // declare sets the defaults and declares the flags. Each is thereby a key of the file too.
@@ -95,39 +98,23 @@ func (p *proxyFlags) checkStore() error {
 	return nil
 }
 
-// checkAddresses checks those that have been given so far.
-func (p *proxyFlags) checkAddresses() (err error) {
-	var listen, to *net.UDPAddr
-	if p.Listen != "" {
-		listen, err = resolve("--listen", p.Listen)
+// checkAddress looks up the value of one flag, if it has any, and checks it against
+// the addresses before it.
+func (p *proxyFlags) checkAddress(flag *pflag.Flag) error {
+	if flag.Value.String() == "" {
+		return nil
 	}
-	if err == nil && p.Metrics != "" {
-		_, err = resolve("--metrics", p.Metrics)
+	addr, err := resolve("--"+flag.Name, flag.Value.String())
+	switch flag.Name {
+	case "listen":
+		p.listen = addr
+	case "to":
+		p.to = addr
 	}
-	if err == nil && p.To != "" {
-		to, err = resolve("--to", p.To)
-	}
-	switch {
-	case err != nil || to == nil:
+	if err != nil || p.to == nil {
 		return err
-	case to.Port == 0:
-		return usagef("--to is %q; it needs a port", p.To)
-	case listen != nil && to.Port == listen.Port && (to.IP.Equal(listen.IP) || anyAddress(listen.IP) && isLocal(to.IP)):
-		return usagef("--to is %q, which is the proxy itself", p.To)
 	}
-	return nil
-}
-
-func anyAddress(ip net.IP) bool { return ip == nil || ip.IsUnspecified() }
-
-func isLocal(ip net.IP) bool {
-	own, _ := net.InterfaceAddrs()
-	for _, addr := range own {
-		if network, ok := addr.(*net.IPNet); ok && network.IP.Equal(ip) {
-			return true
-		}
-	}
-	return anyAddress(ip) || ip.IsLoopback()
+	return checkTarget("proxy", p.listen, p.to, strconv.Quote(p.To))
 }
 
 // summary words where the proxy forwards to, and on what terms.

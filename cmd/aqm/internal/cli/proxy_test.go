@@ -12,15 +12,16 @@ const loopbackProxy = "proxy --listen 127.0.0.1:0 --to 127.0.0.1:9 --rate 1mbit 
 
 func TestProxyRefusesWrongCalls(t *testing.T) {
 	for line, want := range map[string]string{
-		"proxy --listen 127.0.0.1:0 --to 127.0.0.1:9": "--rate is required",
-		loopbackProxy + "--rate fast":                 "--rate",
-		loopbackProxy + "--client-rate auto":          "--client-rate",
-		loopbackProxy + "--listen 5000":               "host:port",
-		loopbackProxy + "--to 127.0.0.1:0":            "needs a port",
-		loopbackProxy + "--listen 127.0.0.1:9":        "the proxy itself",
-		loopbackProxy + "--listen :9":                 "the proxy itself",
-		loopbackProxy + "--max-conns 0":               "--max-conns",
-		loopbackProxy + "--stats 1ms":                 "--stats",
+		"proxy --listen 127.0.0.1:0 --to 127.0.0.1:9":  "--rate is required",
+		loopbackProxy + "--rate fast":                  "--rate",
+		loopbackProxy + "--client-rate auto":           "--client-rate",
+		loopbackProxy + "--listen 5000":                "host:port",
+		loopbackProxy + "--to 127.0.0.1:0":             "needs a port",
+		loopbackProxy + "--listen 127.0.0.1:9":         "the proxy itself",
+		loopbackProxy + "--listen :9":                  "the proxy itself",
+		loopbackProxy + "--listen 127.0.0.1:9 --to :9": "the proxy itself",
+		loopbackProxy + "--max-conns 0":                "--max-conns",
+		loopbackProxy + "--stats 1ms":                  "--stats",
 	} {
 		status, stdout, stderr := runLine(stopped(t), line)
 		assert.Equal(t, 2, status, line)

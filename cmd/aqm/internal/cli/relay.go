@@ -1,10 +1,9 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"net"
-	"strconv"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -35,7 +34,7 @@ func init() {
 				if c.To, err = resolve("--to", *to); err != nil {
 					return err
 				}
-				if err := c.Check(); err != nil {
+				if err := cmp.Or(checkTarget("relay", c.Listen, c.To, c.To.String()), c.Check()); err != nil {
 					return usageError{err}
 				}
 				if c.Down.Auto && c.Up.Auto {
@@ -49,22 +48,4 @@ func init() {
 			}
 		},
 	}
-}
-
-// resolve counts an address of the wrong form as a wrong call, and a host name
-// that cannot be looked up as a failure.
-func resolve(flag, address string) (*net.UDPAddr, error) {
-	var number int
-	host, port, err := net.SplitHostPort(address)
-	if err == nil {
-		number, err = net.LookupPort("", port) // of TCP or UDP
-	}
-	if err != nil {
-		return nil, usagef("%s is %q; it must be host:port, such as :5000 or 127.0.0.1:5000 (%w)", flag, address, err)
-	}
-	addr, err := net.ResolveUDPAddr("udp", net.JoinHostPort(host, strconv.Itoa(number)))
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", flag, err)
-	}
-	return addr, nil
 }

@@ -33,15 +33,15 @@ func ReadFile(name string, top tomlfile.Keys) (_ Plans, slips []string, err erro
 	if err != nil {
 		return Plans{}, nil, err
 	}
-	plans, slips, err := parseFile(name, text, top)
+	plans, slips, err := parseFile(text, top)
 	if err != nil {
 		return Plans{}, nil, fmt.Errorf("%s: %w", name, err)
 	}
 	return plans, slips, nil
 }
 
-func parseFile(name string, text []byte, top tomlfile.Keys) (_ Plans, slips []string, err error) {
-	r := planReader{plans: Plans{file: name, byName: map[string]*plan{}, bySubnet: map[netip.Prefix]*plan{}}}
+func parseFile(text []byte, top tomlfile.Keys) (_ Plans, slips []string, err error) {
+	r := planReader{plans: Plans{byName: map[string]*plan{}, bySubnet: map[netip.Prefix]*plan{}}}
 	r.Explain = rateSlips
 	keys := r.keys()
 	top["plan"] = tomlfile.Key{Open: func() tomlfile.Keys {
@@ -51,6 +51,9 @@ func parseFile(name string, text []byte, top tomlfile.Keys) (_ Plans, slips []st
 	err = r.Read(text, fileVersion, top)
 	for i := 0; err == nil && i < len(r.drafts); i++ {
 		err = r.finish(r.drafts[i])
+	}
+	if err == nil {
+		err = r.plans.checkTenants()
 	}
 	return r.plans, r.Slips, err
 }

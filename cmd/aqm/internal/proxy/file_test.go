@@ -162,18 +162,16 @@ func TestNoDamageToTheStateGoesUnseen(t *testing.T) {
 
 func FuzzFile(f *testing.F) {
 	f.Add(sample)
+	f.Add("version=1\nplan=[{name='a',tenant='b'},{name='b',tenant='c'},{name='c',tenant='b'}]")
 	f.Add("version=1\nplan=[{name='a',cap='" + timetable + "',guarantee='1kbit',quota=1,quota_period='90s',suspended=true}]")
 	f.Fuzz(func(t *testing.T, text string) {
-		plans, _, err := parseFile("fuzz", []byte(text), tomlfile.Keys{})
+		plans, _, err := parseFile([]byte(text), tomlfile.Keys{})
 		if err != nil {
 			require.Regexp(t, `^line \d+: |must begin with version`, err.Error())
 			return
 		}
 		p, err := prepare(Config{Plans: plans})
-		if err != nil {
-			require.ErrorContains(t, err, "inside itself", "the reader finds all else")
-			return
-		}
+		require.NoError(t, err, "the reader finds every fault")
 		for hour := range int64(7 * 24 / 5) {
 			require.NoError(t, p.followTimetables(time.Unix(hour*5*3600, 0)))
 		}

@@ -3,9 +3,9 @@ package proxy
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"net/netip"
-	"strconv"
-	"strings"
+	"slices"
 	"time"
 
 	"github.com/aqm/aqm/bandwidth"
@@ -14,7 +14,6 @@ import (
 
 // Plans are the [[plan]] tables of a file. The zero Plans has none.
 type Plans struct {
-	file     string
 	byName   map[string]*plan
 	bySubnet map[netip.Prefix]*plan
 	timed    []*plan // those with a timetable
@@ -64,14 +63,18 @@ func (p *Plans) at(t time.Time) map[string]bandwidth.Plan {
 	return all
 }
 
-// explain gives an error of ReplacePlans its line in the file.
-func (p *Plans) explain(err error) error {
-	// The Limiter's error begins with the name of the plan at fault.
-	cause := strings.TrimPrefix(err.Error(), "bandwidth: ")
-	quoted, _ := strconv.QuotedPrefix(cause)
-	name, _ := strconv.Unquote(quoted)
-	if faulty := p.byName[name]; faulty != nil {
-		return fmt.Errorf("%s: line %d: plan %s", p.file, faulty.line, cause)
+// checkTenants refuses a plan that is inside itself. Every tenant must have a plan.
+func (p *Plans) checkTenants() error {
+	reachedFrom := map[*plan]string{}
+	for _, first := range slices.Sorted(maps.Keys(p.byName)) {
+		each := p.byName[first]
+		for each.Tenant != "" && reachedFrom[each] == "" {
+			reachedFrom[each] = first
+			each = p.byName[each.Tenant]
+		}
+		if reachedFrom[each] == first {
+			return fmt.Errorf("line %d: plan %q: with the Tenant %q it would be inside itself", each.line, each.name, each.Tenant)
+		}
 	}
-	return err
+	return nil
 }

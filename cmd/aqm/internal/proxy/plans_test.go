@@ -50,12 +50,14 @@ func (r *rig) refuses(first, why string) {
 }
 
 func TestAReloadMovesOpenConnections(t *testing.T) {
-	r := start(t, planned(t, ann+"suspended = true"))
+	c := planned(t, ann+"suspended = true")
+	c.State = filepath.Join(t.TempDir(), "missing", "state") // so that a reload with a quota fails
+	r := start(t, c)
 	client, server := r.connect()
 	_, err := client.Write([]byte("held"))
 	require.NoError(t, err)
 
-	require.ErrorContains(t, r.reload(planned(t, ann+"tenant = 'ann'")), `line 2: plan "ann"`)
+	require.ErrorContains(t, r.reload(planned(t, ann+"quota = '1gb'")), "the usage of quotas is kept there")
 	require.NoError(t, server.SetReadDeadline(time.Now().Add(50*time.Millisecond)))
 	_, err = server.Read(make([]byte, 4))
 	require.ErrorIs(t, err, os.ErrDeadlineExceeded)

@@ -33,7 +33,7 @@ func (p *Proxy) Reload(c Config) error {
 	if err := p.moveSessions(c, now); err != nil {
 		return err
 	}
-	if err := p.setPlans(c.Plans, c.Plans.at(now)); err != nil {
+	if err := p.setPlans(c.Plans.at(now)); err != nil {
 		return err
 	}
 	// The parsers of rates and counts have left nothing for these two to refuse.
@@ -44,10 +44,10 @@ func (p *Proxy) Reload(c Config) error {
 }
 
 // setPlans makes these the only plans, and gives those that return their usage.
-func (p *Proxy) setPlans(from Plans, all map[string]bandwidth.Plan) error {
+func (p *Proxy) setPlans(all map[string]bandwidth.Plan) error {
 	counting := p.noteUsage()
 	if err := p.ReplacePlans(all); err != nil {
-		return from.explain(err)
+		return err
 	}
 	returning := maps.Clone(p.used)
 	maps.DeleteFunc(returning, func(name string, _ bandwidth.Used) bool { return !counting[name].Since.IsZero() })
@@ -87,7 +87,7 @@ func (p *Proxy) moveSessions(c Config, now time.Time) error {
 		}
 		both[name] = plan
 	}
-	if err := p.setPlans(c.Plans, both); err != nil {
+	if err := p.setPlans(both); err != nil {
 		return err
 	}
 	limits := c.limits(now)

@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"os"
@@ -32,27 +31,9 @@ type Config struct {
 
 // Check returns an error that names the first flag that is out of range.
 func (c Config) Check() error {
-	var target error
-	switch {
-	case c.To.Port == 0:
-		target = fmt.Errorf("--to is %v; it needs a port", c.To)
-	case c.To.Port == c.Listen.Port && reaches(c.To.IP, c.Listen.IP):
-		target = fmt.Errorf("--to is %v, which is the relay itself", c.To)
-	}
-	return cmp.Or(target, c.Path.Check(),
+	return cmp.Or(c.Path.Check(),
 		check.Range("--max-sessions", c.MaxSessions, 1, 65_000),
 		check.Range("--idle-timeout", c.IdleTimeout, time.Millisecond, 24*time.Hour))
-}
-
-// reaches reports whether a datagram to one address plainly arrives at a socket
-// of this host that is bound to another.
-func reaches(to, bound net.IP) bool {
-	if bound.To4() != nil && to != nil && to.To4() == nil {
-		return false
-	}
-	wildcard := func(ip net.IP) bool { return ip == nil || ip.IsUnspecified() }
-	local := func(ip net.IP) bool { return wildcard(ip) || ip.IsLoopback() }
-	return to.Equal(bound) || wildcard(bound) && local(to) || wildcard(to) && local(bound)
 }
 
 // A header is what a queued datagram keeps beside its payload.

@@ -240,20 +240,6 @@ func TestSurvivesVanishedPeers(t *testing.T) {
 	assert.Equal(t, "again", string(stays.receive().Data))
 }
 
-func TestCheckRefusesALoop(t *testing.T) {
-	for ends, loops := range map[[2]string]bool{
-		{"127.0.0.1:5000", "127.0.0.1:5000"}: true,
-		{"0.0.0.0:5000", "127.0.0.1:5000"}:   true,
-		{"[::]:5000", "[::1]:5000"}:          true,
-		{"127.0.0.1:5000", "0.0.0.0:5000"}:   true,
-		{"127.0.0.1:5000", "127.0.0.2:5000"}: false,
-		{"0.0.0.0:5000", "127.0.0.1:5001"}:   false,
-	} {
-		err := Config{Listen: addr(ends[0]), To: addr(ends[1]), MaxSessions: 1, IdleTimeout: time.Second}.Check()
-		assert.Equal(t, loops, err != nil, "%v: %v", ends, err)
-	}
-}
-
 func TestASessionOutlivesItsQueuedDatagrams(t *testing.T) {
 	server := newServer(t, "127.0.0.1:0")
 	path := forward.Path{Spec: "fifo limit=2", Rate: 80 * queue.Kbit}
@@ -274,8 +260,6 @@ func TestASessionOutlivesItsQueuedDatagrams(t *testing.T) {
 func TestTheIPv4WildcardTakesNoIPv6(t *testing.T) {
 	r, _ := start(t, newServer(t, "127.0.0.1:0"), Config{Listen: addr("0.0.0.0:0")})
 	assert.True(t, r.Addr().Addr().Is4(), "a dual-stack socket would be bound to [::]")
-	assert.False(t, reaches(net.IPv6loopback, net.IPv4zero))
-	assert.True(t, reaches(net.IPv4(127, 0, 0, 1), net.IPv4zero))
 }
 
 func TestStatsShowEachClientAddress(t *testing.T) {
