@@ -76,6 +76,9 @@ var controllers = map[string]func() Controller{
 	"cubic": func() Controller { return new(cubic) },
 	"bbr":   func() Controller { return new(bbr) },
 	"dctcp": func() Controller { return &dctcp{alpha: 1} },
+
+	"surathkal":          func() Controller { return new(surathkal) },
+	"surathkal-wireless": func() Controller { return &surathkal{sender: ecn.Surathkal{IgnoreUnmarkedLoss: true}} },
 }
 
 // Controllers returns the names that [Class.CC] may have, in order.

@@ -46,6 +46,18 @@ func (h *Histogram) add(d time.Duration) {
 	h.max = max(h.max, d)
 }
 
+// Add records the time d, taken as zero if negative, n times.
+func (h *Histogram) Add(d time.Duration, n uint64) {
+	if n == 0 {
+		return
+	}
+	d = max(d, 0)
+	h.add(d)
+	h.buckets[bucketOf(d)] += n - 1
+	h.count += n - 1
+	h.sum += float64(d) * float64(n-1)
+}
+
 func (h *Histogram) extend(buckets int) {
 	h.buckets = append(h.buckets, make([]uint64, max(0, buckets-len(h.buckets)))...)
 }

@@ -17,7 +17,10 @@ import (
 type port struct {
 	net   *network
 	qdisc queue.Qdisc[*Packet] // nil if packets never wait here
-	hooks
+
+	// Through these the qdisc hears from the senders. Each is nil if it lacks the method.
+	roundTrips queue.RTTObserver
+	windows    windowObserver
 
 	rate     queue.Rate
 	byteTime float64    // ns to send one byte
@@ -49,6 +52,13 @@ type port struct {
 	tally    portTally     // since the last cut
 }
 
+// A windowObserver is given the window that a packet's sender reported, before
+// the packet is queued. Senders report while their packets reach the receiver
+// with the label's announcement set.
+type windowObserver interface {
+	ObserveWindow(window float64)
+}
+
 // newPort returns a port that follows the given changes, which are in order.
 func (n *network) newPort(rate queue.Rate, delay time.Duration, changes []Change) *port {
 	o := &port{net: n, due: queue.Never, peak: rate}
@@ -69,7 +79,9 @@ func (o *port) install(q Queue, seed uint64) (err error) {
 	if o.qdisc == nil {
 		return errors.New("the Qdisc function returned nil")
 	}
-	o.hooks, o.net.queued = findHooks(o.qdisc), append(o.net.queued, o)
+	o.roundTrips, _ = o.qdisc.(queue.RTTObserver)
+	o.windows, _ = o.qdisc.(windowObserver)
+	o.net.queued = append(o.net.queued, o)
 	o.qdisc.OnDrop(func(p *Packet, _ queue.Meta, _ queue.Reason) {
 		o.length--
 		o.net.lose(p)

@@ -2,13 +2,6 @@ package sim
 
 import "github.com/aqm/aqm/ecn"
 
-func init() {
-	controllers["surathkal"] = func() Controller { return new(surathkal) }
-	controllers["surathkal-wireless"] = func() Controller {
-		return &surathkal{sender: ecn.Surathkal{IgnoreUnmarkedLoss: true}}
-	}
-}
-
 // surathkal is Reno with the XECN feedback and the decrease rule of package ecn.
 //
 // An acknowledgement carries its serial number above the two bits of the echo.

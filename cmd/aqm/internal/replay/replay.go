@@ -3,6 +3,7 @@
 package replay
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -20,6 +21,9 @@ type Held struct {
 	index  int64 // from 0
 	packet trace.Packet
 }
+
+// IPPacket implements cake.Packet.
+func (h Held) IPPacket() []byte { return h.packet.IPPacket() }
 
 // Config describes a replay.
 type Config struct {
@@ -119,6 +123,18 @@ func (r *run) arrive(index int64, p trace.Packet) error {
 	r.log.open()
 	r.Qdisc.Enqueue(at, Held{index, p}, p.Meta)
 	return r.log.err
+}
+
+// headerBytes is enough of a frame for its link, IP and TCP headers.
+const headerBytes = 256
+
+// keep copies what is needed of a frame while it is queued: all of it for the
+// survivors' file, and otherwise the headers, which a discipline may read.
+func (r *run) keep(frame []byte) []byte {
+	if r.Survivors == nil {
+		frame = frame[:min(len(frame), headerBytes)]
+	}
+	return bytes.Clone(frame)
 }
 
 // sendBefore runs the link up to, but not at, the given time, so that all the

@@ -25,11 +25,16 @@ func (p Packet) SetECN(c ecn.Codepoint) {
 	}
 }
 
-func (p Packet) ip() (packet.IP, bool) {
+// IPPacket returns the part of Frame from the IP header on, or nil if it has none.
+func (p Packet) IPPacket() []byte {
 	if p.Opaque || p.ipAt >= len(p.Frame) {
-		return packet.IP{}, false
+		return nil
 	}
-	ip, err := packet.ParseCaptured(p.Frame[p.ipAt:], int(p.Meta.Size)-p.ipAt)
+	return p.Frame[p.ipAt:]
+}
+
+func (p Packet) ip() (packet.IP, bool) {
+	ip, err := packet.ParseCaptured(p.IPPacket(), int(p.Meta.Size)-p.ipAt)
 	return ip, err == nil
 }
 

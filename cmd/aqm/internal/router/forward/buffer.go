@@ -2,10 +2,12 @@ package forward
 
 import (
 	"math/bits"
+	"net/netip"
 	"sync"
 	"time"
 	"unsafe"
 
+	"github.com/aqm/aqm/cake"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -20,6 +22,22 @@ type Buffer[H any] struct {
 
 	due  time.Duration // when it leaves the delay line
 	next *Buffer[H]    // the one behind it there
+}
+
+// IPPacket implements [cake.Packet]. Data is an IP packet if the Header has a
+// packet.IP in it.
+func (b *Buffer[H]) IPPacket() []byte {
+	if _, ok := any(&b.Header).(interface{ Source() netip.Addr }); ok {
+		return b.Data
+	}
+	return nil
+}
+
+// Wash implements [cake.Washable] for a Header that holds the DSCP.
+func (b *Buffer[H]) Wash() {
+	if header, ok := any(&b.Header).(cake.Washable); ok {
+		header.Wash()
+	}
 }
 
 // footprint is roughly the memory that the buffer takes.

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/aqm/aqm/cmd/aqm/internal/router/forward"
+	"github.com/aqm/aqm/ecn"
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/udp"
 	"github.com/aqm/aqm/priority"
@@ -41,6 +42,9 @@ type header struct {
 	session *session
 	class   uint8
 }
+
+// Wash implements cake.Washable.
+func (h *header) Wash() { h.class &= uint8(ecn.CE) }
 
 type (
 	buffer = forward.Buffer[header]

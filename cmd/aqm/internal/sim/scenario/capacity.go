@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -180,4 +181,24 @@ var (
 
 func isHeading(text string) bool {
 	return startsWithWord.MatchString(text) && !damagedRow.MatchString(text)
+}
+
+// capacity reads a trace whose name counts from the scenario's folder.
+func (f *File) capacity(name string) (*sim.Capacity, error) {
+	if f.folder == "" {
+		return nil, errors.New("only a scenario that is read from a file may name another")
+	}
+	if !filepath.IsAbs(name) {
+		name = filepath.Join(f.folder, name)
+	}
+	t, err := LoadCapacity(name)
+	f.NoteTrace(t)
+	return t.Capacity, err
+}
+
+// NoteTrace keeps the note of a trace that f uses, if it has one.
+func (f *File) NoteTrace(t Trace) {
+	if t.Note != "" {
+		f.Notes = append(f.Notes, t.Note)
+	}
 }

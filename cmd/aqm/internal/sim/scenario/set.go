@@ -30,7 +30,7 @@ func (f *File) Set(path, text string) error {
 	case "link":
 		for i := range s.Links {
 			if which == "" || which == strconv.Itoa(i) {
-				chosen = append(chosen, f.unknownRateKeys(&s.Links[i], linkKeys(&s.Links[i])))
+				chosen = append(chosen, f.linkKeys(&s.Links[i]))
 			}
 		}
 	case "class":
