@@ -99,7 +99,7 @@ func (c *class) next(now time.Duration) *request {
 // of time alone would make one that was slow by chance sit out many. A cost above twice the
 // usual is not chance, and lengthens the tenant's rounds so that it gains no extra share.
 func (c *class) overdue(now time.Duration, r *request) bool {
-	tenants := len(c.line.groups[small]) + len(c.line.groups[large])
+	tenants := c.line.groups[small].Len() + c.line.groups[large].Len()
 	usual := c.pace.all.mean
 	turn := usual + 2*max(r.tenant.cost.mean-2*usual, 0)
 	round := float64(tenants) * turn / float64(c.config.Concurrency)
@@ -113,7 +113,7 @@ func (c *class) drops(now time.Duration, r *request) bool {
 	}
 	f, cost, waited := r.flow, r.tenant.cost, now-r.arrived
 	ownStands := f.law.stands(now, waited, f.Len() == 0, c.pace)
-	groupStands := c.groups[f.group].stands(now, min(waited, now-f.moved), len(c.line.groups[f.group]) == 0, c.pace)
+	groupStands := c.groups[f.group].stands(now, min(waited, now-f.moved), c.line.groups[f.group].Len() == 0, c.pace)
 	if ownStands || groupStands {
 		c.extendSurge(now)
 	}

@@ -1,10 +1,11 @@
 package admit
 
 import (
-	"container/heap"
 	"container/list"
+	"math"
 	"time"
 
+	"github.com/aqm/aqm/internal/agenda"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -53,45 +54,17 @@ type flow struct {
 	law     law
 
 	// Its place among the turns, while it has requests.
-	group, index int
-	tag          float64
-	since        uint64 // breaks ties
-}
-
-// turns is a heap of flows, with the one on top whose tenant will have used least after its turn.
-type turns []*flow
-
-func (h turns) Len() int { return len(h) }
-
-func (h turns) Less(i, j int) bool {
-	return h[i].tag < h[j].tag || h[i].tag == h[j].tag && h[i].since < h[j].since
-}
-
-func (h turns) Swap(i, j int) {
-	h[i], h[j] = h[j], h[i]
-	h[i].index, h[j].index = i, j
-}
-
-func (h *turns) Push(f any) {
-	f.(*flow).index = len(*h)
-	*h = append(*h, f.(*flow))
-}
-
-func (h *turns) Pop() any {
-	last := len(*h) - 1
-	f := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
-	return f
+	group int
+	turn  agenda.Ticket
 }
 
 // A line orders waiting requests: by tenant, and then by age. It is no Qdisc, because
 // any request can leave it, and a request's cost is known only after it has run.
 type line struct {
 	roll
-	groups  [2]turns
-	owed    float64 // slot time, to the large tenants
-	placed  uint64
-	fattest *flow // the one with the most work waiting, as far as arrivals have shown
+	groups  [2]agenda.Agenda[*flow] // by what their tenants will have used after their turns
+	owed    float64                 // slot time, to the large tenants
+	fattest *flow                   // the one with the most work waiting, as far as arrivals have shown
 }
 
 // push adds a request as the newest.
@@ -103,10 +76,8 @@ func (l *line) push(r *request) {
 	if l.fattest == nil || f.backlog.Bytes > l.fattest.backlog.Bytes {
 		l.fattest = f
 	}
-	if f.Len() == 1 {
+	if f.Len() == 1 || f.group != f.tenant.group {
 		l.schedule(f)
-	} else if f.group != f.tenant.group {
-		l.reschedule(f)
 	}
 }
 
@@ -117,15 +88,21 @@ func (l *line) restore(r *request) {
 	r.flow.MoveToFront(r.inFlow)
 }
 
+// schedule gives a flow its place among the turns, behind its equals.
 func (l *line) schedule(f *flow) {
-	l.placed++
-	f.group, f.tag, f.since = f.tenant.group, f.tenant.tag+f.tenant.cost.mean, l.placed
-	heap.Push(&l.groups[f.group], f)
+	l.groups[f.group].Remove(&f.turn)
+	f.group = f.tenant.group
+	l.groups[f.group].Set(&f.turn, f, ordinal(f.tenant.tag+f.tenant.cost.mean))
 }
 
-func (l *line) reschedule(f *flow) {
-	heap.Remove(&l.groups[f.group], f.index)
-	l.schedule(f)
+// ordinal returns integers that are in the same order as the numbers. Slot time in
+// nanoseconds would overflow one within days.
+func ordinal(x float64) int64 {
+	bits := int64(math.Float64bits(math.Abs(x)))
+	if x < 0 {
+		return -bits
+	}
+	return bits
 }
 
 // take removes a request.
@@ -135,16 +112,16 @@ func (l *line) take(now time.Duration, r *request) {
 	f.Remove(r.inFlow)
 	f.backlog.Remove(now, r.meta())
 	if f.Len() == 0 {
-		heap.Remove(&l.groups[f.group], f.index)
+		l.groups[f.group].Remove(&f.turn)
 	}
 }
 
 // first returns the request whose turn it is. The line must not be empty.
 func (l *line) first() *request {
-	if len(l.groups[small]) == 0 || len(l.groups[large]) > 0 && l.owed > 0 {
-		return l.groups[large][0].oldest()
+	if l.groups[small].Len() == 0 || l.groups[large].Len() > 0 && l.owed > 0 {
+		return l.groups[large].First().oldest()
 	}
-	return l.groups[small][0].oldest()
+	return l.groups[small].First().oldest()
 }
 
 // served notes that a request which was taken has a slot, and has been charged for it.
@@ -159,7 +136,7 @@ func (l *line) served(now time.Duration, r *request, mostOwed float64) {
 		l.owed = min(l.owed+r.charged/smallShares, mostOwed)
 	}
 	if f.Len() > 0 {
-		l.reschedule(f)
+		l.schedule(f)
 	}
 }
 
