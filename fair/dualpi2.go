@@ -14,6 +14,8 @@ import (
 // the same rate in either.
 type DualPI2[T any] struct {
 	base[T]
+	pool      sched.Pool[T]
+	arrived   time.Duration // when the packet last sent was queued
 	queues    [2]sched.FIFO
 	lengths   [2]int
 	law       coupled

@@ -18,6 +18,7 @@ import (
 // Queues and laws are made as flows appear, and reused when they go.
 type FQ[T any] struct {
 	base[T]
+	pool  sched.Pool[T]
 	flows sched.Table
 	top   sched.Level  // the flows, unless there are peers
 	peers *sched.Peers // nil if there are none
@@ -108,7 +109,7 @@ func (q *FQ[T]) withinShares(f *sched.Queue, m queue.Meta) bool {
 func (q *FQ[T]) Ready(now time.Duration) time.Duration {
 	switch {
 	case q.peers != nil:
-		return q.peers.Ready(now, q.books.Advance(-queue.Never))
+		return q.peers.Ready(now, q.now())
 	case q.Len() == 0:
 		return queue.Never
 	default:

@@ -45,7 +45,7 @@ type PerPeerConfig[T any] struct {
 // 512 idle Qdiscs are kept for reuse, with their storage and the state of their flows,
 // which no limit counts. After an idle minute the next call frees all but 16.
 type PerPeer[T any] struct {
-	books queue.Ledger[T]
+	base[T]
 	peers *sched.Peers
 	first *peerQdisc[T]   // the first that was made, which tries out a new target
 	spare []*peerQdisc[T] // made, and not yet given to a Peer
@@ -84,7 +84,7 @@ func NewPerPeer[T any](c PerPeerConfig[T]) (*PerPeer[T], error) {
 	if err = cmp.Or(err, check.All("fair", c.Peers.check(), check.Period("NewPeerWait", c.NewPeerWait)), sched.Footprint(peersFootprint).Check("fair", books.Reserved())); err != nil {
 		return nil, err
 	}
-	q := &PerPeer[T]{books: books, config: c, seeds: rng.New(c.Seed), planner: planner{sched.Root()}}
+	q := &PerPeer[T]{base: base[T]{books}, config: c, seeds: rng.New(c.Seed), planner: planner{sched.Root()}}
 	q.hookHolder = hooks.Hold(hooks.Set{Unsend: q.unsend})
 	salt := q.seeds // a copy
 	terms := c.Peers.terms(salt.Uint64())
@@ -176,8 +176,6 @@ func (q *PerPeer[T]) unsend(m queue.Meta, waited time.Duration) {
 	hooks.Unsend(q.first.Qdisc, m, waited) // the peer may be gone, but all the peers' Qdiscs share their counters
 }
 
-func (q *PerPeer[T]) now() time.Duration { return q.books.Advance(-queue.Never) }
-
 func (q *PerPeer[T]) group(m queue.Meta) uint32 {
 	if q.config.Site != nil {
 		return q.config.Site(m)
@@ -204,12 +202,6 @@ func (q *PerPeer[T]) open(now time.Duration, m queue.Meta) *peerQdisc[T] {
 	h.peer, p.Qdisc = p, h
 	return h
 }
-
-// Len implements [queue.Qdisc.Len].
-func (q *PerPeer[T]) Len() int { return q.books.Backlog.Packets }
-
-// OnDrop implements [queue.Qdisc.OnDrop].
-func (q *PerPeer[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) { q.books.OnDrop(f) }
 
 // Stats implements [queue.Qdisc.Stats].
 func (q *PerPeer[T]) Stats() queue.Stats {

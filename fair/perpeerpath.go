@@ -42,8 +42,7 @@ func (q *PerPeer[T]) EnqueueBatch(now time.Duration, items []queue.Item[T]) int 
 
 func (q *PerPeer[T]) refuse(v T, m queue.Meta, why queue.Reason) queue.Verdict {
 	q.peers.Dropped(q.group(m), m)
-	q.books.Drop(v, m, why)
-	return queue.Drop
+	return q.base.refuse(v, m, why)
 }
 
 // makeRoom drops from the fattest peers until m fits. It reports false if m is the

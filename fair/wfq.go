@@ -16,7 +16,7 @@ import (
 // its own, or any other Qdisc, and busy classes share the link by weight. Deficit
 // round robin stands in for virtual time.
 type WFQ[T any] struct {
-	books   queue.Ledger[T]
+	base[T]
 	classes []class[T]
 	sorter  classifier
 	round   sched.Round
@@ -54,7 +54,7 @@ func NewWFQ[T any](c WFQConfig) (*WFQ[T], error) {
 		return nil, check.All("wfq", err)
 	}
 	q := &WFQ[T]{
-		books: books, classes: make([]class[T], len(c.Classes)), sorter: sorter, planner: planner{sched.Root()},
+		base: base[T]{books}, classes: make([]class[T], len(c.Classes)), sorter: sorter, planner: planner{sched.Root()},
 		order: newPrecedence(1-strictShare, strictBurst*(1-strictShare)/strictShare),
 	}
 	q.hookHolder = hooks.Hold(hooks.Set{Unsend: q.unsend})
@@ -105,9 +105,6 @@ func (q *WFQ[T]) footprint(n int) int64 { return int64(len(q.classes)) * sched.P
 
 func (q *WFQ[T]) classOf(m queue.Meta) *class[T] { return &q.classes[q.sorter.index(m)] }
 
-// Len implements [queue.Qdisc.Len].
-func (q *WFQ[T]) Len() int { return q.books.Backlog.Packets }
-
 // Fits implements [queue.Qdisc.Fits]. It heeds the limit of the packet's class too.
 func (q *WFQ[T]) Fits(m queue.Meta) bool { return q.books.Fits(m) && q.classOf(m).Fits(m) }
 
@@ -124,9 +121,6 @@ func (q *WFQ[T]) Ready(now time.Duration) time.Duration {
 		return now
 	}
 }
-
-// OnDrop implements [queue.Qdisc.OnDrop].
-func (q *WFQ[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) { q.books.OnDrop(f) }
 
 // Mark implements [queue.Qdisc.Mark]. The law of the packet's class judges it
 // against b, so b should describe that class's part of the host's buffer.
@@ -147,7 +141,7 @@ func (q *WFQ[T]) Flush(now time.Duration) {
 // every law that accepts them, and the target to every Qdisc; it is an error if all
 // refuse.
 func (q *WFQ[T]) Reconfigure(now time.Duration, s queue.Settings) error {
-	tune := func(s queue.Settings) error { return q.tune(max(now, q.books.Advance(-queue.Never)), s) }
+	tune := func(s queue.Settings) error { return q.tune(max(now, q.now()), s) }
 	if err := sched.Reconfigure("fair", &q.books, s, tune, q.footprint); err != nil {
 		return err
 	}

@@ -65,7 +65,7 @@ func (q *WFQ[T]) resume(now time.Duration) {
 
 // firstReady returns when the first of the classes may send.
 func (q *WFQ[T]) firstReady(now time.Duration) time.Duration {
-	latest, first := max(now, q.books.Advance(-queue.Never)), queue.Never
+	latest, first := max(now, q.now()), queue.Never
 	for i := range q.classes {
 		k := &q.classes[i]
 		if k.Backlog.Packets == 0 {

@@ -13,8 +13,7 @@ func (q *WFQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 	q.books.Measure(now)
 	fits := q.books.Fits(m)
 	if !fits && q.books.Oversized(m) {
-		q.books.Drop(v, m, queue.Overflow)
-		return queue.Drop
+		return q.refuse(v, m, queue.Overflow)
 	}
 	// The packet is counted first, since the class's drop callback uncounts it.
 	k := q.classOf(m)
@@ -127,7 +126,7 @@ func (q *WFQ[T]) sent(now time.Duration, k *class[T], m queue.Meta) {
 
 // release uncounts a packet that has left its class.
 func (q *WFQ[T]) release(k *class[T], m queue.Meta) {
-	now := q.books.Advance(-queue.Never) // reads the clock
+	now := q.now()
 	q.books.Backlog.Remove(now, m)
 	k.Backlog.Remove(now, m)
 }
