@@ -7,6 +7,7 @@ import (
 
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/coin"
+	"github.com/aqm/aqm/internal/setpoint"
 	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/queue"
 )
@@ -53,12 +54,12 @@ type AVQ struct {
 	alpha       float64 // per nanosecond
 	utilization float64
 	ecn         bool
-	target      setpoint
+	target      setpoint.Setpoint
 }
 
 // NewAVQ returns an AVQ.
 func NewAVQ(c AVQConfig) (*AVQ, error) {
-	if err := check.All("avq", checkSetpoint(c.Target, c.Rate),
+	if err := check.All("avq", setpoint.Check(c.Target, c.Rate),
 		check.Optional("Utilization", c.Utilization, 0.01, 1),
 		check.Range("Alpha", c.Alpha, 0, 1000)); err != nil {
 		return nil, err
@@ -69,7 +70,7 @@ func NewAVQ(c AVQConfig) (*AVQ, error) {
 		alpha:       cmp.Or(c.Alpha, DefaultAVQAlpha) / 1e9,
 		utilization: cmp.Or(c.Utilization, DefaultAVQUtilization),
 		ecn:         c.ECN,
-		target:      newSetpoint(cmp.Or(c.Target, queue.Delay(DefaultAVQTarget)), c.Rate),
+		target:      setpoint.New(cmp.Or(c.Target, queue.Delay(DefaultAVQTarget)), c.Rate),
 	}
 	l.derive()
 	return l, nil
@@ -77,10 +78,10 @@ func NewAVQ(c AVQConfig) (*AVQ, error) {
 
 // derive follows the link, and keeps C̃ the same share of it.
 func (l *AVQ) derive() {
-	size := l.target.gauge.PacketSize()
-	actual := l.target.gauge.PacketRate() * size / 1e9
+	size := l.target.Gauge.PacketSize()
+	actual := l.target.Gauge.PacketRate() * size / 1e9
 	l.virtual, l.actual = l.virtual/l.actual*actual, actual
-	l.buffer = min(l.target.packets(), l.target.capacity) * size
+	l.buffer = min(l.target.Packets(), l.target.Capacity) * size
 	l.length = min(l.length, l.buffer)
 }
 
@@ -89,11 +90,11 @@ func (*AVQ) Stage() queue.Stage { return queue.Arrival }
 
 // Mark implements [queue.Law].
 func (l *AVQ) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verdict {
-	if now >= l.target.gauge.Next() {
-		l.target.observe(now, b)
+	if now >= l.target.Gauge.Next() {
+		l.target.Observe(now, b)
 		l.derive()
-	} else if l.length+float64(m.Size) > l.buffer && l.target.gauge.Capacity(b) > l.target.capacity {
-		l.target.capacity = l.target.gauge.Capacity(b) // the limit has been raised
+	} else if l.length+float64(m.Size) > l.buffer && l.target.Gauge.Capacity(b) > l.target.Capacity {
+		l.target.Capacity = l.target.Gauge.Capacity(b) // the limit has been raised
 		l.derive()
 	}
 	elapsed, size := float64(tick.Since(now, l.arrived)), float64(m.Size)
@@ -109,7 +110,7 @@ func (l *AVQ) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verd
 	switch {
 	case l.length+size <= l.buffer || l.length == 0:
 		l.length += size
-	case l.target.measured && b.Packets == 0:
+	case l.target.Measured && b.Packets == 0:
 		// The link may be faster than measured, and only more traffic can show it.
 		return queue.Pass
 	default:
@@ -131,7 +132,7 @@ func (l *AVQ) overloaded(b *queue.Backlog) bool {
 
 // Tune implements [queue.Tuner].
 func (l *AVQ) Tune(s queue.Settings) error {
-	if err := l.target.tune("avq", s); err != nil {
+	if err := l.target.Tune("avq", s); err != nil {
 		return err
 	}
 	l.derive()
@@ -140,7 +141,7 @@ func (l *AVQ) Tune(s queue.Settings) error {
 
 // Report implements [queue.Reporter].
 func (l *AVQ) Report(emit func(name string, value float64)) {
-	size := l.target.gauge.PacketSize()
+	size := l.target.Gauge.PacketSize()
 	emit("target", l.buffer/size)
 	emit("virtual_queue", l.length/size)
 	emit("virtual_capacity_mbps", l.virtual*8e3)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/coin"
+	"github.com/aqm/aqm/internal/setpoint"
 	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/queue"
 )
@@ -56,12 +57,12 @@ type BLUE struct {
 	threshold            float64 // in packets
 	increment, decrement float64
 	freeze               time.Duration
-	target               setpoint
+	target               setpoint.Setpoint
 }
 
 // NewBLUE returns a BLUE.
 func NewBLUE(c BLUEConfig) (*BLUE, error) {
-	if err := check.All("blue", checkSetpoint(c.Target, c.Rate),
+	if err := check.All("blue", setpoint.Check(c.Target, c.Rate),
 		check.Range("Increment", c.Increment, 0, 1),
 		check.Range("Decrement", c.Decrement, 0, 1),
 		check.Period("Freeze", c.Freeze)); err != nil {
@@ -73,9 +74,9 @@ func NewBLUE(c BLUEConfig) (*BLUE, error) {
 		increment: cmp.Or(c.Increment, 10*c.Decrement),
 		decrement: cmp.Or(c.Decrement, c.Increment/10),
 		freeze:    cmp.Or(c.Freeze, DefaultBLUEFreeze),
-		target:    newSetpoint(cmp.Or(c.Target, queue.Delay(DefaultBLUETarget)), c.Rate),
+		target:    setpoint.New(cmp.Or(c.Target, queue.Delay(DefaultBLUETarget)), c.Rate),
 	}
-	l.threshold = l.target.packets()
+	l.threshold = l.target.Packets()
 	return l, nil
 }
 
@@ -89,12 +90,12 @@ func (l *BLUE) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Ver
 
 // MarkWeighted implements [queue.Probabilistic].
 func (l *BLUE) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog, weight float64) queue.Verdict {
-	if now >= l.target.gauge.Next() {
-		l.target.observe(now, b)
-		l.threshold = l.target.packets()
+	if now >= l.target.Gauge.Next() {
+		l.target.Observe(now, b)
+		l.threshold = l.target.Packets()
 	}
 	if now > l.thaw {
-		if b.Overflowed > l.overflowed || l.target.gauge.Length(b, l.target.size) > l.threshold {
+		if b.Overflowed > l.overflowed || l.target.Length(b) > l.threshold {
 			l.raise(now)
 		} else if b.Packets == 0 {
 			l.lower(now, b)
@@ -124,8 +125,8 @@ func (l *BLUE) Probability() float64 { return l.p }
 
 // Tune implements [queue.Tuner].
 func (l *BLUE) Tune(s queue.Settings) error {
-	err := l.target.tune("blue", s)
-	l.threshold = l.target.packets()
+	err := l.target.Tune("blue", s)
+	l.threshold = l.target.Packets()
 	return err
 }
 

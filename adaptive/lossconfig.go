@@ -7,6 +7,7 @@ import (
 
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/coin"
+	"github.com/aqm/aqm/internal/setpoint"
 	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/queue"
 )
@@ -59,7 +60,7 @@ func NewDEC(c LossConfig) (*LossLaw, error) {
 }
 
 func newLossLaw(name string, c LossConfig, beta, gamma float64) (*LossLaw, error) {
-	if err := check.All(name, checkSetpoint(c.Target, c.Rate),
+	if err := check.All(name, setpoint.Check(c.Target, c.Rate),
 		check.Range("Gain", c.Gain, 0, 1e6),
 		check.Period("RTT", c.RTT),
 		check.Period("Interval", c.Interval)); err != nil {
@@ -74,7 +75,7 @@ func newLossLaw(name string, c LossConfig, beta, gamma float64) (*LossLaw, error
 		beta:    beta,
 		gamma:   cmp.Or(gamma, stableGamma(rtt)),
 		rtt:     rtt.Seconds(),
-		target:  newSetpoint(cmp.Or(c.Target, queue.Delay(DefaultLossTarget)), c.Rate),
+		target:  setpoint.New(cmp.Or(c.Target, queue.Delay(DefaultLossTarget)), c.Rate),
 		name:    name,
 	}
 	l.derive()

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/aqm/aqm/internal/coin"
+	"github.com/aqm/aqm/internal/setpoint"
 	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/queue"
 )
@@ -36,7 +37,7 @@ type LossLaw struct {
 	beta       float64 // zero if it is γ/C
 	gamma      float64
 	rtt        float64 // τ_max, in seconds
-	target     setpoint
+	target     setpoint.Setpoint
 	name       string
 }
 
@@ -70,7 +71,7 @@ func (l *LossLaw) MarkWeighted(now time.Duration, m queue.Meta, b *queue.Backlog
 func (l *LossLaw) Probability() float64 { return min(max(l.p, 0), 1) }
 
 func (l *LossLaw) measure(now time.Duration, b *queue.Backlog) {
-	l.target.observe(now, b)
+	l.target.Observe(now, b)
 	if ended := l.periods.Take(now); ended > 0 {
 		overflows := b.Overflowed - min(l.overflowed, b.Overflowed)
 		l.ratio = l.filter.Update(l.lost+overflows, l.arrived)
@@ -82,7 +83,7 @@ func (l *LossLaw) measure(now time.Duration, b *queue.Backlog) {
 	if l.arrived == 0 {
 		l.overflowed = b.Overflowed
 	}
-	l.next = min(l.periods.Next(), l.target.gauge.Next())
+	l.next = min(l.periods.Next(), l.target.Gauge.Next())
 	l.derive()
 }
 
@@ -101,22 +102,22 @@ func (l *LossLaw) idle(periods int64) {
 func (l *LossLaw) derive() {
 	// At l̄ = 0 the rule would never signal again, so under the root l̄ is at
 	// least η/(C·τ)², the loss of a single flow that fills the link.
-	root := max(math.Sqrt(l.ratio), min(1, math.Sqrt(eta)/(l.target.gauge.PacketRate()*l.rtt)))
+	root := max(math.Sqrt(l.ratio), min(1, math.Sqrt(eta)/(l.target.Gauge.PacketRate()*l.rtt)))
 	slope := l.gain() * root
-	l.offset = l.ratio - slope*l.target.packets()
-	if l.target.size.Unit() == queue.InPackets {
+	l.offset = l.ratio - slope*l.target.Packets()
+	if l.target.Size.Unit() == queue.InPackets {
 		l.perPacket, l.perByte = slope, 0
 	} else {
-		l.perPacket, l.perByte = 0, slope/l.target.gauge.PacketSize()
+		l.perPacket, l.perByte = 0, slope/l.target.Gauge.PacketSize()
 	}
 }
 
 // gain returns β.
-func (l *LossLaw) gain() float64 { return cmp.Or(l.beta, l.gamma/l.target.gauge.PacketRate()) }
+func (l *LossLaw) gain() float64 { return cmp.Or(l.beta, l.gamma/l.target.Gauge.PacketRate()) }
 
 // Tune implements [queue.Tuner].
 func (l *LossLaw) Tune(s queue.Settings) error {
-	err := l.target.tune(l.name, s)
+	err := l.target.Tune(l.name, s)
 	l.derive()
 	return err
 }
@@ -124,7 +125,7 @@ func (l *LossLaw) Tune(s queue.Settings) error {
 // Report implements [queue.Reporter].
 func (l *LossLaw) Report(emit func(name string, value float64)) {
 	emit("probability", l.Probability())
-	emit("target", l.target.packets())
+	emit("target", l.target.Packets())
 	emit("loss_ratio", l.ratio)
 	emit("beta", l.gain())
 }

@@ -3,19 +3,14 @@ package pi
 import (
 	"cmp"
 	"math"
-	"unique"
 
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/queue"
 )
 
-const (
-	// leastTarget is the shortest queue, in packets, that is derived from a delay.
-	leastTarget = 5
-	// leastLoad is the lowest probability that flows are inferred from. Gains
-	// scale with it, so without a floor the controller could never leave zero.
-	leastLoad = 0.001
-)
+// leastLoad is the lowest probability that flows are inferred from. Gains
+// scale with it, so without a floor the controller could never leave zero.
+const leastLoad = 0.001
 
 // Params are the numbers that the controller runs on.
 type Params struct {
@@ -41,14 +36,10 @@ func (l *Law) SetParams(p Params) error {
 
 // Tune implements [queue.Tuner].
 func (l *Law) Tune(s queue.Settings) error {
-	c := l.config.Value()
-	c.Target, c.Rate = cmp.Or(s.Target, l.target), cmp.Or(s.Rate, c.Rate)
-	if err := c.check(); err != nil {
+	if err := l.target.Tune("pi", s); err != nil {
 		return err
 	}
-	l.target, c.Target = c.Target, queue.Size{}
-	l.config, l.pinned = unique.Make(c), false
-	l.gauge.SetRate(c.Rate)
+	l.pinned = false
 	if s.Target.Unit() != queue.Unset {
 		l.scale = 1
 	}
@@ -59,9 +50,9 @@ func (l *Law) Tune(s queue.Settings) error {
 // derive sets the parameters from the Config, the link and the load.
 func (l *Law) derive() {
 	c := l.config.Value()
-	p := Params{Target: targetPackets(&l.gauge, l.target, l.capacity), A: c.A, B: c.B}
+	p := Params{Target: l.target.Packets(), A: c.A, B: c.B}
 	if c.A == 0 || c.B == 0 {
-		rtt, capacity := c.RTT.Seconds(), l.gauge.PacketRate()
+		rtt, capacity := c.RTT.Seconds(), l.target.Gauge.PacketRate()
 		flows := float64(c.Flows)
 		if flows == 0 {
 			flows = max(1, rtt*capacity*math.Sqrt(max(l.load, leastLoad)/2))
@@ -79,18 +70,16 @@ func (l *Law) derive() {
 	l.params = l.scaled(p)
 }
 
-// targetPackets converts a target to packets, for a queue of the given capacity.
-func targetPackets(g *queue.Gauge, target queue.Size, capacity float64) float64 {
-	if target.Unit() == queue.InTime {
-		return min(max(g.Packets(target), leastTarget), capacity/2)
-	}
-	return g.Packets(target)
-}
-
 // Report implements [queue.Reporter].
 func (l *Law) Report(emit func(name string, value float64)) {
 	emit("probability", l.p)
 	emit("target", l.params.Target)
 	emit("a", l.params.A)
 	emit("b", l.params.B)
+}
+
+// Measure returns the queue's length and capacity as the controller counts them,
+// in the packets of Params.Target.
+func (l *Law) Measure(b *queue.Backlog) (length, capacity float64) {
+	return l.target.Length(b), l.target.Gauge.Capacity(b)
 }

@@ -13,6 +13,7 @@ import (
 	"unique"
 
 	"github.com/aqm/aqm/internal/coin"
+	"github.com/aqm/aqm/internal/setpoint"
 	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/queue"
 )
@@ -31,15 +32,13 @@ type Law struct {
 	params      Params
 	previous    float64 // q_old
 	load        float64 // p averaged over a second
-	capacity    float64 // of the queue, in packets
 	scale       float64 // the product of the factors given to Rescale
 	pinned      bool    // SetParams is in charge
 	anticipates bool    // Anticipate has been called
 	lead        float64 // what it was last given
 	relief      relief
-	gauge       queue.Gauge
-	target      queue.Size
-	config      unique.Handle[Config] // without its seed and target, so that idle queues can share it
+	target      setpoint.Setpoint
+	config      unique.Handle[Config] // without its seed, target and rate, so that idle queues can share it
 }
 
 // New returns a PI controller.
@@ -49,14 +48,12 @@ func New(c Config) (*Law, error) {
 	}
 	c.RTT, c.Hz = cmp.Or(c.RTT, DefaultRTT), cmp.Or(c.Hz, DefaultHz)
 	l := &Law{
-		samples:  tick.New(time.Duration(float64(time.Second) / c.Hz)),
-		coin:     coin.NewUpTo(c.Seed, c.ECN, c.MaxMark),
-		capacity: queue.MaxPackets,
-		scale:    1,
-		target:   cmp.Or(c.Target, queue.Delay(DefaultTarget)),
-		gauge:    queue.NewGauge(c.Rate),
+		samples: tick.New(time.Duration(float64(time.Second) / c.Hz)),
+		coin:    coin.NewUpTo(c.Seed, c.ECN, c.MaxMark),
+		scale:   1,
+		target:  setpoint.New(cmp.Or(c.Target, queue.Delay(DefaultTarget)), c.Rate),
 	}
-	c.Seed, c.Target = 0, queue.Size{}
+	c.Seed, c.Target, c.Rate = 0, queue.Size{}, 0
 	l.config = unique.Make(c)
 	l.derive()
 	return l, nil
@@ -87,8 +84,8 @@ func (l *Law) Probability() float64 { return l.p }
 // sample runs every step that is due. Steps that were missed all see the present
 // length, so those after the first add the same amount.
 func (l *Law) sample(now time.Duration, b *queue.Backlog) {
-	if l.gauge.Observe(now, b) && !l.pinned {
-		l.capacity = l.gauge.Capacity(b)
+	if l.target.Gauge.Observe(now, b) && !l.pinned {
+		l.target.Capacity = l.target.Gauge.Capacity(b)
 		l.derive()
 	}
 	steps := float64(l.samples.Take(now))
@@ -96,7 +93,7 @@ func (l *Law) sample(now time.Duration, b *queue.Backlog) {
 		return
 	}
 	k := &l.params
-	length := l.anticipated(l.gauge.Length(b, l.target))
+	length := l.anticipated(l.target.Length(b))
 	l.p = clamp(l.p + k.A*(length-k.Target) - k.B*(l.previous-k.Target))
 	l.p = clamp(l.p + (steps-1)*(k.A-k.B)*(length-k.Target))
 	if c := l.config.Value(); c.Flows != 0 && c.A == 0 && c.B == 0 && !l.pinned {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/coin"
+	"github.com/aqm/aqm/internal/setpoint"
 	"github.com/aqm/aqm/internal/tick"
 	"github.com/aqm/aqm/queue"
 )
@@ -39,12 +40,11 @@ type REMConfig struct {
 
 func (c *REMConfig) check() error {
 	return check.All("rem",
-		check.Field("Target", c.Target.CheckPositive()),
+		setpoint.Check(c.Target, c.Rate),
 		check.Optional("Phi", c.Phi, 1.000001, 1000),
 		check.Range("Gamma", c.Gamma, 0, 1000),
 		check.Range("Alpha", c.Alpha, 0, 1000),
-		check.Period("Interval", c.Interval),
-		check.Optional("Rate", c.Rate, queue.Bit, queue.MaxRate))
+		check.Period("Interval", c.Interval))
 }
 
 // REM is Random Exponential Marking, from Athuraliya, Low, Li and Yin, "REM:
@@ -60,13 +60,12 @@ type REM struct {
 	updates tick.Ticker
 	coin    coin.Coin
 
-	price    float64
-	logPhi   float64
-	previous float64 // q_old
-	relief   relief
-	capacity float64 // of the queue, in packets
-	gauge    queue.Gauge
-	config   REMConfig
+	price        float64
+	logPhi       float64
+	previous     float64 // q_old
+	relief       relief
+	gamma, alpha float64
+	target       setpoint.Setpoint
 }
 
 // NewREM returns a REM.
@@ -74,15 +73,13 @@ func NewREM(c REMConfig) (*REM, error) {
 	if err := c.check(); err != nil {
 		return nil, err
 	}
-	c.Target, c.Interval = cmp.Or(c.Target, queue.Delay(DefaultTarget)), cmp.Or(c.Interval, DefaultREMInterval)
-	c.Gamma, c.Alpha = cmp.Or(c.Gamma, DefaultREMGamma), cmp.Or(c.Alpha, DefaultREMAlpha)
 	return &REM{
-		updates:  tick.New(c.Interval),
-		coin:     coin.New(c.Seed, c.ECN),
-		logPhi:   math.Log(cmp.Or(c.Phi, DefaultREMPhi)),
-		capacity: queue.MaxPackets,
-		gauge:    queue.NewGauge(c.Rate),
-		config:   c,
+		updates: tick.New(cmp.Or(c.Interval, DefaultREMInterval)),
+		coin:    coin.New(c.Seed, c.ECN),
+		logPhi:  math.Log(cmp.Or(c.Phi, DefaultREMPhi)),
+		gamma:   cmp.Or(c.Gamma, DefaultREMGamma),
+		alpha:   cmp.Or(c.Alpha, DefaultREMAlpha),
+		target:  setpoint.New(cmp.Or(c.Target, queue.Delay(DefaultTarget)), c.Rate),
 	}, nil
 }
 
@@ -111,39 +108,24 @@ func (l *REM) Probability() float64 { return l.p }
 // update runs every step that is due; those that were missed see the present
 // length.
 func (l *REM) update(now time.Duration, b *queue.Backlog) {
-	if l.gauge.Observe(now, b) {
-		l.capacity = l.gauge.Capacity(b)
-	}
-	c := &l.config
+	l.target.Observe(now, b)
 	steps := float64(l.updates.Take(now))
-	length := l.gauge.Length(b, c.Target)
+	length := l.target.Length(b)
 	if steps > 0 {
-		l.price += c.Gamma * (steps*c.Alpha*(length-l.target()) + length - l.previous)
+		l.price += l.gamma * (steps*l.alpha*(length-l.target.Packets()) + length - l.previous)
 		l.price = min(max(l.price, 0), -math.Log(remSpared)/l.logPhi)
-		l.price *= l.relief.factor(steps*c.Interval.Seconds(), b.Packets == 0)
+		l.price *= l.relief.factor(steps*l.updates.Period().Seconds(), b.Packets == 0)
 		l.p = -math.Expm1(-l.price * l.logPhi)
 	}
 	l.previous = length
 }
 
-// target returns q_ref in packets.
-func (l *REM) target() float64 { return targetPackets(&l.gauge, l.config.Target, l.capacity) }
-
 // Tune implements [queue.Tuner].
-func (l *REM) Tune(s queue.Settings) error {
-	c := l.config
-	c.Target, c.Rate = cmp.Or(s.Target, c.Target), cmp.Or(s.Rate, c.Rate)
-	if err := c.check(); err != nil {
-		return err
-	}
-	l.config = c
-	l.gauge.SetRate(c.Rate)
-	return nil
-}
+func (l *REM) Tune(s queue.Settings) error { return l.target.Tune("rem", s) }
 
 // Report implements [queue.Reporter].
 func (l *REM) Report(emit func(name string, value float64)) {
 	emit("probability", l.p)
-	emit("target", l.target())
+	emit("target", l.target.Packets())
 	emit("price", l.price)
 }

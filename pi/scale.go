@@ -30,5 +30,5 @@ func (l *Law) scaled(p Params) Params {
 func (l *Law) Loop(b *queue.Backlog) (length, target float64, timeConstant time.Duration) {
 	k := &l.params
 	zero := 2 * l.config.Value().Hz * (k.A - k.B) / (k.A + k.B)
-	return l.gauge.Length(b, l.target), k.Target, tick.Period(4 / zero)
+	return l.target.Length(b), k.Target, tick.Period(4 / zero)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/aqm/aqm/internal/check"
 	"github.com/aqm/aqm/internal/coin"
+	"github.com/aqm/aqm/internal/setpoint"
 	"github.com/aqm/aqm/queue"
 )
 
@@ -51,7 +52,7 @@ type Stabilized struct {
 // NewStabilized returns an SRED law.
 func NewStabilized(c StabilizedConfig) (*Stabilized, error) {
 	if err := check.All("sred",
-		checkStabilized(c.Target, c.Rate),
+		setpoint.Check(c.Target, c.Rate),
 		check.Optional("MaxP", c.MaxP, 0, 1),
 		check.Optional("Zombies", c.Zombies, 1, maxZombies),
 	); err != nil {
@@ -69,10 +70,6 @@ func NewStabilized(c StabilizedConfig) (*Stabilized, error) {
 	s.coin = coin.New(s.flows.random.Uint64(), c.ECN)
 	s.placeStep(&queue.Backlog{Limit: queue.DefaultLimit})
 	return s, nil
-}
-
-func checkStabilized(target queue.Size, rate queue.Rate) error {
-	return cmp.Or(check.Field("Target", target.CheckPositive()), check.Optional("Rate", rate, queue.Bit, queue.MaxRate))
 }
 
 func (s *Stabilized) placeStep(b *queue.Backlog) {
@@ -126,7 +123,7 @@ func (s *Stabilized) Probability() float64 {
 
 // Tune implements [queue.Tuner].
 func (s *Stabilized) Tune(settings queue.Settings) error {
-	if err := check.All("sred", checkStabilized(settings.Target, settings.Rate)); err != nil {
+	if err := check.All("sred", setpoint.Check(settings.Target, settings.Rate)); err != nil {
 		return err
 	}
 	s.gauge.SetRate(settings.Rate)
