@@ -5,7 +5,6 @@ import (
 	"io/fs"
 	"math"
 	"net"
-	"sync"
 	"syscall"
 
 	"github.com/aqm/aqm/bandwidth/internal/exchange"
@@ -117,8 +116,6 @@ func (c *Conn) receiveTo(dst io.ReaderFrom, src *net.TCPConn, ready func() (int,
 	return received, nil
 }
 
-var copyBuffers = sync.Pool{New: func() any { return new([32 << 10]byte) }}
-
 // copyWhenReady is for a paced connection, to which the kernel cannot do the copying. It
 // has a buffer only while src has bytes, and leaves the end to a plain Read.
 func copyWhenReady(dst *Conn, src *io.LimitedReader, ready func() (int, error)) (copied int64, err error) {
@@ -129,9 +126,7 @@ func copyWhenReady(dst *Conn, src *io.LimitedReader, ready func() (int, error)) 
 			return copied, err
 		}
 		part.N = int64(want)
-		buffer := copyBuffers.Get().(*[32 << 10]byte)
-		n, err := io.CopyBuffer(struct{ io.Writer }{dst}, part, buffer[:])
-		copyBuffers.Put(buffer)
+		n, err := exchange.Copy(struct{ io.Writer }{dst}, part)
 		copied += n
 		if n == 0 || err != nil {
 			return copied, err

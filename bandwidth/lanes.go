@@ -8,6 +8,7 @@ import (
 	"github.com/aqm/aqm/fair"
 	"github.com/aqm/aqm/internal/agenda"
 	"github.com/aqm/aqm/internal/preset"
+	"github.com/aqm/aqm/internal/sched"
 	"github.com/aqm/aqm/internal/share"
 	"github.com/aqm/aqm/internal/tree"
 	"github.com/aqm/aqm/internal/udp"
@@ -19,8 +20,7 @@ const (
 	// All lanes together hold what the default discipline does. One may hold no more than is
 	// still free (Choudhury and Hahne, "Dynamic Queue Length Thresholds"), so there is always
 	// room for a light one. Its own limit is lower, since its queue knows better what to drop.
-	allPackets, allBytes   = 65536, 32 << 20
-	lanePackets, laneBytes = allPackets / 3, allBytes / 3
+	lanePackets, laneBytes = preset.Packets / 3, preset.Bytes / 3
 	// Datagrams that were granted at once share one FIFO, which has no law, up to mostPassed.
 	mostPassed = 64
 	// mostBusy bounds the lanes that hold datagrams, since each one's queue takes about 3 KB.
@@ -77,7 +77,7 @@ func newLanes(l *Limiter, way int, owner router) (*lanes, *link.Link[*link.Datag
 		return q
 	}
 	q := &lanes{
-		Queue: fifo(allPackets), router: owner, way: way, turns: l.ways[way], allOnTrial: &l.onTrial[way],
+		Queue: fifo(preset.Packets), router: owner, way: way, turns: l.ways[way], allOnTrial: &l.onTrial[way],
 		busy: map[*lane]struct{}{}, strangers: strangers{Queue: fifo(lanePackets)},
 	}
 	carrier, _ := link.New(q, link.Config{}) // it is valid
@@ -171,7 +171,7 @@ func (q *lanes) drop(now time.Duration, l *lane, d *link.Datagram, m queue.Meta,
 
 // store queues a datagram in its lane.
 func (q *lanes) store(now time.Duration, l *lane, d *link.Datagram, m queue.Meta) queue.Verdict {
-	tooLong := int(l.queued.Load()) >= allPackets-q.packets || l.bytes+int(m.Size) > allBytes-q.bytes
+	tooLong := int(l.queued.Load()) >= preset.Packets-q.packets || l.bytes+int(m.Size) > preset.Bytes-q.bytes
 	tooMany := l.fq == nil && len(q.busy) >= mostBusy
 	if tooLong || tooMany {
 		return q.drop(now, l, d, m, queue.Overflow)
@@ -324,13 +324,8 @@ func (q *lanes) next(now time.Duration, into *item) bool {
 	return false
 }
 
-func (q *lanes) EnqueueBatch(now time.Duration, items []item) (kept int) {
-	for _, it := range items {
-		if q.Enqueue(now, it.Value, it.Meta) != queue.Drop {
-			kept++
-		}
-	}
-	return kept
+func (q *lanes) EnqueueBatch(now time.Duration, items []item) int {
+	return sched.EnqueueEach(q, now, items)
 }
 
 func (q *lanes) DequeueBatch(now time.Duration, items []item) int {

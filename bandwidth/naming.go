@@ -54,16 +54,12 @@ func (c *Conn) ensureNamed() {
 // clientOf names a new connection's client, by Config.Client unless that is nil.
 func clientOf(conn net.Conn, client func(net.Conn) string) string {
 	if client == nil {
-		return remoteHost(conn)
+		return hostName(conn.RemoteAddr())
 	}
 	return client(conn)
 }
 
-// remoteHost returns conn's remote address without the port.
-func remoteHost(conn net.Conn) string {
-	return hostName(conn.RemoteAddr())
-}
-
+// hostName returns an address without its port.
 func hostName(addr net.Addr) string {
 	if addr == nil {
 		return ""

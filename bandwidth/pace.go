@@ -21,7 +21,7 @@ type pace struct {
 	onDepart func(total uint64, waited time.Duration)
 	clock    shaper.Bucket
 	pacing   bool // only the clock keeps the lane waiting, so time that it loses is made up
-	free     bool // only the ceiling holds
+	free     bool // only the ceiling holds, whatever the Driver says
 	held     bool // the lane waits for the clock or the window
 }
 
@@ -35,6 +35,13 @@ func (p *pace) SetGrace(d time.Duration) { p.change(func() { p.grace = d }) }
 
 func (p *pace) OnDepart(f func(total uint64, waited time.Duration)) {
 	p.change(func() { p.onDepart, p.window = f, shaper.Window{} })
+}
+
+// setFree needs the station's lock too, so either lock will do to read free.
+func (p *pace) setFree(free bool) {
+	if free != p.free {
+		p.change(func() { p.free = free })
+	}
 }
 
 func (p *pace) change(set func()) {

@@ -12,10 +12,10 @@ const firstBytes, mostPaced = 8 << 10, 1 << 14
 
 // A packetPath is the path of a party under Config.Auto. Its station's lock guards it.
 type packetPath struct {
+	pace                    // it holds the lane only once there is a driver
 	name   string           // for Paths
 	driver *autorate.Driver // nil if there is nobody to probe
-	free   bool             // it is let go, whatever the Driver says
-	retry  time.Duration    // when that ends
+	retry  time.Duration    // when it is no longer free
 
 	unheard bool // it stays free until a ping has been answered
 	// A tunnel counts a peer's upload in each tick.
@@ -34,7 +34,7 @@ func (s *station) needsPace(r *remote, bytes int) bool {
 		return r.written == firstBytes && len(s.paced) < mostPaced
 	}
 	if path.free && !path.unheard && s.clock >= path.retry {
-		r.party.setFree(false)
+		path.setFree(false)
 	}
 	return path.driver == nil && !path.free
 }
@@ -42,7 +42,7 @@ func (s *station) needsPace(r *remote, bytes int) bool {
 // pathOf returns a party's path, and makes it with that name if need be.
 func (s *station) pathOf(p *party, name string) *packetPath {
 	if p.path == nil {
-		p.path = &packetPath{name: name}
+		p.path = &packetPath{name: name, pace: pace{lane: &p.lanes[writing], ceiling: s.config.AutoCeiling}}
 		s.paced[p] = struct{}{}
 	}
 	return p.path
@@ -50,26 +50,18 @@ func (s *station) pathOf(p *party, name string) *packetPath {
 
 // pace starts to find the rate of a party's path, with probes of so many bytes of headers.
 func (s *station) pace(p *party, name string, headers int, send func(probe []byte)) {
-	paced := &pace{lane: &p.lanes[writing], ceiling: s.config.AutoCeiling}
-	s.pathOf(p, name).driver, _ = autorate.Drive(paced, autorate.DriverConfig{ // SetConfig has checked the bounds
+	path := s.pathOf(p, name)
+	path.driver, _ = autorate.Drive(&path.pace, autorate.DriverConfig{ // SetConfig has checked the bounds
 		Config: s.config.bounds(), Key: []byte(s.config.ProbeKey), Headers: headers, Send: send,
 	})
-	paced.lane.pace.Store(paced)
+	path.lane.pace.Store(&path.pace)
 }
 
 // letGo leaves a party's path unpaced for at least a whole tick. Its Driver goes on, so that
 // it still knows the delay of the empty path afterwards.
 func (s *station) letGo(p *party) {
 	p.path.retry = s.clock + 2*stationTick
-	p.setFree(true)
-}
-
-func (p *party) setFree(free bool) {
-	paced := p.lanes[writing].pace.Load()
-	if paced != nil && free != p.path.free {
-		paced.change(func() { paced.free = free })
-	}
-	p.path.free = free
+	p.path.setFree(true)
 }
 
 // driverOf returns the Driver of an address's path, or nil.

@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/aqm/aqm/autorate"
+	"github.com/aqm/aqm/internal/shaper"
 	"github.com/aqm/aqm/internal/udp"
 	"github.com/aqm/aqm/link"
 	"github.com/aqm/aqm/packet"
@@ -19,8 +20,8 @@ const (
 	pingHeaders = 8 + 40 + 80
 	// A ping's delay includes any queue on the way back, and holding a peer's packets would
 	// shorten that too, by stalling its upload. So a peer is not paced while it sends over
-	// bulkUpload in a tick. Packets of up to lightPacket, as of a call, do not count.
-	bulkUpload, lightPacket = 32 << 10, 300
+	// bulkUpload in a tick. Light packets, as of a call, do not count.
+	bulkUpload = 32 << 10
 	// writeBatch packets that have had to wait are written to a device together. Each has a
 	// buffer for the largest, in which the device may join others to it, after writeOffset
 	// bytes for a header of its own.
@@ -177,7 +178,7 @@ func (t *tunnel) startPings(source, destination netip.Addr) {
 		_ = t.ways[writing].inject(ping, nil) // it fails once the device is closed
 	})
 	p.path.unheard = true
-	p.setFree(true)
+	p.path.setFree(true)
 }
 
 // receive takes packets from peers. It writes each client's run of them at once if that
@@ -216,13 +217,13 @@ func (t *tunnel) receive(bufs [][]byte, offset int) (int, error) {
 	return len(bufs), nil
 }
 
-// runOf returns the leading packets that have one source and are no echoes.
+// runOf returns the first packet, and those after it that have its source and are no echoes.
 func runOf(bufs [][]byte, offset int) (source netip.Addr, run [][]byte) {
 	source, _ = endsOfPacket(bufs[0][offset:])
-	for i, buf := range bufs {
-		from, _ := endsOfPacket(buf[offset:])
-		_, _, echo := echoOf(buf[offset:])
-		if i > 0 && (from != source || echo) {
+	for i := 1; i < len(bufs); i++ {
+		from, _ := endsOfPacket(bufs[i][offset:])
+		_, _, echo := echoOf(bufs[i][offset:])
+		if from != source || echo {
 			return source, bufs[:i]
 		}
 	}
@@ -234,7 +235,7 @@ func weigh(bufs [][]byte, offset int) (bytes, bulk int) {
 	for _, buf := range bufs {
 		size := len(buf) - offset
 		bytes += size
-		if size > lightPacket {
+		if size > shaper.LightPacket {
 			bulk += size
 		}
 	}

@@ -80,15 +80,8 @@ func (b *bare) ReadFrom(r io.Reader) (int64, error) {
 	if w, ok := b.w.(io.ReaderFrom); ok {
 		return w.ReadFrom(r)
 	}
-	buffer := buffers.Get().(*[copySize]byte)
-	defer buffers.Put(buffer)
-	return io.CopyBuffer(b.w, r, buffer[:])
+	return exchange.Copy(b.w, r)
 }
-
-// copySize is that of io.Copy, which would allocate a buffer for each turn.
-const copySize = 32 << 10
-
-var buffers = sync.Pool{New: func() any { return new([copySize]byte) }}
 
 func (b *bare) SetReadDeadline(t time.Time) error {
 	return http.NewResponseController(b.w).SetReadDeadline(t)

@@ -12,9 +12,12 @@ import (
 // NewFlowWait is how long a crowd of new flows or peers may wait.
 const NewFlowWait = codel.DefaultInterval
 
-// Limits are those of auto, and of a scheduler that may hold it. 32 MB is 250 ms of a
-// gigabit, and the packets let thousands of peers queue a few each.
-var Limits = queue.Limits{Limit: queue.Packets(65536), ByteLimit: 32 << 20}
+// Packets and Bytes are the Limits. 32 MB is 250 ms of a gigabit, and the packets let
+// thousands of peers queue a few each.
+const Packets, Bytes = 65536, 32 << 20
+
+// Limits are those of auto, and of a scheduler that may hold it.
+var Limits = queue.Limits{Limit: queue.Packets(Packets), ByteLimit: Bytes}
 
 // Auto returns the Config of one FQ under auto.
 func Auto() fair.FQConfig {

@@ -1,8 +1,8 @@
 package shaper
 
-// A light packet is one of at most this many bytes: an acknowledgement, a ping, or
+// LightPacket is the most bytes of a light packet: an acknowledgement, a ping, or
 // a frame of speech or of a game.
-const light = 300
+const LightPacket = 300
 
 // overdraft is how many bytes may pass a closed Window.
 const overdraft = 6000
@@ -37,7 +37,7 @@ func (w *Window) Open() bool { return !w.full() || w.passes > 0 }
 
 // Arrive notes a packet that has been queued.
 func (w *Window) Arrive(bytes uint32) {
-	if w.full() && bytes <= light && w.overdrawn < overdraft {
+	if w.full() && bytes <= LightPacket && w.overdrawn < overdraft {
 		w.passes++
 	}
 }
@@ -47,7 +47,7 @@ func (w *Window) Depart(size uint32, cost uint64) {
 	switch {
 	case !w.full():
 		w.passes, w.overdrawn = 0, 0
-	case size > light || w.overdrawn+cost >= overdraft:
+	case size > LightPacket || w.overdrawn+cost >= overdraft:
 		w.passes, w.overdrawn = 0, overdraft
 	default:
 		w.passes, w.overdrawn = w.passes-1, w.overdrawn+cost

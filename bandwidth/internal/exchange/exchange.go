@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"sync"
 	"time"
 )
 
@@ -36,3 +37,16 @@ func (Base) RemoteAddr() net.Addr { return nil }
 
 // SetDeadline does nothing, since an http.ResponseController has no such call.
 func (Base) SetDeadline(time.Time) error { return nil }
+
+// copySize is that of io.Copy's buffer.
+const copySize = 32 << 10
+
+var buffers = sync.Pool{New: func() any { return new([copySize]byte) }}
+
+// Copy is io.Copy for a caller that copies each turn by itself, and so must not allocate a
+// buffer every time.
+func Copy(dst io.Writer, src io.Reader) (int64, error) {
+	buffer := buffers.Get().(*[copySize]byte)
+	defer buffers.Put(buffer)
+	return io.CopyBuffer(dst, src, buffer[:])
+}
