@@ -43,8 +43,6 @@ type Datagram struct {
 	// the last perhaps shorter. It is read from a socket with UDP_GRO set. Send
 	// joins neighbours that have the same Segment into one GSO write.
 	Segment int
-	// Truncated says that the datagram that was read did not fit in Data.
-	Truncated bool
 }
 
 // SetECN replaces the ECN bits of Class.

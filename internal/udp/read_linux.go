@@ -56,7 +56,7 @@ func (s *Socket) read(batch []Datagram) (int, error) {
 	}
 	for i, h := range r.headers[:r.count] {
 		d := &batch[i]
-		*d = Datagram{Data: d.Data[:h.received], Control: d.Control[:0], Truncated: h.Flags&unix.MSG_TRUNC != 0}
+		*d = Datagram{Data: d.Data[:h.received], Control: d.Control[:0]}
 		d.Addr = r.decode(&r.slots[i].name)
 		d.ParseReceived(r.slots[i].control[:h.Controllen])
 	}

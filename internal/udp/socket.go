@@ -72,9 +72,6 @@ func (s *Socket) HearsICMP() bool { return s.peer.IsValid() || s.options.Load().
 // IsIPv4 reports whether the socket is for IPv4 alone.
 func (s *Socket) IsIPv4() bool { return s.ipv4 }
 
-// Class returns the class that the socket is set to give datagrams to addr.
-func (s *Socket) Class(addr netip.Addr) uint8 { return s.options.Load().class(addr) }
-
 func (o *options) class(addr netip.Addr) uint8 {
 	if addr.Is4() {
 		return o.class4

@@ -61,7 +61,7 @@ func TestWriteNamesTheDatagramThatFailed(t *testing.T) {
 	n, err := s.WriteBatch([]Datagram{{Addr: self, Data: []byte("longer")}, {Addr: self, Data: make([]byte, MaxPayload)}, {Addr: self}})
 	assert.Equal(t, 1, n)
 	assert.ErrorIs(t, err, unix.EMSGSIZE)
-	assert.Equal(t, []Datagram{{Addr: self, Data: []byte("long"), Truncated: true}}, read(t, s, 1))
+	assert.Equal(t, []Datagram{{Addr: self, Data: []byte("long")}}, read(t, s, 1))
 }
 
 func FuzzControl(f *testing.F) {

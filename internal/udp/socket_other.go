@@ -41,8 +41,7 @@ func (s *Socket) read(batch []Datagram) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	// The flag differs between systems, so a full buffer counts as too small.
-	*d = Datagram{Data: data[:n], Addr: Unmap(from), Control: control[:controlN], Truncated: n == len(data) && n < MaxPayload}
+	*d = Datagram{Data: data[:n], Addr: Unmap(from), Control: control[:controlN]}
 	return 1, nil
 }
 
