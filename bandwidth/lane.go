@@ -32,8 +32,8 @@ type lane struct {
 
 	inDue, inIdle agenda.Ticket
 	asking        bool // it is in line for a grant
-	known         bool // it is no stranger
-	onTrial       bool // it is a stranger that has been let into line
+	known         bool // it is no newcomer
+	onTrial       bool // it is a newcomer that has been let into line
 	notified      bool // the lock of the inbox guards it
 }
 
@@ -98,8 +98,8 @@ func (l *lane) pass(bytes int) bool {
 	return true
 }
 
-// stranger reports whether the lane's client has no plan, and has never had a turn.
-func (l *lane) stranger() bool {
+// newcomer reports whether the lane's client has no plan, and has never had a turn.
+func (l *lane) newcomer() bool {
 	limiter, way := l.seat.limiter, l.lanes.way
 	if l.known {
 		return false

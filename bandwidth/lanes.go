@@ -43,7 +43,7 @@ var _ udp.Owner = (*lanes)(nil)
 // turn does so in that client's lane, under the default discipline.
 //
 // Forged addresses would each be a client, and take the link between them. So no more
-// strangers are in line for a grant than others are, and the rest wait in one FIFO.
+// newcomers are in line for a grant than others are, and the rest wait in one FIFO.
 type lanes struct {
 	// The FIFO of datagrams that were granted at once. Only the methods that a Link
 	// needs for its traffic see the rest.
@@ -63,7 +63,7 @@ type lanes struct {
 	idle           agenda.Agenda[*lane] // those with an empty fq, by when it became so
 	packets, bytes int                  // in all lanes
 
-	strangers  strangers
+	newcomers  newcomers
 	onTrial    int           // lanes
 	allOnTrial *atomic.Int32 // at all the Limiter's stations
 	one        [1]item
@@ -78,7 +78,7 @@ func newLanes(l *Limiter, way int, owner router) (*lanes, *link.Link[*link.Datag
 	}
 	q := &lanes{
 		Queue: fifo(preset.Packets), router: owner, way: way, turns: l.ways[way], allOnTrial: &l.onTrial[way],
-		busy: map[*lane]struct{}{}, strangers: strangers{Queue: fifo(lanePackets)},
+		busy: map[*lane]struct{}{}, newcomers: newcomers{Queue: fifo(lanePackets)},
 	}
 	carrier, _ := link.New(q, link.Config{}) // it is valid
 	carrier.OnDrop(func(d *link.Datagram, _ queue.Meta, _ queue.Reason) {
@@ -106,14 +106,14 @@ func (q *lanes) OnWake(f func()) { q.inbox.wake = f }
 func (q *lanes) OnDrop(f func(*link.Datagram, queue.Meta, queue.Reason)) {
 	q.onDrop = f
 	q.Queue.OnDrop(f)
-	q.strangers.OnDrop(f)
+	q.newcomers.OnDrop(f)
 }
 
-func (q *lanes) Len() int { return q.Queue.Len() + q.packets + q.strangers.Len() }
+func (q *lanes) Len() int { return q.Queue.Len() + q.packets + q.newcomers.Len() }
 
 func (q *lanes) Ready(now time.Duration) time.Duration {
 	switch {
-	case q.Queue.Len() > 0 || q.inbox.filled.Load() || q.strangers.Len() > 0 && q.onTrial == 0:
+	case q.Queue.Len() > 0 || q.inbox.filled.Load() || q.newcomers.Len() > 0 && q.onTrial == 0:
 		return now
 	case q.due.Len() > 0:
 		return max(now, time.Duration(q.due.FirstKey()))
@@ -128,8 +128,8 @@ func (q *lanes) Enqueue(now time.Duration, d *link.Datagram, m queue.Meta) queue
 		return q.Queue.Enqueue(now, d, m)
 	}
 	if l.queued.Load() == 0 && !l.onTrial {
-		if !l.known && (q.strangers.Len() > 0 || !q.hasTrial()) && l.stranger() {
-			return q.strangers.join(now, d, m)
+		if !l.known && (q.newcomers.Len() > 0 || !q.hasTrial()) && l.newcomer() {
+			return q.newcomers.join(now, d, m)
 		}
 		size := int(m.Size)
 		if l.fund(now, size, size) != nil && l.credit <= 0 {
@@ -155,12 +155,12 @@ func (q *lanes) mayPass(now time.Duration, l *lane, m queue.Meta) bool {
 	return room && !judged && l.pace.Load() == nil
 }
 
-// hasTrial reports whether one more stranger may be in line for a grant.
+// hasTrial reports whether one more newcomer may be in line for a grant.
 func (q *lanes) hasTrial() bool {
 	return q.onTrial == 0 || int(q.allOnTrial.Load()) < q.othersWaiting()
 }
 
-// othersWaiting returns how many flows that are no strangers' are in line for a grant.
+// othersWaiting returns how many flows that are no newcomers' are in line for a grant.
 func (q *lanes) othersWaiting() int { return q.turns.Usage().Waiting - int(q.allOnTrial.Load()) }
 
 func (q *lanes) drop(now time.Duration, l *lane, d *link.Datagram, m queue.Meta, why queue.Reason) queue.Verdict {
@@ -233,7 +233,7 @@ func (q *lanes) attend(now time.Duration, l *lane) {
 		q.flush(now, l)
 	}
 	queued := l.queued.Load() > 0
-	q.setTrial(l, l.asking && queued && l.stranger())
+	q.setTrial(l, l.asking && queued && l.newcomer())
 	opens := l.pace.Load().opens(now, queued && l.credit > 0)
 	if opens == queue.Never {
 		q.due.Remove(&l.inDue)
@@ -281,10 +281,10 @@ func (q *lanes) readInbox(now time.Duration) {
 	}
 }
 
-// admitStrangers moves datagrams from the line of strangers to their lanes.
-func (q *lanes) admitStrangers(now time.Duration) {
-	for q.strangers.Len() > 0 && q.hasTrial() {
-		it, late := q.strangers.next(now)
+// admitNewcomers moves datagrams from the line of newcomers to their lanes.
+func (q *lanes) admitNewcomers(now time.Duration) {
+	for q.newcomers.Len() > 0 && q.hasTrial() {
+		it, late := q.newcomers.next(now)
 		if late && q.othersWaiting() > 0 {
 			q.onDrop(it.Value, it.Meta, queue.Congestion)
 		} else {
@@ -305,7 +305,7 @@ func (q *lanes) Dequeue(now time.Duration) (*link.Datagram, queue.Meta, bool) {
 // next takes a datagram from the lanes. Those that are due take one each in turn.
 func (q *lanes) next(now time.Duration, into *item) bool {
 	q.readInbox(now)
-	q.admitStrangers(now)
+	q.admitNewcomers(now)
 	for q.due.Due(int64(now)) {
 		l := q.due.First()
 		q.due.Remove(&l.inDue)
@@ -338,7 +338,7 @@ func (q *lanes) DequeueBatch(now time.Duration, items []item) int {
 
 func (q *lanes) Flush(now time.Duration) {
 	q.Queue.Flush(now)
-	q.strangers.Flush(now)
+	q.newcomers.Flush(now)
 	for l := range q.busy {
 		q.flush(now, l)
 		q.attend(now, l)

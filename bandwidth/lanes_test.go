@@ -61,8 +61,8 @@ func TestDatagramsFollowPlansAsTheyChange(t *testing.T) {
 	})
 }
 
-// Every packet of the flood has a new address. The strangers together count for as many as the others.
-func TestAFloodOfStrangersLeavesOthersHalf(t *testing.T) {
+// Every packet of the flood has a new address. The newcomers together count for as many as the others.
+func TestAFloodOfNewcomersLeavesOthersHalf(t *testing.T) {
 	eachCarrier(t, 10*queue.Mbit, func(r *rig, c *carrier, from bool) {
 		bulk, light := r.offer(c, host(1), from, 1250, 10*queue.Mbit), r.offer(c, host(2), from, 100, 40*queue.Kbit)
 		time.Sleep(100 * ms)
@@ -81,7 +81,7 @@ func TestAFloodOfStrangersLeavesOthersHalf(t *testing.T) {
 	})
 }
 
-func TestASecondFloodedSocketAddsOnlyOneStranger(t *testing.T) {
+func TestASecondFloodedSocketAddsOnlyOneNewcomer(t *testing.T) {
 	simulate(t, bandwidth.Config{Write: 9 * queue.Mbit}, func(r *rig) {
 		sockets, next := []*carrier{r.socket(), r.socket()}, 1000
 		stream := r.download("ann", 1, 32<<10)

@@ -19,7 +19,7 @@ func (q *FQ[T]) join(now time.Duration, f *sched.Queue, rivals *sched.Level) {
 		return
 	}
 	f.Unknown = false
-	rivals.JoinStranger(now, f)
+	rivals.JoinNewcomer(now, f)
 	if q.floodWait > 0 {
 		q.thin(now, rivals)
 	}

@@ -15,7 +15,7 @@ const (
 
 // ghosts remember keys that have lately lost their state, in 128 KB. A flood takes
 // over an idle flow's or peer's within milliseconds, and one that began among them
-// would otherwise be a stranger with every packet. One ghost overwrites another.
+// would otherwise be a newcomer with every packet. One ghost overwrites another.
 type ghosts struct {
 	slots *[1 << ghostBits]uint32 // nil until there is a ghost
 	salt  uint64

@@ -31,11 +31,11 @@ func (l *Level) Leave(q *Queue) {
 }
 
 // Fattest returns the queue of the greatest bulk. Own, which may be nil, counts
-// an arrival of the given bulk and wins a tie. The strangers that wait count as
+// an arrival of the given bulk and wins a tie. The newcomers that wait count as
 // one queue, for which the oldest stands.
 func (l *Level) Fattest(own *Queue, arrival int64) *Queue {
 	q := l.fattest(own, arrival)
-	if oldest := l.strangers.oldest(); l.strangers.len > allowance && l.strangers.len > q.Backlog.Packets {
+	if oldest := l.newcomers.oldest(); l.newcomers.len > allowance && l.newcomers.len > q.Backlog.Packets {
 		return oldest
 	}
 	return q

@@ -7,7 +7,7 @@ import (
 	"github.com/aqm/aqm/internal/shaper"
 )
 
-// newPeers are to peers what strangers are to flows. Each has a share like any other
+// newPeers are to peers what newcomers are to flows. Each has a share like any other
 // peer, so enough of them would leave the rest nothing. Once they are an allowance
 // ahead they wait in a line before the tree, and their first packets get half of what
 // the guarantees leave while others want it.

@@ -12,9 +12,9 @@ type Queue struct {
 	prev, next *Queue
 	Deficit    int64 // bytes left of this turn
 	Quantum    int64 // bytes for each turn
-	probation  uint8 // turns left that count as the strangers'
+	probation  uint8 // turns left that count as the newcomers'
 	Unknown    bool  // its key is new, and it has yet to join a Round
-	Regular    bool  // it is no stranger, and so its Table keeps it for Memory
+	Regular    bool  // it is no newcomer, and so its Table keeps it for Memory
 
 	Packets FIFO      // of a flow
 	Law     queue.Law // of a flow; may be nil

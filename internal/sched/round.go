@@ -6,7 +6,7 @@ import "math"
 // that has just become active goes before the others, for one turn.
 type Round struct {
 	new, old  list
-	strangers strangers
+	newcomers newcomers
 }
 
 // Join enters a queue that is in no round.
@@ -32,7 +32,7 @@ func (q *Queue) Sends() bool { return q != nil && q.Deficit > 0 && q.Backlog.Pac
 
 // Next returns the queue whose turn it is, or nil if none has a packet.
 func (r *Round) Next() *Queue {
-	if q := r.old.head; q != nil && r.new.head == nil && r.strangers.head == nil && r.strangers.debt|int64(q.probation) == 0 {
+	if q := r.old.head; q != nil && r.new.head == nil && r.newcomers.head == nil && r.newcomers.debt|int64(q.probation) == 0 {
 		// Only old queues are in line, as is usual. With packets of mixed sizes no
 		// processor can predict when a turn ends, so that step takes no branch.
 		ended := (q.Deficit - 1) >> 63 // all ones, or zero
@@ -50,8 +50,8 @@ func (r *Round) next() *Queue {
 		if q := r.nextNew(); q != nil {
 			return q
 		}
-		if !r.strangers.due() {
-			if q := r.nextOld(); q != nil || r.strangers.head == nil {
+		if !r.newcomers.due() {
+			if q := r.nextOld(); q != nil || r.newcomers.head == nil {
 				return q
 			}
 		}
@@ -64,7 +64,7 @@ func (r *Round) nextNew() *Queue {
 		if q.Sends() {
 			return q
 		}
-		r.strangers.spent(q, q.Quantum-q.Deficit)
+		r.newcomers.spent(q, q.Quantum-q.Deficit)
 		if q.Deficit <= 0 {
 			q.Deficit += q.Quantum
 		}
@@ -76,7 +76,7 @@ func (r *Round) nextNew() *Queue {
 	return nil
 }
 
-// nextOld returns nil if no old queue has a packet, or once a stranger is due.
+// nextOld returns nil if no old queue has a packet, or once a newcomer is due.
 func (r *Round) nextOld() *Queue {
 	var debtor *Queue // the first queue that one quantum left without a positive deficit
 	for q := r.old.head; q != nil; q = r.old.head {
@@ -91,8 +91,8 @@ func (r *Round) nextOld() *Queue {
 		default:
 			q.Deficit += q.Quantum
 			r.old.head = q.next
-			r.strangers.spent(q, q.Quantum)
-			if r.strangers.due() {
+			r.newcomers.spent(q, q.Quantum)
+			if r.newcomers.due() {
 				return nil
 			}
 			if debtor == nil && q.Deficit <= 0 {
@@ -100,7 +100,7 @@ func (r *Round) nextOld() *Queue {
 			}
 		}
 	}
-	r.strangers.debt = 0 // they have kept nobody waiting
+	r.newcomers.debt = 0 // they have kept nobody waiting
 	return nil
 }
 

@@ -14,9 +14,9 @@ const (
 	floodSpan, floodSpans = preset.NewFlowWait, 3
 )
 
-// strangers is the FIFO for the datagrams of clients that have no plan and have never had a
+// newcomers is the FIFO for the datagrams of clients that have no plan and have never had a
 // turn. It keeps a burst for as long as that takes, and a flood only briefly.
-type strangers struct {
+type newcomers struct {
 	*queue.Queue[*link.Datagram]
 	spanEnd time.Duration
 	excess  int // of arrivals over those served, in this span
@@ -24,14 +24,14 @@ type strangers struct {
 	one     [1]item
 }
 
-func (s *strangers) join(now time.Duration, d *link.Datagram, m queue.Meta) queue.Verdict {
+func (s *newcomers) join(now time.Duration, d *link.Datagram, m queue.Meta) queue.Verdict {
 	s.advance(now)
 	s.excess++
 	return s.Enqueue(now, d, m)
 }
 
 // next takes the first datagram, and reports whether it should give way to other clients.
-func (s *strangers) next(now time.Duration) (first item, late bool) {
+func (s *newcomers) next(now time.Duration) (first item, late bool) {
 	s.advance(now)
 	s.DequeueBatch(now, s.one[:])
 	late = s.spans >= floodSpans && now-s.one[0].Arrived > floodSpan
@@ -41,7 +41,7 @@ func (s *strangers) next(now time.Duration) (first item, late bool) {
 	return s.one[0], late
 }
 
-func (s *strangers) advance(now time.Duration) {
+func (s *newcomers) advance(now time.Duration) {
 	switch {
 	case now < s.spanEnd:
 		return
