@@ -64,7 +64,7 @@ func (g *Gate) acquire(ctx context.Context, tenant string, onWait func(refuse fu
 	switch {
 	case decision == nil:
 	case g.dryRun:
-		return g.rehearse(ctx, r, decision), nil
+		return g.waitInDryRun(ctx, r, decision), nil
 	default:
 		if onWait != nil {
 			onWait(func() { g.leave(r, &g.stats.Overflow, ErrOverloaded) })
@@ -96,7 +96,7 @@ func (g *Gate) enter(r *request) (decision chan error, err error) {
 	}
 	decided := make(chan error, 1)
 	r.decide = func(err error) { decided <- err }
-	g.lobby.join(r)
+	g.room.join(r)
 	return decided, nil
 }
 
@@ -125,7 +125,7 @@ func (g *Gate) await(ctx context.Context, r *request, decision chan error) error
 func (g *Gate) patience(r *request) time.Duration {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if r.roll == nil {
+	if r.list == nil {
 		return 0
 	}
 	if g.config.MaxWait > 0 {
@@ -135,7 +135,7 @@ func (g *Gate) patience(r *request) time.Duration {
 	if r.allowance > 0 || g.config.Target.Unit() == queue.InPackets && g.pace.all.samples == 0 {
 		bound = longStall
 	}
-	return max(bound, g.pace.interval()) - (g.now() - max(r.arrived, r.roll.moved))
+	return max(bound, g.pace.interval()) - (g.now() - max(r.arrived, r.list.moved))
 }
 
 func (g *Gate) leave(r *request, counter *uint64, err error) {
@@ -153,9 +153,9 @@ func (g *Gate) release(r *request, o outcome) {
 	}
 }
 
-// rehearse stands in line for a request that a dry run has let through. If it gets a
+// waitInDryRun stands in line for a request that a dry run has let through. If it gets a
 // slot, it holds that for as long as the request ran.
-func (g *Gate) rehearse(ctx context.Context, r *request, decision chan error) (finish func(outcome)) {
+func (g *Gate) waitInDryRun(ctx context.Context, r *request, decision chan error) (finish func(outcome)) {
 	ended := make(chan outcome, 1)
 	go func() {
 		waiting := context.Background() // ctx usually ends with the work

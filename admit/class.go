@@ -22,9 +22,9 @@ const mostRounds = 1.5
 // either case. If the surge goes on, those that the law drops are refused. If it
 // stops growing, as with a fixed number of clients, requests go in order again.
 type class struct {
-	*lobby
+	*waitingRoom
 	line    line
-	standby roll
+	standby waitList
 	// Tenants with a request or two each have no lines of their own that could stand.
 	// So each group is tested too, on the time that its flows wait for a turn.
 	groups [2]standingQueue
@@ -48,7 +48,7 @@ func (c *class) join(r *request) {
 }
 
 func (c *class) take(now time.Duration, r *request) {
-	if r.roll == &c.standby {
+	if r.list == &c.standby {
 		c.standby.remove(r)
 	} else {
 		c.line.take(now, r)
@@ -58,7 +58,7 @@ func (c *class) take(now time.Duration, r *request) {
 // withdraw takes a request that gives up its place. One that leaves while older ones
 // still wait is no sign of overload, so it does not add to the surge.
 func (c *class) withdraw(now time.Duration, r *request) {
-	if r.roll != &c.standby && r != c.line.oldest() {
+	if r.list != &c.standby && r != c.line.oldest() {
 		c.excess--
 	}
 	c.take(now, r)

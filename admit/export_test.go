@@ -18,7 +18,7 @@ func (g *Gate) Call(now time.Duration, tenant uint32, p Priority, allowance time
 		return c
 	}
 	c.decide = decide
-	g.lobby.join(&c.request)
+	g.room.join(&c.request)
 	return c
 }
 

@@ -27,7 +27,7 @@ type Gate struct {
 	config  Config // with the Concurrency in force
 	pace    pace
 	tenants tenants
-	lobby   lobby
+	room    waitingRoom
 	law     law    // judges nothing; it shows whether the flows' laws take a setting
 	tuner   *tuner // if Adaptive
 	closed  bool
@@ -51,15 +51,15 @@ func New(c Config) (*Gate, error) {
 	}
 	g.resize(c.Concurrency)
 	g.tenants.pace = &g.pace
-	g.lobby = lobby{config: &g.config, pace: &g.pace, tenants: &g.tenants, random: rng.New(c.Seed), refuse: g.refuse}
-	for i := range g.lobby.classes {
-		g.lobby.classes[i].lobby = &g.lobby
+	g.room = waitingRoom{config: &g.config, pace: &g.pace, tenants: &g.tenants, random: rng.New(c.Seed), refuse: g.refuse}
+	for i := range g.room.classes {
+		g.room.classes[i].waitingRoom = &g.room
 	}
 	return g, nil
 }
 
 // arrive gives r a slot if one is free, and reports whether it did. If not, and
-// there is no error, r must join the lobby.
+// there is no error, r must join the waiting room.
 func (g *Gate) arrive(now time.Duration, r *request) (bool, error) {
 	if g.closed {
 		return false, ErrClosed
@@ -78,7 +78,7 @@ func (g *Gate) arrive(now time.Duration, r *request) (bool, error) {
 		g.admit(now, r)
 		return true, nil
 	}
-	err := g.lobby.assign(r)
+	err := g.room.assign(r)
 	if err == nil {
 		g.stats.Arrived++
 	}
@@ -87,8 +87,8 @@ func (g *Gate) arrive(now time.Duration, r *request) (bool, error) {
 
 // withdraw decides a request with err, unless it has been decided already.
 func (g *Gate) withdraw(now time.Duration, r *request, counter *uint64, err error) {
-	if r.roll != nil {
-		g.lobby.classes[r.priority-Sheddable].withdraw(now, r)
+	if r.list != nil {
+		g.room.classes[r.priority-Sheddable].withdraw(now, r)
 		*counter++
 		r.decide(err)
 	}
@@ -146,10 +146,10 @@ func (g *Gate) fillSlots(now time.Duration) {
 		if limit != g.config.Concurrency {
 			g.resize(limit)
 		}
-		g.lobby.growing = !g.tuner.full && g.config.Concurrency < g.config.MaxConcurrency
+		g.room.growing = !g.tuner.full && g.config.Concurrency < g.config.MaxConcurrency
 	}
 	for g.stats.Running < g.config.Concurrency {
-		r := g.lobby.next(now)
+		r := g.room.next(now)
 		if r == nil {
 			return
 		}
@@ -174,7 +174,7 @@ func (g *Gate) Reconfigure(s Settings) error {
 	g.config = c
 	g.resize(c.Concurrency)
 	g.fillSlots(now)
-	g.lobby.trim(now, c.Limit, Critical, queue.Overflow)
+	g.room.trim(now, c.Limit, Critical, queue.Overflow)
 	return nil
 }
 
@@ -184,6 +184,6 @@ func (g *Gate) Close() error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.closed = true
-	g.lobby.trim(g.now(), 0, Critical, queue.Flushed)
+	g.room.trim(g.now(), 0, Critical, queue.Flushed)
 	return nil
 }

@@ -20,8 +20,8 @@ type request struct {
 	// If it has to wait.
 	decide        func(error) // is called once, with nil for a slot
 	flow          *flow
-	size          uint32 // as a law sees it
-	roll          *roll  // where it waits; nil once it has left
+	size          uint32    // as a law sees it
+	list          *waitList // where it waits; nil once it has left
 	place, inFlow *list.Element
 
 	// Once it runs.
@@ -31,24 +31,24 @@ type request struct {
 	released bool
 }
 
-// A roll lists waiting requests, oldest first.
-type roll struct {
+// A waitList lists waiting requests, oldest first.
+type waitList struct {
 	list.List
 	moved time.Duration // when one of them was last given a slot
 }
 
-func (w *roll) add(r *request) { r.roll, r.place = w, w.PushBack(r) }
+func (w *waitList) add(r *request) { r.list, r.place = w, w.PushBack(r) }
 
-func (w *roll) oldest() *request { return w.Front().Value.(*request) }
+func (w *waitList) oldest() *request { return w.Front().Value.(*request) }
 
-func (w *roll) remove(r *request) {
+func (w *waitList) remove(r *request) {
 	w.Remove(r.place)
-	r.roll, r.place = nil, nil
+	r.list, r.place = nil, nil
 }
 
 // A flow is one tenant's part of a line.
 type flow struct {
-	roll
+	waitList
 	tenant  *tenant
 	backlog queue.Backlog
 	law     law
@@ -61,7 +61,7 @@ type flow struct {
 // A line orders waiting requests: by tenant, and then by age. It is no Qdisc, because
 // any request can leave it, and a request's cost is known only after it has run.
 type line struct {
-	roll
+	waitList
 	groups  [2]agenda.Agenda[*flow] // by what their tenants will have used after their turns
 	owed    float64                 // slot time, to the large tenants
 	fattest *flow                   // the one with the most work waiting, as far as arrivals have shown

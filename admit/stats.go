@@ -33,7 +33,7 @@ func (g *Gate) Stats() Stats {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	s := g.stats
-	s.Waiting, s.Concurrency = g.lobby.len(), g.config.Concurrency
+	s.Waiting, s.Concurrency = g.room.len(), g.config.Concurrency
 	return s
 }
 

@@ -157,7 +157,7 @@ func TestWhatMovesTheTarget(t *testing.T) {
 	} {
 		b := newBench(t, Config{}).connect(200 * milli)
 		b.untilSignal()
-		b.run(youth, full, 0)
+		b.run(startup, full, 0)
 		b.untilSignal()
 		before := b.target()
 		for _, gap := range c.gaps {

@@ -10,10 +10,10 @@ import (
 	"github.com/aqm/aqm/queue"
 )
 
-// youth is how long a flow keeps the target that was presumed for it, from when it
+// startup is how long a flow keeps the target that was presumed for it, from when it
 // first has a queue. Most transfers end sooner, and a long path takes that long to
 // show what it needs.
-const youth = 55 * time.Second
+const startup = 55 * time.Second
 
 // A flow is CoDel for one flow, with parameters of its own.
 type flow struct {
@@ -27,17 +27,17 @@ type flow struct {
 	answer answer
 	codel  codel.Law
 
-	started bool
-	busy    bool // it has had a queue, and so has rounds
-	young   bool
-	deaf    bool          // it has ignored a signal, and is given no time to answer them
-	short   time.Duration // a wait below this is no queue
+	started      bool
+	busy         bool // it has had a queue, and so has rounds
+	starting     bool
+	unresponsive bool          // it has ignored a signal, and is given no time to answer them
+	short        time.Duration // a wait below this is no queue
 
-	shared   *Law
-	grownUp  time.Duration // the end of its youth, once it is busy
-	trip     trip
-	patience patience
-	rounds   rounds
+	shared     *Law
+	startupEnd time.Duration // the end of its startup, once it is busy
+	trip       trip
+	patience   patience
+	rounds     rounds
 }
 
 func (*flow) Stage() queue.Stage { return queue.Departure }
@@ -70,7 +70,7 @@ func (f *flow) mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Ver
 		return f.codel.Mark(now, m, b) // which passes it, and ends any spell
 	}
 	if !f.busy && f.trip.opening == 0 {
-		f.busy, f.grownUp = true, tick.Add(now, youth)
+		f.busy, f.startupEnd = true, tick.Add(now, startup)
 		f.openRound(now, b)
 		f.apply(now)
 	}
@@ -109,7 +109,7 @@ func (f *flow) attend(now time.Duration, m queue.Meta, b *queue.Backlog) {
 	case now > f.rounds.start:
 		f.rounds.close(now, f.answer.due, b.Sent.Bytes, &f.shared.link)
 		if paused { // as video does; no target would have filled that
-			f.young, f.rounds.excused = false, true
+			f.starting, f.rounds.idleElsewhere = false, true
 			f.patience.target = min(f.patience.target, f.restedTarget())
 		}
 		f.openRound(now, b)
@@ -121,7 +121,7 @@ func (f *flow) attend(now time.Duration, m queue.Meta, b *queue.Backlog) {
 // hash to one queue take turns in it.
 func (f *flow) start(m queue.Meta) {
 	f.id, f.next = m.Flow, math.MinInt64
-	f.started, f.busy, f.young, f.deaf = true, false, true, false
+	f.started, f.busy, f.starting, f.unresponsive = true, false, true, false
 	f.trip, f.patience = newTrip(m.SYN()), patience{target: f.shared.floor / 2}
 	f.answer, f.rounds = answer{due: math.MinInt64}, rounds{share: 1}
 }
@@ -134,8 +134,8 @@ func (f *flow) openRound(now time.Duration, b *queue.Backlog) {
 // apply bounds the patience, and sets all that follows from it.
 func (f *flow) apply(now time.Duration) {
 	l := f.shared
-	f.young = f.young && (!f.busy || now < f.grownUp)
-	if rtt := f.trip.known(l.hostTrip); f.young && rtt > 0 && f.trip.opening == 0 {
+	f.starting = f.starting && (!f.busy || now < f.startupEnd)
+	if rtt := f.trip.known(l.hostTrip); f.starting && rtt > 0 && f.trip.opening == 0 {
 		f.patience.presume(rtt, l.floor, f.rounds.share)
 	}
 	rtt, params := f.roundTrip(), l.plain()

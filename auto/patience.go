@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// prior is the target of a young flow that has the link to itself, in round
+	// prior is the target of a starting flow that has the link to itself, in round
 	// trips. CUBIC's cut of 30 % empties a queue of 0.43 and no more.
 	prior = 0.4
 	// rested is the most that a flow keeps, in round trips, after a pause. That is
@@ -53,7 +53,7 @@ func (p *patience) params(rtt time.Duration) codel.Params {
 	}
 }
 
-// presume gives a young flow the target that its cuts should call for. The more
+// presume gives a starting flow the target that its cuts should call for. The more
 // flows share the link, the less one flow's cut matters. Once the flow has been
 // steered this can only raise its target.
 func (p *patience) presume(rtt, floor time.Duration, share float64) {

@@ -24,10 +24,10 @@ type rounds struct {
 	queued         bool // the flow has had a queue in it
 
 	// Since the blame was last collected.
-	excused bool // something else has idled the link
-	since   time.Duration
-	blame   float64 // seconds
-	best    float64 // the highest rate with no queue, since the last signal took effect
+	idleElsewhere bool // something else has idled the link
+	since         time.Duration
+	blame         float64 // seconds
+	best          float64 // the highest rate with no queue, since the last signal took effect
 
 	// Of the last round.
 	rate  float64 // bytes a second
@@ -51,7 +51,7 @@ func (r *rounds) close(now, settled time.Duration, sent uint64, link *usage) {
 		r.best = 0
 	case r.queued:
 	case r.rate < slowed*r.best && idle > plainlyIdle:
-		r.excused = true
+		r.idleElsewhere = true
 	default:
 		r.best = max(r.best, r.rate)
 	}
@@ -60,9 +60,9 @@ func (r *rounds) close(now, settled time.Duration, sent uint64, link *usage) {
 // collect returns the seconds since it was last called, and how many of them the
 // flow's signals left idle.
 func (r *rounds) collect(now time.Duration) (span, idle float64) {
-	if span = tick.Since(now, r.since).Seconds(); !r.excused {
+	if span = tick.Since(now, r.since).Seconds(); !r.idleElsewhere {
 		idle = r.blame
 	}
-	r.since, r.blame, r.excused = now, 0, false
+	r.since, r.blame, r.idleElsewhere = now, 0, false
 	return span, idle
 }

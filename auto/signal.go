@@ -23,7 +23,7 @@ const (
 
 	// A tunnel's flows, cut one by one, end by being cut too often. If that idle time
 	// counted in full, the next cycle would be worse.
-	idlestIfDeaf = 2 * idleGoal
+	idlestIfUnresponsive = 2 * idleGoal
 
 	// CoDel needs minutes to catch up with a flood, and the limit may hold seconds of
 	// one. So a flow with more than floodPackets loses those that have waited longer
@@ -84,7 +84,7 @@ func (f *flow) judge(now time.Duration, m queue.Meta, b *queue.Backlog, verdict 
 // signal learns from the flow's last signal, and reports whether to give another.
 func (f *flow) signal(now time.Duration, b *queue.Backlog) bool {
 	if f.answer.awaited && arrival(now, b) < f.answer.due {
-		return f.inDebt() || f.deaf
+		return f.inDebt() || f.unresponsive
 	}
 	rtt := f.roundTrip()
 	switch {
@@ -92,7 +92,7 @@ func (f *flow) signal(now time.Duration, b *queue.Backlog) bool {
 		f.rounds.collect(now) // what slow start left idle is no signal's doing
 	case f.answer.ignored(b.Bytes, f.rounds.rate*rtt.Seconds()):
 		f.trip.doubt()
-		f.young, f.deaf = false, true
+		f.starting, f.unresponsive = false, true
 		f.patience.target /= 2
 	}
 	if tick.Since(now, f.rounds.since) >= roundLength(rtt) {
@@ -109,8 +109,8 @@ func (f *flow) signal(now time.Duration, b *queue.Backlog) bool {
 // steer moves the flow's target by the idle time that its signals are to blame for.
 func (f *flow) steer(now time.Duration) {
 	span, idle := f.rounds.collect(now)
-	if f.deaf {
-		idle = min(idle, idlestIfDeaf*span)
+	if f.unresponsive {
+		idle = min(idle, idlestIfUnresponsive*span)
 	}
 	// A full link is no reason to signal twice in a round trip that is known.
 	keeps := !f.inDebt() && f.trip.known(f.shared.hostTrip) > 0

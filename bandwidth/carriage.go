@@ -39,9 +39,9 @@ type carriage struct {
 // carrierAt returns the seat of what l carries between those ends, or nil.
 func (l *Limiter) carrierAt(localPort uint16, remote netip.AddrPort, tcp bool) *seat {
 	key := ends{address{ip: udp.Unmap(remote)}, localPort, tcp}
-	s, stations := l.find(key)
-	for i := 0; s == nil && i < len(stations); i++ {
-		s = stations[i].carrierAt(key.remote)
+	s, endpoints := l.find(key)
+	for i := 0; s == nil && i < len(endpoints); i++ {
+		s = endpoints[i].carrierAt(key.remote)
 	}
 	return s
 }
@@ -57,8 +57,8 @@ func (s *seat) clientName() string {
 	return ""
 }
 
-// ride makes a new seat, which is to have that name, pay for a carrier.
-func (s *seat) ride(carrier *seat, name string) {
+// attachCarrier makes a new seat, which is to have that name, pay for a carrier.
+func (s *seat) attachCarrier(carrier *seat, name string) {
 	c := carrier.carriage
 	countedAlready := carrier.counts() && carrier.clientName() == name
 	s.carriage = &carriage{carrier: c, borrows: countedAlready && c.lent.CompareAndSwap(false, true)}
@@ -69,8 +69,8 @@ func (s *seat) ride(carrier *seat, name string) {
 	c.allow(writing, headerBytes)
 }
 
-// alight follows ride when the seat is given up. The carriage may be nil.
-func (c *carriage) alight() {
+// detachCarrier follows attachCarrier when the seat is given up. The carriage may be nil.
+func (c *carriage) detachCarrier() {
 	if c != nil && c.borrows {
 		c.carrier.lent.Store(false)
 	}

@@ -71,7 +71,7 @@ func (l *Limiter) wrap(inner net.Conn, name *string) (*Conn, error) {
 	c.in.watchSocket(&c.socket, c.seat)
 	c.out.watchSocket(&c.socket)
 	if carrier := l.carrierUnder(inner); carrier != nil && name != nil { // it goes on steering the socket
-		c.seat.ride(carrier, *name)
+		c.seat.attachCarrier(carrier, *name)
 		return c, seatFor(c.seat, c, name)
 	}
 	c.in.intake = newIntake(c.socket, c.seat)

@@ -59,12 +59,12 @@ func endsOf(conn net.Conn) ends {
 // silent for five minutes.
 func (l *Limiter) SetClient(local, remote net.Addr, name string) bool {
 	key := endsBetween(local, remote)
-	s, stations := l.find(key)
+	s, endpoints := l.find(key)
 	found := s != nil
 	if found {
 		s.move(name)
 	}
-	for _, each := range stations {
+	for _, each := range endpoints {
 		if each.rename(key.remote, name) {
 			found = true
 		}
@@ -72,19 +72,19 @@ func (l *Limiter) SetClient(local, remote net.Addr, name string) bool {
 	return found
 }
 
-// find returns the seat of a TCP connection, or else the stations at the local port.
-func (l *Limiter) find(key ends) (s *seat, stations []*station) {
+// find returns the seat of a TCP connection, or else the endpoints at the local port.
+func (l *Limiter) find(key ends) (s *seat, endpoints []*endpoint) {
 	l.lock()
 	defer l.mu.Unlock()
 	if key.tcp {
 		return l.byEnds[key], nil
 	}
-	for _, each := range l.stations {
+	for _, each := range l.endpoints {
 		if each.port == key.localPort {
-			stations = append(stations, each)
+			endpoints = append(endpoints, each)
 		}
 	}
-	return nil, stations
+	return nil, endpoints
 }
 
 // register lets SetClient find a seat whose ends were not known at first.

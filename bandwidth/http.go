@@ -22,16 +22,16 @@ func (c *Conn) serve(request exchange.Conn, name string) error {
 	carrier := c.seat.limiter.carrierAt(request.Ends())
 	name = request.Name(cmp.Or(name, carrier.clientName()))
 	if carrier != nil {
-		c.seat.ride(carrier, name)
+		c.seat.attachCarrier(carrier, name)
 	}
-	c.seat.wrapper = strongly{c}
+	c.seat.wrapper = strongRef{c}
 	return c.seat.open(&name)
 }
 
-// A strongly refers to a Conn, and keeps it from being collected.
-type strongly struct{ conn *Conn }
+// A strongRef refers to a Conn, and keeps it from being collected.
+type strongRef struct{ conn *Conn }
 
-func (s strongly) get() wrapper { return s.conn }
+func (s strongRef) get() wrapper { return s.conn }
 
 // carrierUnder returns the seat of l's that has brought the request whose connection is inner, or nil.
 func (l *Limiter) carrierUnder(inner net.Conn) *seat {

@@ -14,7 +14,7 @@ import (
 // mostAsked bounds the credit that a lane holds when only its socket keeps it waiting.
 const mostAsked = 256 << 10
 
-// A lane is one client's datagrams in one direction of one station. To the Scheduler it is
+// A lane is one client's datagrams in one direction of one endpoint. To the Scheduler it is
 // a flow, like a stream. It gathers credit from grants, and may send while it has any, so
 // its last datagram can leave it in debt. The lock of its Link guards all but the atomic fields.
 type lane struct {

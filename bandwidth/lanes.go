@@ -31,7 +31,7 @@ const (
 
 type item = queue.Item[*link.Datagram]
 
-// A router is the part of udp.Owner that a station supplies.
+// A router is the part of udp.Owner that an endpoint supplies.
 type router interface {
 	Route(payload []byte, d *udp.Datagram, peer net.Addr, last any) (tag any, keep bool)
 	Closed()
@@ -39,7 +39,7 @@ type router interface {
 
 var _ udp.Owner = (*lanes)(nil)
 
-// lanes is the Qdisc of one direction of a station. A datagram that must wait for its client's
+// lanes is the Qdisc of one direction of an endpoint. A datagram that must wait for its client's
 // turn does so in that client's lane, under the default discipline.
 //
 // Forged addresses would each be a client, and take the link between them. So no more
@@ -65,7 +65,7 @@ type lanes struct {
 
 	newcomers  newcomers
 	onTrial    int           // lanes
-	allOnTrial *atomic.Int32 // at all the Limiter's stations
+	allOnTrial *atomic.Int32 // at all the Limiter's endpoints
 	one        [1]item
 }
 

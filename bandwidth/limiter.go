@@ -104,11 +104,11 @@ type Limiter struct {
 	byEnds  map[ends]*seat // see SetClient
 	host    *host          // nil unless it is in a fleet
 
-	onTrial  [2]atomic.Int32 // see lanes
-	stations []*station      // replaced, and never changed
-	paths    paths
-	lines    [groups]*line  // nil until needed
-	sources  map[source]int // connections
+	onTrial   [2]atomic.Int32 // see lanes
+	endpoints []*endpoint     // replaced, and never changed
+	paths     paths
+	lines     [groups]*line  // nil until needed
+	sources   map[source]int // connections
 }
 
 // New returns a Limiter.

@@ -37,7 +37,7 @@ func (p *pace) OnDepart(f func(total uint64, waited time.Duration)) {
 	p.change(func() { p.onDepart, p.window = f, shaper.Window{} })
 }
 
-// setFree needs the station's lock too, so either lock will do to read free.
+// setFree needs the endpoint's lock too, so either lock will do to read free.
 func (p *pace) setFree(free bool) {
 	if free != p.free {
 		p.change(func() { p.free = free })

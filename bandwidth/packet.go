@@ -66,7 +66,7 @@ func (l *Limiter) packetConn(inner net.PacketConn, reads readMode) (net.PacketCo
 	if socket, ok := inner.(*net.UDPConn); inner == nil || ok && socket == nil {
 		return nil, errors.New("bandwidth: the PacketConn is nil")
 	}
-	s := &packetSocket{station: l.newStation(addressOf(inner.LocalAddr()).ip.Port()), inner: inner}
+	s := &packetSocket{endpoint: l.newEndpoint(addressOf(inner.LocalAddr()).ip.Port()), inner: inner}
 	s.name, s.renames = s.clientAt, s.config.PacketClient != nil
 	s.responder = autorate.NewResponder([]byte(s.config.ProbeKey))
 	var c link.ConnConfig
@@ -83,9 +83,9 @@ func (l *Limiter) packetConn(inner net.PacketConn, reads readMode) (net.PacketCo
 	return conn, err
 }
 
-// A packetSocket is the station of a PacketConn.
+// A packetSocket is the endpoint of a PacketConn.
 type packetSocket struct {
-	*station
+	*endpoint
 	inner     net.PacketConn
 	responder *autorate.Responder
 }
@@ -140,7 +140,7 @@ func (s socketIn) Route(payload []byte, d *udp.Datagram, peer net.Addr, last any
 	}
 	r := s.lock(at, peer)
 	defer s.unlock()
-	return &r.party.lanes[reading], true
+	return &r.session.lanes[reading], true
 }
 
 func (s socketOut) Route(_ []byte, d *udp.Datagram, peer net.Addr, last any) (any, bool) {
@@ -151,11 +151,11 @@ func (s socketOut) Route(_ []byte, d *udp.Datagram, peer net.Addr, last any) (an
 	r := s.lock(at, peer)
 	defer s.unlock()
 	if s.needsPace(r, len(d.Data)) {
-		own := s.privateParty(r)
+		own := s.privateSession(r)
 		control, to := slices.Clone(d.Control), at.netAddr(peer) // probes leave from the same address
 		s.pace(own, at.String(), 0, func(probe []byte) { s.send(probe, control, to) })
 	}
-	return &r.party.lanes[writing], true
+	return &r.session.lanes[writing], true
 }
 
 // send writes a probe or a report, past the queue. One that fails is one lost.

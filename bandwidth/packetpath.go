@@ -10,7 +10,7 @@ import (
 // a handshake or a DNS answer. Each pace has a goroutine, so there are at most mostPaced.
 const firstBytes, mostPaced = 8 << 10, 1 << 14
 
-// A packetPath is the path of a party under Config.Auto. Its station's lock guards it.
+// A packetPath is the path of a session under Config.Auto. Its endpoint's lock guards it.
 type packetPath struct {
 	pace                    // it holds the lane only once there is a driver
 	name   string           // for Paths
@@ -24,12 +24,12 @@ type packetPath struct {
 }
 
 // needsPace counts bytes for a remote, and reports whether to try pacing it now.
-func (s *station) needsPace(r *remote, bytes int) bool {
+func (s *endpoint) needsPace(r *remote, bytes int) bool {
 	if !s.config.Auto {
 		return false
 	}
 	r.written = min(r.written+bytes, firstBytes)
-	path := r.party.path
+	path := r.session.path
 	if path == nil {
 		return r.written == firstBytes && len(s.paced) < mostPaced
 	}
@@ -39,8 +39,8 @@ func (s *station) needsPace(r *remote, bytes int) bool {
 	return path.driver == nil && !path.free
 }
 
-// pathOf returns a party's path, and makes it with that name if need be.
-func (s *station) pathOf(p *party, name string) *packetPath {
+// pathOf returns a session's path, and makes it with that name if need be.
+func (s *endpoint) pathOf(p *session, name string) *packetPath {
 	if p.path == nil {
 		p.path = &packetPath{name: name, pace: pace{lane: &p.lanes[writing], ceiling: s.config.AutoCeiling}}
 		s.paced[p] = struct{}{}
@@ -48,8 +48,8 @@ func (s *station) pathOf(p *party, name string) *packetPath {
 	return p.path
 }
 
-// pace starts to find the rate of a party's path, with probes of so many bytes of headers.
-func (s *station) pace(p *party, name string, headers int, send func(probe []byte)) {
+// pace starts to find the rate of a session's path, with probes of so many bytes of headers.
+func (s *endpoint) pace(p *session, name string, headers int, send func(probe []byte)) {
 	path := s.pathOf(p, name)
 	path.driver, _ = autorate.Drive(&path.pace, autorate.DriverConfig{ // SetConfig has checked the bounds
 		Config: s.config.bounds(), Key: []byte(s.config.ProbeKey), Headers: headers, Send: send,
@@ -57,24 +57,24 @@ func (s *station) pace(p *party, name string, headers int, send func(probe []byt
 	path.lane.pace.Store(&path.pace)
 }
 
-// letGo leaves a party's path unpaced for at least a whole tick. Its Driver goes on, so that
+// letGo leaves a session's path unpaced for at least a whole tick. Its Driver goes on, so that
 // it still knows the delay of the empty path afterwards.
-func (s *station) letGo(p *party) {
-	p.path.retry = s.clock + 2*stationTick
+func (s *endpoint) letGo(p *session) {
+	p.path.retry = s.clock + 2*endpointTick
 	p.path.setFree(true)
 }
 
 // driverOf returns the Driver of an address's path, or nil.
-func (s *station) driverOf(at address) *autorate.Driver {
+func (s *endpoint) driverOf(at address) *autorate.Driver {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if e := s.remotes.Find(at); e != nil && e.Value.party.path != nil {
-		return e.Value.party.path.driver
+	if e := s.remotes.Find(at); e != nil && e.Value.session.path != nil {
+		return e.Value.session.path.driver
 	}
 	return nil
 }
 
-func (s *station) appendPaths(all []Path) []Path {
+func (s *endpoint) appendPaths(all []Path) []Path {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for p := range s.paced {

@@ -28,7 +28,7 @@ type Path struct {
 // whose state is [autorate.NotSupported]. An idle path's status stays as it last was.
 func (l *Limiter) Paths() []Path {
 	l.lock()
-	routes, stations := slices.Collect(maps.Keys(l.paths.open)), l.stations
+	routes, endpoints := slices.Collect(maps.Keys(l.paths.open)), l.endpoints
 	l.mu.Unlock()
 	all := make([]Path, len(routes))
 	for i, r := range routes {
@@ -37,7 +37,7 @@ func (l *Limiter) Paths() []Path {
 			all[i].Status = r.path.status()
 		}
 	}
-	for _, s := range stations {
+	for _, s := range endpoints {
 		all = s.appendPaths(all)
 	}
 	return sortPaths(all)

@@ -19,7 +19,7 @@ var ErrTooManyConns = errors.New("bandwidth: the client has too many connections
 type flows = [2]*share.Flow
 
 // A wrapper is whatever takes turns: a Conn, a reader, a writer, or a client's datagrams at
-// one station. The last alone is no io.Closer, and does not count as a connection.
+// one endpoint. The last alone is no io.Closer, and does not count as a connection.
 type wrapper interface{ flows() flows }
 
 // A seat is one wrapper's hold on its client. It is apart from the wrapper, so
@@ -43,10 +43,10 @@ type pointerTo[W any] interface {
 	wrapper
 }
 
-// A weakly refers to a wrapper, and lets it be collected.
-type weakly[W any, P pointerTo[W]] struct{ weak.Pointer[W] }
+// A weakRef refers to a wrapper, and lets it be collected.
+type weakRef[W any, P pointerTo[W]] struct{ weak.Pointer[W] }
 
-func (w weakly[W, P]) get() wrapper {
+func (w weakRef[W, P]) get() wrapper {
 	if alive := w.Value(); alive != nil {
 		return P(alive)
 	}
@@ -55,7 +55,7 @@ func (w weakly[W, P]) get() wrapper {
 
 // seatFor seats a new connection, reader or writer.
 func seatFor[W any, P pointerTo[W]](s *seat, w P, name *string) error {
-	s.wrapper = weakly[W, P]{weak.Make((*W)(w))}
+	s.wrapper = weakRef[W, P]{weak.Make((*W)(w))}
 	runtime.AddCleanup((*W)(w), (*seat).giveUp, s)
 	return s.open(name)
 }
@@ -168,7 +168,7 @@ func (s *seat) giveUp() {
 	defer s.limiter.sweepAndUnlock()
 	c := s.client.Swap(nil)
 	if c != nil {
-		s.carriage.alight()
+		s.carriage.detachCarrier()
 	}
 	s.vacate(c)
 	s.delist()
@@ -194,7 +194,7 @@ func (s *seat) vacate(c *client) {
 
 // counts reports whether the seat is one of its client's connections.
 func (s *seat) counts() bool {
-	_, datagrams := s.wrapper.(*party)
+	_, datagrams := s.wrapper.(*session)
 	return !datagrams && (s.carriage == nil || !s.carriage.borrows)
 }
 

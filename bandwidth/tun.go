@@ -54,7 +54,7 @@ func TUN[E any](l *Limiter, device Device[E], peer func(netip.Addr) (client stri
 	if l == nil || device == nil {
 		return nil, errors.New("bandwidth: the Limiter or the Device is nil")
 	}
-	t := &tunnel{station: l.newStation(0), write: device.Write, peer: peer, responder: autorate.NewResponder(nil)}
+	t := &tunnel{endpoint: l.newEndpoint(0), write: device.Write, peer: peer, responder: autorate.NewResponder(nil)}
 	t.config.ProbeKey = "" // the tunnel protects its packets
 	t.name, t.renames = t.clientAt, peer != nil
 	var toPeers, fromPeers link.TUNConfig
@@ -65,7 +65,7 @@ func TUN[E any](l *Limiter, device Device[E], peer func(netip.Addr) (client stri
 	if t.out, err = link.NewTUN(device, toPeers); err != nil {
 		return nil, err
 	}
-	t.in, _ = link.NewTUN(silence(make(chan struct{})), fromPeers) // it is valid
+	t.in, _ = link.NewTUN(idleDevice(make(chan struct{})), fromPeers) // it is valid
 	t.list(true)
 	t.writing.Go(t.writeQueued)
 	return &tunDevice[E]{device, t}, nil
@@ -91,9 +91,9 @@ func (d *tunDevice[E]) Close() error {
 	return err
 }
 
-// A tunnel is the station of a TUN.
+// A tunnel is the endpoint of a TUN.
 type tunnel struct {
-	*station
+	*endpoint
 	peer      func(netip.Addr) (string, netip.Addr)
 	responder *autorate.Responder // turns the echo of a probe into its report
 	out       *link.TUN           // what the device gives
@@ -130,7 +130,7 @@ func endsOfPacket(raw []byte) (source, destination netip.Addr) {
 
 // laneFrom returns the lane of packets from a source, which hold so many bytes of bulk.
 func (t *tunnel) laneFrom(source netip.Addr, bulk int) *lane {
-	p := t.lock(inside(source), nil).party
+	p := t.lock(inside(source), nil).session
 	defer t.unlock()
 	if path := p.path; path != nil && bulk > 0 {
 		if path.uploadedAt != t.clock {
@@ -152,7 +152,7 @@ func (t *tunnel) Route(raw []byte, _ *udp.Datagram, _ net.Addr, last any) (any, 
 	}
 	t.lastTo = destination
 	r := t.lock(inside(destination), nil)
-	p, needsPace := r.party, t.needsPace(r, len(raw))
+	p, needsPace := r.session, t.needsPace(r, len(raw))
 	t.unlock()
 	if needsPace {
 		t.startPings(source, destination)
@@ -163,7 +163,7 @@ func (t *tunnel) Route(raw []byte, _ *udp.Datagram, _ net.Addr, last any) (any, 
 // startPings paces the client of a destination, if it has a host that source could ping.
 func (t *tunnel) startPings(source, destination netip.Addr) {
 	_, host := t.peerAt(destination)
-	p := t.lock(inside(destination), nil).party
+	p := t.lock(inside(destination), nil).session
 	defer t.unlock()
 	switch path := t.pathOf(p, p.client); {
 	case path.driver != nil || path.free:
@@ -250,7 +250,7 @@ func (t *tunnel) takeEcho(raw []byte) bool {
 	}
 	t.responder.Answer(probe)
 	var driver *autorate.Driver
-	if path := t.lock(inside(host), nil).party.path; path != nil {
+	if path := t.lock(inside(host), nil).session.path; path != nil {
 		driver, path.unheard = path.driver, false
 	}
 	t.unlock()
@@ -278,17 +278,17 @@ func (t *tunnel) writeQueued() {
 	}
 }
 
-// A silence is a link.Device that gives nothing.
-type silence chan struct{}
+// An idleDevice is a link.Device that gives nothing.
+type idleDevice chan struct{}
 
-func (s silence) Read([][]byte, []int, int) (int, error) {
+func (s idleDevice) Read([][]byte, []int, int) (int, error) {
 	<-s
 	return 0, os.ErrClosed
 }
 
-func (silence) BatchSize() int { return 1 }
+func (idleDevice) BatchSize() int { return 1 }
 
-func (s silence) Close() error {
+func (s idleDevice) Close() error {
 	close(s)
 	return nil
 }

@@ -14,7 +14,7 @@ import (
 // A Qdisc is CAKE. Its queues are made as flows appear, and reused when they go,
 // so no two flows share one.
 type Qdisc[T any] struct {
-	books   queue.Ledger[T]
+	ledger  queue.Ledger[T]
 	pool    sched.Pool[T]
 	arrived time.Duration // when the packet last sent was queued
 
@@ -44,12 +44,12 @@ var _ queue.Qdisc[int] = (*Qdisc[int])(nil)
 // New returns an empty Qdisc.
 func New[T any](c Config) (*Qdisc[T], error) {
 	c.Limits.Limit = cmp.Or(c.Limits.Limit, queue.Packets(DefaultLimit))
-	books, err := queue.NewLedger[T](c.Limits)
+	ledger, err := queue.NewLedger[T](c.Limits)
 	if err = cmp.Or(err, c.check()); err != nil {
 		return nil, err
 	}
 	c.RTT, c.MTU = cmp.Or(c.RTT, codel.DefaultInterval), cmp.Or(c.MTU, DefaultMTU)
-	q := &Qdisc[T]{books: books, config: c, pacer: newPacer(c.Ingress), layout: layouts[c.Tins], seeds: rng.New(c.Seed)}
+	q := &Qdisc[T]{ledger: ledger, config: c, pacer: newPacer(c.Ingress), layout: layouts[c.Tins], seeds: rng.New(c.Seed)}
 	q.hookHolder = hooks.Hold(hooks.Set{ShapedRate: q.pacer.bucket.Rate})
 	q.flows = sched.NewTable(q.seeds.Uint64())
 	q.inspector = newInspector[T](q.seeds.Uint64())
@@ -63,7 +63,7 @@ func New[T any](c Config) (*Qdisc[T], error) {
 		t.Owner = t
 	}
 	q.rescale(longAgo)
-	if err := sched.Footprint(footprint).Check("cake", q.books.Reserved()); err != nil {
+	if err := sched.Footprint(footprint).Check("cake", q.ledger.Reserved()); err != nil {
 		return nil, err
 	}
 	q.reserve()
@@ -71,10 +71,10 @@ func New[T any](c Config) (*Qdisc[T], error) {
 }
 
 // Len implements [queue.Qdisc.Len].
-func (q *Qdisc[T]) Len() int { return q.books.Backlog.Packets }
+func (q *Qdisc[T]) Len() int { return q.ledger.Backlog.Packets }
 
 // Fits implements [queue.Qdisc.Fits].
-func (q *Qdisc[T]) Fits(m queue.Meta) bool { return q.books.Fits(m) }
+func (q *Qdisc[T]) Fits(m queue.Meta) bool { return q.ledger.Fits(m) }
 
 // Ready implements [queue.Qdisc.Ready].
 func (q *Qdisc[T]) Ready(now time.Duration) time.Duration {
@@ -88,23 +88,23 @@ func (q *Qdisc[T]) Ready(now time.Duration) time.Duration {
 }
 
 // OnDrop implements [queue.Qdisc.OnDrop].
-func (q *Qdisc[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) { q.books.OnDrop(f) }
+func (q *Qdisc[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) { q.ledger.OnDrop(f) }
 
 // Mark implements [queue.Qdisc.Mark]. The law of the packet's flow judges it
 // against b, so b should describe that flow's part of the host's buffer. Nothing is
 // stored, and so nothing is shaped.
 func (q *Qdisc[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Verdict {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	group := q.inspector.group(m)
 	c := q.place(m.Flow, m.DSCP(), group, group)
 	f := q.findFlow(now, c)
 	f.Backlog.IdleSince = now // it is in use
-	return q.books.Mark(now, f, m, b, false)
+	return q.ledger.Mark(now, f, m, b, false)
 }
 
 // Flush implements [queue.Qdisc.Flush].
 func (q *Qdisc[T]) Flush(now time.Duration) {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	for _, f := range q.flows.Queues {
 		for f.Backlog.Packets > 0 {
 			q.discard(now, flowOf(f), f.Packets.First(), queue.Flushed)
@@ -115,7 +115,7 @@ func (q *Qdisc[T]) Flush(now time.Duration) {
 }
 
 // Stats implements [queue.Qdisc.Stats].
-func (q *Qdisc[T]) Stats() queue.Stats { return q.books.Stats() }
+func (q *Qdisc[T]) Stats() queue.Stats { return q.ledger.Stats() }
 
 // Report implements [queue.Reporter]. It gives "flows", the number that have
 // packets queued; "rate_bps", the rate in force or zero; the values of the fattest

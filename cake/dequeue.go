@@ -10,7 +10,7 @@ import (
 // Dequeue implements [queue.Qdisc.Dequeue]. While the shaper holds packets back it
 // returns false, and Ready says until when.
 func (q *Qdisc[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	if q.Len() == 0 || q.Ready(now) > now {
 		var zero T
 		return zero, queue.Meta{}, false
@@ -30,7 +30,7 @@ func (q *Qdisc[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 		t.yield(f)
 	}
 	t.Backlog.Sent.Add(m)
-	q.books.Backlog.Sent.Add(m)
+	q.ledger.Backlog.Sent.Add(m)
 	if q.config.Wash {
 		m = q.inspector.wash(v, m)
 	}
@@ -60,7 +60,7 @@ func (q *Qdisc[T]) survivor(now time.Duration, f *flow) (T, queue.Meta) {
 			q.drop(now, f, v, m, queue.Congestion)
 			continue
 		case queue.Mark:
-			m = q.books.SetCE(m)
+			m = q.ledger.SetCE(m)
 		}
 		q.arrived = arrived
 		return v, m
@@ -89,7 +89,7 @@ func (q *Qdisc[T]) spend(now time.Duration, t *tin, size int64) {
 
 // removed must follow the removal of a packet from a flow.
 func (q *Qdisc[T]) removed(now time.Duration, f *flow, m queue.Meta) {
-	q.books.Backlog.Remove(now, m)
+	q.ledger.Backlog.Remove(now, m)
 	f.tin.Backlog.Remove(now, m)
 	f.Backlog.Remove(now, m)
 }
@@ -105,11 +105,11 @@ func (q *Qdisc[T]) discard(now time.Duration, f *flow, at sched.Cursor, why queu
 
 // drop ends the story of a packet that is not queued.
 func (q *Qdisc[T]) drop(now time.Duration, f *flow, v T, m queue.Meta, why queue.Reason) {
-	if q.config.Ingress && why != queue.Flushed && !q.books.Oversized(m) {
+	if q.config.Ingress && why != queue.Flushed && !q.ledger.Oversized(m) {
 		size := q.size(v, m)
 		q.pacer.dropped(now, q.config.RTT, size)
 		q.spend(now, f.tin, size)
 	}
 	f.tin.drops++
-	q.books.Drop(v, m, why)
+	q.ledger.Drop(v, m, why)
 }

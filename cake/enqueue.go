@@ -9,8 +9,8 @@ import (
 
 // Enqueue implements [queue.Qdisc.Enqueue].
 func (q *Qdisc[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
-	now = q.books.Advance(now)
-	q.books.Measure(now)
+	now = q.ledger.Advance(now)
+	q.ledger.Measure(now)
 	if q.estimator != nil {
 		if rate := q.estimator.arrive(now, q.size(v, m)); rate > 0 {
 			q.config.Bandwidth = rate
@@ -22,7 +22,7 @@ func (q *Qdisc[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 	}
 	c, bytes := q.classify(v, m)
 	f := q.findFlow(now, c)
-	if !q.books.Fits(m) && !q.makeRoom(now, f, m) {
+	if !q.ledger.Fits(m) && !q.makeRoom(now, f, m) {
 		q.drop(now, f, v, m, queue.Overflow)
 		return queue.Drop
 	}
@@ -31,7 +31,7 @@ func (q *Qdisc[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 		q.wake(now, f, c, max(q.size(v, m), 1))
 	}
 	q.pool.Push(&f.Packets, now, v, m)
-	q.books.Backlog.Add(m)
+	q.ledger.Backlog.Add(m)
 	f.tin.Backlog.Add(m)
 	f.Backlog.Add(m)
 	q.level.Grew(f.Queue)
@@ -83,9 +83,9 @@ func (q *Qdisc[T]) place(flow uint32, dscp uint8, source, destination uint64) cl
 // makeRoom drops from the fattest flows until m fits. It reports false if m is
 // the packet to drop.
 func (q *Qdisc[T]) makeRoom(now time.Duration, f *flow, m queue.Meta) bool {
-	for !q.books.Fits(m) {
+	for !q.ledger.Fits(m) {
 		victim := q.level.Fattest(f.Queue, int64(m.Size)+1)
-		if victim.Backlog.Packets == 0 || q.books.Oversized(m) {
+		if victim.Backlog.Packets == 0 || q.ledger.Oversized(m) {
 			return false
 		}
 		flowOf(victim).law.overflowed(now, 1)

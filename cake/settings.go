@@ -18,13 +18,13 @@ const leastMemory = 4 << 20
 // Bandwidth. A lowered limit drops from the fattest flows.
 func (q *Qdisc[T]) Reconfigure(now time.Duration, s queue.Settings) error {
 	checkTarget := func(s queue.Settings) error { return check.All("cake", delay.CheckTarget(s.Target)) }
-	if err := sched.Reconfigure("cake", &q.books, s, checkTarget, footprint); err != nil {
+	if err := sched.Reconfigure("cake", &q.ledger, s, checkTarget, footprint); err != nil {
 		return err
 	}
 	c, l := &q.config, &q.config.Limits
 	c.Target = cmp.Or(s.Target, c.Target)
 	l.Limit, l.ByteLimit, l.Rate = cmp.Or(s.Limit, l.Limit), cmp.Or(s.ByteLimit, l.ByteLimit), cmp.Or(s.Rate, l.Rate)
-	q.rescale(q.books.Advance(now))
+	q.rescale(q.ledger.Advance(now))
 	q.reserve()
 	return nil
 }
@@ -37,7 +37,7 @@ func (q *Qdisc[T]) SetBandwidth(now time.Duration, bandwidth queue.Rate) error {
 	if q.config.Bandwidth = bandwidth; q.estimator != nil {
 		q.estimator = newEstimator(bandwidth)
 	}
-	q.rescale(q.books.Advance(now))
+	q.rescale(q.ledger.Advance(now))
 	return nil
 }
 
@@ -45,7 +45,7 @@ func (q *Qdisc[T]) SetBandwidth(now time.Duration, bandwidth queue.Rate) error {
 // Bandwidth stays.
 func (q *Qdisc[T]) RemoveRate(now time.Duration) {
 	q.config.Limits.Rate = 0
-	q.rescale(q.books.Advance(now))
+	q.rescale(q.ledger.Advance(now))
 }
 
 // rescale brings the shaper, the tins and the limits in line with the config.
@@ -68,8 +68,8 @@ func (q *Qdisc[T]) rescale(now time.Duration) {
 	}
 	// Both values are in range. Only a limit in time that is too long to reserve for
 	// can be refused, and then the old one stays.
-	_ = sched.Reconfigure("cake", &q.books, queue.Settings{Limit: c.Limits.Limit, ByteLimit: q.memory(), Rate: q.rate}, nil, footprint)
-	for q.books.Over() {
+	_ = sched.Reconfigure("cake", &q.ledger, queue.Settings{Limit: c.Limits.Limit, ByteLimit: q.memory(), Rate: q.rate}, nil, footprint)
+	for q.ledger.Over() {
 		f := flowOf(q.level.Fattest(nil, 0))
 		q.discard(now, f, f.Packets.First(), queue.Overflow)
 	}
@@ -99,7 +99,7 @@ func footprint(n int) int64 {
 }
 
 func (q *Qdisc[T]) reserve() {
-	n := q.books.Reserved()
+	n := q.ledger.Reserved()
 	if n == 0 || sched.Footprint(footprint).Check("cake", n) != nil {
 		return
 	}

@@ -12,7 +12,7 @@ func (q *Qdisc[T]) DropOldest(now time.Duration, why queue.Reason) bool {
 	if q.Len() == 0 {
 		return false
 	}
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	f := flowOf(q.level.Fattest(nil, 0))
 	f.law.overflowed(now, 1)
 	q.discard(now, f, f.Packets.First(), why)

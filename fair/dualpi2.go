@@ -27,18 +27,18 @@ var _ queue.Qdisc[int] = (*DualPI2[int])(nil)
 
 // NewDualPI2 returns an empty DualPI2.
 func NewDualPI2[T any](c DualPI2Config) (*DualPI2[T], error) {
-	books, err := queue.NewLedger[T](c.Limits)
-	if err = cmp.Or(err, c.check(), sched.Footprint(sched.PacketsOnly).Check("fair", books.Reserved())); err != nil {
+	ledger, err := queue.NewLedger[T](c.Limits)
+	if err = cmp.Or(err, c.check(), sched.Footprint(sched.PacketsOnly).Check("fair", ledger.Reserved())); err != nil {
 		return nil, err
 	}
 	c.fill()
 	q := &DualPI2[T]{
-		base:      base[T]{books: books},
+		base:      base[T]{ledger: ledger},
 		law:       newCoupled(&c),
 		order:     newPrecedence(c.ClassicShare, DefaultQuantum),
 		atArrival: c.AtArrival,
 	}
-	q.pool.Reserve(books.Reserved())
+	q.pool.Reserve(ledger.Reserved())
 	return q, nil
 }
 
@@ -48,20 +48,20 @@ func (q *DualPI2[T]) update(now time.Duration) {
 
 // Enqueue implements [queue.Qdisc.Enqueue].
 func (q *DualPI2[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
-	now = q.books.Advance(now)
-	q.books.Measure(now)
+	now = q.ledger.Advance(now)
+	q.ledger.Measure(now)
 	if q.law.updates.Due(now) {
 		q.update(now)
 	}
-	if !q.books.Fits(m) {
+	if !q.ledger.Fits(m) {
 		return q.refuse(v, m, queue.Overflow)
 	}
 	side, verdict := q.law.side(m), queue.Pass
-	if q.atArrival && !short(&q.books.Backlog) {
+	if q.atArrival && !short(&q.ledger.Backlog) {
 		if verdict = q.law.judge(side, m); verdict == queue.Drop {
 			return q.refuse(v, m, queue.Congestion)
 		} else if verdict == queue.Mark {
-			m = q.books.SetCE(m)
+			m = q.ledger.SetCE(m)
 		}
 	}
 	if !q.pool.HasSpare() {
@@ -70,13 +70,13 @@ func (q *DualPI2[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict
 	stored := q.pool.Place(&q.queues[side])
 	stored.Value, stored.Meta, stored.Arrived = v, m, now
 	q.lengths[side]++
-	q.books.Backlog.Add(m)
+	q.ledger.Backlog.Add(m)
 	return verdict
 }
 
 // Dequeue implements [queue.Qdisc.Dequeue]. It is Figure 7 of the RFC.
 func (q *DualPI2[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	if q.law.updates.Due(now) {
 		q.update(now)
 	}
@@ -87,18 +87,18 @@ func (q *DualPI2[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 		}
 		v, m, arrived := q.pool.Pop(&q.queues[side])
 		q.lengths[side]--
-		q.books.Backlog.Remove(now, m)
+		q.ledger.Backlog.Remove(now, m)
 
 		verdict := queue.Pass
-		if !q.atArrival && !short(&q.books.Backlog) {
+		if !q.atArrival && !short(&q.ledger.Backlog) {
 			verdict = q.law.judge(side, m)
 		}
 		if verdict == queue.Drop {
-			q.books.Drop(v, m, queue.Congestion)
+			q.ledger.Drop(v, m, queue.Congestion)
 			continue
 		}
 		if verdict == queue.Mark || side == l4s && q.law.stepped(now-arrived, q.lengths[l4s]) {
-			m = q.books.SetCE(m)
+			m = q.ledger.SetCE(m)
 		}
 
 		if side == classic {
@@ -106,7 +106,7 @@ func (q *DualPI2[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
 		} else if contested {
 			q.order.overtook(sched.Cost(m))
 		}
-		q.books.Backlog.Sent.Add(m)
+		q.ledger.Backlog.Sent.Add(m)
 		q.arrived = arrived
 		return v, m, true
 	}
@@ -127,11 +127,11 @@ func (q *DualPI2[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int 
 // Mark implements [queue.Qdisc.Mark]. If the host has two queues, b should
 // describe the one that the packet is in.
 func (q *DualPI2[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Verdict {
-	return q.books.Mark(now, &q.law, m, b, true)
+	return q.ledger.Mark(now, &q.law, m, b, true)
 }
 
 // Fits implements [queue.Qdisc.Fits].
-func (q *DualPI2[T]) Fits(m queue.Meta) bool { return q.books.Fits(m) }
+func (q *DualPI2[T]) Fits(m queue.Meta) bool { return q.ledger.Fits(m) }
 
 // Ready implements [queue.Qdisc.Ready].
 func (q *DualPI2[T]) Ready(now time.Duration) time.Duration {
@@ -143,7 +143,7 @@ func (q *DualPI2[T]) Ready(now time.Duration) time.Duration {
 
 // Flush implements [queue.Qdisc.Flush].
 func (q *DualPI2[T]) Flush(now time.Duration) {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	for q.Len() > 0 {
 		q.discard(now, queue.Flushed)
 	}
@@ -152,14 +152,14 @@ func (q *DualPI2[T]) Flush(now time.Duration) {
 // Reconfigure implements [queue.Qdisc.Reconfigure]. A lowered limit drops the
 // oldest packets of the longer queue.
 func (q *DualPI2[T]) Reconfigure(now time.Duration, s queue.Settings) error {
-	if err := sched.Reconfigure("fair", &q.books, s, q.law.tune, sched.PacketsOnly); err != nil {
+	if err := sched.Reconfigure("fair", &q.ledger, s, q.law.tune, sched.PacketsOnly); err != nil {
 		return err
 	}
-	now = q.books.Advance(now)
-	for q.books.Over() {
+	now = q.ledger.Advance(now)
+	for q.ledger.Over() {
 		q.discard(now, queue.Overflow)
 	}
-	q.pool.Reserve(q.books.Reserved())
+	q.pool.Reserve(q.ledger.Reserved())
 	return nil
 }
 
@@ -169,7 +169,7 @@ func (q *DualPI2[T]) DropOldest(now time.Duration, why queue.Reason) bool {
 	if q.Len() == 0 {
 		return false
 	}
-	q.discard(q.books.Advance(now), why)
+	q.discard(q.ledger.Advance(now), why)
 	return true
 }
 
@@ -181,8 +181,8 @@ func (q *DualPI2[T]) discard(now time.Duration, why queue.Reason) {
 	}
 	v, m, _ := q.pool.Pop(&q.queues[side])
 	q.lengths[side]--
-	q.books.Backlog.Remove(now, m)
-	q.books.Drop(v, m, why)
+	q.ledger.Backlog.Remove(now, m)
+	q.ledger.Drop(v, m, why)
 }
 
 // Report implements [queue.Reporter]. "probability" is p_C, the classic one.

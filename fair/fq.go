@@ -42,13 +42,13 @@ var _ queue.Qdisc[int] = (*FQ[int])(nil)
 
 // NewFQ returns an empty FQ.
 func NewFQ[T any](c FQConfig) (*FQ[T], error) {
-	books, err := queue.NewLedger[T](c.Limits)
+	ledger, err := queue.NewLedger[T](c.Limits)
 	if err = cmp.Or(err, c.check()); err != nil {
 		return nil, err
 	}
 	random := rng.New(c.Seed)
 	q := &FQ[T]{
-		base:    base[T]{books: books},
+		base:    base[T]{ledger: ledger},
 		flows:   sched.NewTable(random.Uint64()),
 		buckets: uint64(c.Buckets),
 		quantum: int64(cmp.Or(c.Quantum, DefaultQuantum)),
@@ -61,7 +61,7 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 	if c.Peers != nil {
 		q.startPeers(*c.Peers)
 	}
-	if err := sched.Footprint(q.footprint).Check("fair", books.Reserved()); err != nil {
+	if err := sched.Footprint(q.footprint).Check("fair", ledger.Reserved()); err != nil {
 		return nil, err
 	}
 	first, err := q.laws.init(c, random)
@@ -76,7 +76,7 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 
 // prepare brings the flows and the storage in line with the limits.
 func (q *FQ[T]) prepare() {
-	if n := q.books.Reserved(); n > 0 {
+	if n := q.ledger.Reserved(); n > 0 {
 		q.pool.Reserve(n)
 		_, most := q.flowBounds(n)
 		q.flows.Reserve(most, q.newFlow)
@@ -97,7 +97,7 @@ func (q *FQ[T]) footprint(n int) int64 {
 // Fits implements [queue.Qdisc.Fits]. It heeds the limits of the packet's flow
 // and peer too.
 func (q *FQ[T]) Fits(m queue.Meta) bool {
-	return q.books.Fits(m) && (q.plain || q.withinShares(q.flows.Find(q.key(m)), m))
+	return q.ledger.Fits(m) && (q.plain || q.withinShares(q.flows.Find(q.key(m)), m))
 }
 
 // withinShares reports whether f, which may be nil, and its peer have room for m.
@@ -121,19 +121,19 @@ func (q *FQ[T]) Ready(now time.Duration) time.Duration {
 // against b, so b should describe that flow's part of the host's buffer. A full
 // FQ would drop from another flow, so the limits refuse nothing.
 func (q *FQ[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Verdict {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	f := q.flows.Find(q.key(m))
 	if f == nil {
 		f = q.openFlow(now, q.key(m))
 	}
 	f.Backlog.IdleSince = now // it is in use
 	q.laws.both = lawPair{q.laws.overall, f.Law}
-	return q.books.Mark(now, &q.laws.both, m, b, false)
+	return q.ledger.Mark(now, &q.laws.both, m, b, false)
 }
 
 // Flush implements [queue.Qdisc.Flush].
 func (q *FQ[T]) Flush(now time.Duration) {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	for _, f := range q.flows.Queues {
 		for f.Backlog.Packets > 0 {
 			q.discard(now, f, queue.Flushed)
@@ -150,11 +150,11 @@ func (q *FQ[T]) Flush(now time.Duration) {
 // lowered limit drops from the fattest flows.
 func (q *FQ[T]) Reconfigure(now time.Duration, s queue.Settings) error {
 	tune := func(s queue.Settings) error { return q.laws.tune(s, q.flows.Queues, q.flows.Spare) }
-	if err := sched.Reconfigure("fair", &q.books, s, tune, q.footprint); err != nil {
+	if err := sched.Reconfigure("fair", &q.ledger, s, tune, q.footprint); err != nil {
 		return err
 	}
-	now = q.books.Advance(now)
-	for q.books.Over() {
+	now = q.ledger.Advance(now)
+	for q.ledger.Over() {
 		q.discard(now, q.fattest(nil, 0), queue.Overflow)
 	}
 	if q.peers != nil {

@@ -9,7 +9,7 @@ import (
 
 // Dequeue implements [queue.Qdisc.Dequeue].
 func (q *FQ[T]) Dequeue(now time.Duration) (v T, _ queue.Meta, ok bool) {
-	item := q.depart(q.books.Advance(now))
+	item := q.depart(q.ledger.Advance(now))
 	if item == nil {
 		return v, queue.Meta{}, false
 	}
@@ -20,7 +20,7 @@ func (q *FQ[T]) Dequeue(now time.Duration) (v T, _ queue.Meta, ok bool) {
 // DequeueBatch implements [queue.Qdisc.DequeueBatch].
 func (q *FQ[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int {
 	var zero T
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	for i := range items {
 		item := q.depart(now)
 		if item == nil {
@@ -36,7 +36,7 @@ func (q *FQ[T]) depart(now time.Duration) *queue.Item[T] {
 	if q.needsPeers() {
 		q.splitPeers(now)
 	}
-	total := &q.books.Backlog
+	total := &q.ledger.Backlog
 	for {
 		var f *sched.Queue
 		if q.peers == nil {
@@ -87,11 +87,11 @@ func (q *FQ[T]) depart(now time.Duration) *queue.Item[T] {
 // survives marks or drops a departing packet that a law has signalled.
 func (q *FQ[T]) survives(item *queue.Item[T], verdict queue.Verdict) bool {
 	if !verdict.Drops(item.Meta) {
-		item.Meta = q.books.SetCE(item.Meta)
+		item.Meta = q.ledger.SetCE(item.Meta)
 		return true
 	}
 	var v T
 	v, item.Value = item.Value, v
-	q.books.Drop(v, item.Meta, queue.Congestion)
+	q.ledger.Drop(v, item.Meta, queue.Congestion)
 	return false
 }

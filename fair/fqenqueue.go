@@ -9,8 +9,8 @@ import (
 
 // Enqueue implements [queue.Qdisc.Enqueue].
 func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
-	now = q.books.Advance(now)
-	q.books.Measure(now)
+	now = q.ledger.Advance(now)
+	q.ledger.Measure(now)
 	if q.needsPeers() {
 		q.splitPeers(now)
 	}
@@ -26,7 +26,7 @@ func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 		return q.refuse(v, m, queue.Withdrawn)
 	}
 
-	verdict, total := queue.Pass, &q.books.Backlog
+	verdict, total := queue.Pass, &q.ledger.Backlog
 	f.Backlog.Limit, f.Backlog.ByteLimit = total.Limit, total.ByteLimit
 	if q.laws.overallAt == arrival {
 		total.Wait = q.judged(q.pool.Sojourn(&f.Packets, now))
@@ -36,7 +36,7 @@ func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 		f.Backlog.Wait = q.judged(q.pool.Sojourn(&f.Packets, now))
 		verdict = max(verdict, f.Law.Mark(now, m, &f.Backlog))
 	}
-	if verdict != queue.Pass || !q.plain || !q.books.Fits(m) {
+	if verdict != queue.Pass || !q.plain || !q.ledger.Fits(m) {
 		if m, verdict = q.settle(now, f, v, m, verdict); verdict == queue.Drop {
 			return verdict
 		}
@@ -63,7 +63,7 @@ func (q *FQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
 
 // EnqueueBatch implements [queue.Qdisc.EnqueueBatch].
 func (q *FQ[T]) EnqueueBatch(now time.Duration, items []queue.Item[T]) int {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	kept := len(items)
 	for i := 0; i < len(items); i++ {
 		if q.Enqueue(now, items[i].Value, items[i].Meta) == queue.Drop {
@@ -80,7 +80,7 @@ func (q *FQ[T]) FitsBatch(items []queue.Item[T]) int {
 	if !q.plain || q.peers != nil {
 		return 0
 	}
-	total := &q.books.Backlog
+	total := &q.ledger.Backlog
 	items = items[:max(0, min(len(items), total.Limit-total.Packets))]
 	room := total.ByteLimit - total.Bytes
 	for i := range items {
@@ -97,7 +97,7 @@ func (q *FQ[T]) enqueueRun(now time.Duration, items []queue.Item[T]) int {
 	if !q.plain || q.peers != nil || q.laws.overallAt == arrival || q.laws.flowAt == arrival {
 		return 0
 	}
-	total := &q.books.Backlog
+	total := &q.ledger.Backlog
 	for i := range items {
 		item := &items[i]
 		f := q.flows.Find(q.flowKey(item.Meta.Flow))
@@ -138,7 +138,7 @@ func (q *FQ[T]) settle(now time.Duration, f *sched.Queue, v T, m queue.Meta, ver
 		m = q.laws.relabel(f, m)
 	}
 	if verdict == queue.Mark {
-		m = q.books.SetCE(m)
+		m = q.ledger.SetCE(m)
 	}
 	return m, verdict
 }
@@ -149,9 +149,9 @@ func (q *FQ[T]) makeRoom(now time.Duration, f *sched.Queue, m queue.Meta) bool {
 	if !q.plain && !q.withinShares(f, m) {
 		return false
 	}
-	for !q.books.Fits(m) {
+	for !q.ledger.Fits(m) {
 		victim := q.fattest(f, int64(m.Size)+1)
-		if victim.Backlog.Packets == 0 || q.books.Oversized(m) {
+		if victim.Backlog.Packets == 0 || q.ledger.Oversized(m) {
 			return false
 		}
 		q.discard(now, victim, queue.Overflow)

@@ -71,12 +71,12 @@ func (q *FQ[T]) fattest(own *sched.Queue, arrival int64) *sched.Queue {
 func (q *FQ[T]) discard(now time.Duration, f *sched.Queue, why queue.Reason) {
 	v, m, _ := q.pool.Pop(&f.Packets)
 	f.Backlog.Remove(now, m)
-	q.books.Backlog.Remove(now, m)
+	q.ledger.Backlog.Remove(now, m)
 	if f.Parent != nil {
 		q.peers.Removed(now, f.Parent, m)
 	}
 	if why == queue.Overflow {
 		f.Backlog.Overflowed++
 	}
-	q.books.Drop(v, m, why)
+	q.ledger.Drop(v, m, why)
 }

@@ -29,7 +29,7 @@ func (q *FQ[T]) unsend(m queue.Meta, waited time.Duration) {
 func (q *FQ[T]) OnDrop(f func(v T, m queue.Meta, why queue.Reason)) {
 	q.onDrop = f
 	if q.peers == nil {
-		q.books.OnDrop(f)
+		q.ledger.OnDrop(f)
 	}
 }
 
@@ -39,7 +39,7 @@ func (q *FQ[T]) DropOldest(now time.Duration, why queue.Reason) bool {
 	if q.Len() == 0 {
 		return false
 	}
-	q.discard(q.books.Advance(now), q.fattest(nil, 0), why)
+	q.discard(q.ledger.Advance(now), q.fattest(nil, 0), why)
 	return true
 }
 
@@ -62,7 +62,7 @@ func (q *FQ[T]) startPeers(c PeerConfig) {
 	terms := c.terms(q.flows.Salt())
 	terms.LimitNew, terms.NewWait = q.flows.Remembers, q.floodWait
 	q.peers, q.peerLimit = sched.NewPeers(terms, q.place.Accounts(false)), c.Limit
-	q.books.OnDrop(func(v T, m queue.Meta, why queue.Reason) {
+	q.ledger.OnDrop(func(v T, m queue.Meta, why queue.Reason) {
 		q.peers.Dropped(m.Group(), m)
 		if q.onDrop != nil {
 			q.onDrop(v, m, why)

@@ -77,14 +77,14 @@ var _ queue.Qdisc[int] = (*PerPeer[int])(nil)
 
 // NewPerPeer returns an empty PerPeer.
 func NewPerPeer[T any](c PerPeerConfig[T]) (*PerPeer[T], error) {
-	books, err := queue.NewLedger[T](c.Limits)
+	ledger, err := queue.NewLedger[T](c.Limits)
 	if c.NewQdisc == nil {
 		err = errors.New("fair: NewQdisc is nil")
 	}
-	if err = cmp.Or(err, check.All("fair", c.Peers.check(), check.Period("NewPeerWait", c.NewPeerWait)), sched.Footprint(peersFootprint).Check("fair", books.Reserved())); err != nil {
+	if err = cmp.Or(err, check.All("fair", c.Peers.check(), check.Period("NewPeerWait", c.NewPeerWait)), sched.Footprint(peersFootprint).Check("fair", ledger.Reserved())); err != nil {
 		return nil, err
 	}
-	q := &PerPeer[T]{base: base[T]{books}, config: c, seeds: rng.New(c.Seed), planner: planner{sched.Root()}}
+	q := &PerPeer[T]{base: base[T]{ledger}, config: c, seeds: rng.New(c.Seed), planner: planner{sched.Root()}}
 	q.hookHolder = hooks.Hold(hooks.Set{Unsend: q.unsend})
 	salt := q.seeds // a copy
 	terms := c.Peers.terms(salt.Uint64())
@@ -102,7 +102,7 @@ func NewPerPeer[T any](c PerPeerConfig[T]) (*PerPeer[T], error) {
 func peersFootprint(n int) int64 { return int64(sched.MostQueues(n)) * 2 * sched.QueueBytes }
 
 func (q *PerPeer[T]) reserve() {
-	if n := q.books.Reserved(); n > 0 {
+	if n := q.ledger.Reserved(); n > 0 {
 		q.peers.Reserve(sched.MostQueues(n))
 		for len(q.peers.All())+len(q.spare) < sched.ReservedQdiscs {
 			_ = q.grow() // it falls back on a plain queue
@@ -205,7 +205,7 @@ func (q *PerPeer[T]) open(now time.Duration, m queue.Meta) *peerQdisc[T] {
 
 // Stats implements [queue.Qdisc.Stats].
 func (q *PerPeer[T]) Stats() queue.Stats {
-	s := q.books.Stats()
+	s := q.ledger.Stats()
 	sched.AddCount(&s.Marked, q.marked)
 	return s
 }
@@ -214,21 +214,21 @@ func (q *PerPeer[T]) Stats() queue.Stats {
 // of that one's Qdisc, too.
 func (q *PerPeer[T]) Fits(m queue.Meta) bool {
 	p := q.peers.Find(q.group(m))
-	return q.books.Fits(m) && (p == nil || within(q.config.Peers.Limit, p.Packets, p.Bytes, m) && qdiscOf[T](p).Fits(m))
+	return q.ledger.Fits(m) && (p == nil || within(q.config.Peers.Limit, p.Packets, p.Bytes, m) && qdiscOf[T](p).Fits(m))
 }
 
 // Mark implements [queue.Qdisc.Mark]. The Qdisc of the packet's peer judges it
 // against b. Nothing is stored, so plans play no part.
 func (q *PerPeer[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Verdict {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	h := q.open(now, m)
 	q.peers.Touch(now, h.peer)
-	return q.books.Mark(now, childLaw[T]{&h.child}, m, b, false)
+	return q.ledger.Mark(now, childLaw[T]{&h.child}, m, b, false)
 }
 
 // Flush implements [queue.Qdisc.Flush].
 func (q *PerPeer[T]) Flush(now time.Duration) {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	for _, p := range q.peers.All() {
 		qdiscOf[T](p).Flush(now)
 		q.follow(now, qdiscOf[T](p))
@@ -241,11 +241,11 @@ func (q *PerPeer[T]) Flush(now time.Duration) {
 // the whole link.
 func (q *PerPeer[T]) Reconfigure(now time.Duration, s queue.Settings) error {
 	tune := func(s queue.Settings) error { return q.retarget(max(now, q.now()), s.Target) }
-	if err := sched.Reconfigure("fair", &q.books, s, tune, peersFootprint); err != nil {
+	if err := sched.Reconfigure("fair", &q.ledger, s, tune, peersFootprint); err != nil {
 		return err
 	}
-	now = q.books.Advance(now)
-	for q.books.Over() {
+	now = q.ledger.Advance(now)
+	for q.ledger.Over() {
 		q.DropOldest(now, queue.Overflow)
 	}
 	q.peers.AskAll(now)

@@ -10,8 +10,8 @@ import (
 
 // Enqueue implements [queue.Qdisc.Enqueue].
 func (q *PerPeer[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
-	now = q.books.Advance(now)
-	q.books.Measure(now)
+	now = q.ledger.Advance(now)
+	q.ledger.Measure(now)
 	q.peers.Refresh(now)
 	h := q.open(now, m)
 	p := h.peer
@@ -25,7 +25,7 @@ func (q *PerPeer[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict
 		return q.refuse(v, m, queue.Overflow)
 	}
 	// The packet is counted first, since the drop callback uncounts it.
-	q.books.Backlog.Add(m)
+	q.ledger.Backlog.Add(m)
 	q.peers.Added(now, p, m)
 	verdict := h.Enqueue(now, v, m)
 	h.sawCE = h.sawCE || verdict == queue.Mark
@@ -48,9 +48,9 @@ func (q *PerPeer[T]) refuse(v T, m queue.Meta, why queue.Reason) queue.Verdict {
 // makeRoom drops from the fattest peers until m fits. It reports false if m is the
 // packet to drop.
 func (q *PerPeer[T]) makeRoom(now time.Duration, own *sched.Peer, m queue.Meta) bool {
-	for !q.books.Fits(m) {
+	for !q.ledger.Fits(m) {
 		victim := q.peers.Fattest(own, int64(m.Size)+1)
-		if victim.Packets == 0 || q.books.Oversized(m) {
+		if victim.Packets == 0 || q.ledger.Oversized(m) {
 			return false
 		}
 		q.shed(now, qdiscOf[T](victim), queue.Overflow)
@@ -64,7 +64,7 @@ func (q *PerPeer[T]) DropOldest(now time.Duration, why queue.Reason) bool {
 	if q.Len() == 0 {
 		return false
 	}
-	q.shed(q.books.Advance(now), qdiscOf[T](q.peers.Fattest(nil, 0)), why)
+	q.shed(q.ledger.Advance(now), qdiscOf[T](q.peers.Fattest(nil, 0)), why)
 	return true
 }
 
@@ -96,12 +96,12 @@ func (q *PerPeer[T]) dropped(h *peerQdisc[T], v T, m queue.Meta, why queue.Reaso
 	if q.flushing {
 		why = q.flushReason
 	}
-	q.books.Drop(v, m, why)
+	q.ledger.Drop(v, m, why)
 }
 
 // release uncounts a packet that has left a peer's Qdisc.
 func (q *PerPeer[T]) release(now time.Duration, h *peerQdisc[T], m queue.Meta) {
-	q.books.Backlog.Remove(now, m)
+	q.ledger.Backlog.Remove(now, m)
 	q.peers.Removed(now, h.peer, m)
 	h.sawCE = h.sawCE || m.ECN == ecn.CE
 }
@@ -140,7 +140,7 @@ func (q *PerPeer[T]) Ready(now time.Duration) time.Duration {
 
 // Dequeue implements [queue.Qdisc.Dequeue].
 func (q *PerPeer[T]) Dequeue(now time.Duration) (v T, _ queue.Meta, ok bool) {
-	if !q.depart(q.books.Advance(now), q.one[:]) {
+	if !q.depart(q.ledger.Advance(now), q.one[:]) {
 		return v, queue.Meta{}, false
 	}
 	item := &q.one[0]
@@ -150,7 +150,7 @@ func (q *PerPeer[T]) Dequeue(now time.Duration) (v T, _ queue.Meta, ok bool) {
 
 // DequeueBatch implements [queue.Qdisc.DequeueBatch].
 func (q *PerPeer[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	for i := range items {
 		if !q.depart(now, items[i:i+1]) {
 			return i
@@ -176,7 +176,7 @@ func (q *PerPeer[T]) depart(now time.Duration, one []queue.Item[T]) bool {
 		case h.DequeueBatch(now, one) == 1:
 			item := &one[0]
 			q.release(now, h, item.Meta)
-			q.books.Backlog.Sent.Add(item.Meta)
+			q.ledger.Backlog.Sent.Add(item.Meta)
 			q.peers.Sent(now, p, item.Meta, now-item.Arrived)
 			q.follow(now, h)
 			return true

@@ -26,7 +26,7 @@ type WFQ[T any] struct {
 	order  precedence
 	capped bool
 
-	marking bool // the host uses Mark, so the books count the marks
+	marking bool // the host uses Mark, so the ledger count the marks
 	nests   bool // a class has a Qdisc from the Config
 	paused  int  // how many classes are out of the round, since their Qdiscs are not ready
 
@@ -45,7 +45,7 @@ var _ queue.Qdisc[int] = (*WFQ[int])(nil)
 
 // NewWFQ returns an empty WFQ.
 func NewWFQ[T any](c WFQConfig) (*WFQ[T], error) {
-	books, err := queue.NewLedger[T](c.Limits)
+	ledger, err := queue.NewLedger[T](c.Limits)
 	if err = cmp.Or(err, c.check()); err != nil {
 		return nil, err
 	}
@@ -54,11 +54,11 @@ func NewWFQ[T any](c WFQConfig) (*WFQ[T], error) {
 		return nil, check.All("wfq", err)
 	}
 	q := &WFQ[T]{
-		base: base[T]{books}, classes: make([]class[T], len(c.Classes)), sorter: sorter, planner: planner{sched.Root()},
+		base: base[T]{ledger}, classes: make([]class[T], len(c.Classes)), sorter: sorter, planner: planner{sched.Root()},
 		order: newPrecedence(1-strictShare, strictBurst*(1-strictShare)/strictShare),
 	}
 	q.hookHolder = hooks.Hold(hooks.Set{Unsend: q.unsend})
-	if err := sched.Footprint(q.footprint).Check("fair", c.mostReserved(books.Reserved())); err != nil {
+	if err := sched.Footprint(q.footprint).Check("fair", c.mostReserved(ledger.Reserved())); err != nil {
 		return nil, err
 	}
 	lightest := maxWeight
@@ -97,7 +97,7 @@ func (q *WFQ[T]) open(k *class[T], c *Class, limits queue.Limits) (err error) {
 	}
 	return k.adopt(qdisc, func(v T, m queue.Meta, why queue.Reason) {
 		q.release(k, m)
-		q.books.Drop(v, m, why)
+		q.ledger.Drop(v, m, why)
 	})
 }
 
@@ -106,7 +106,7 @@ func (q *WFQ[T]) footprint(n int) int64 { return int64(len(q.classes)) * sched.P
 func (q *WFQ[T]) classOf(m queue.Meta) *class[T] { return &q.classes[q.sorter.index(m)] }
 
 // Fits implements [queue.Qdisc.Fits]. It heeds the limit of the packet's class too.
-func (q *WFQ[T]) Fits(m queue.Meta) bool { return q.books.Fits(m) && q.classOf(m).Fits(m) }
+func (q *WFQ[T]) Fits(m queue.Meta) bool { return q.ledger.Fits(m) && q.classOf(m).Fits(m) }
 
 // Ready implements [queue.Qdisc.Ready].
 func (q *WFQ[T]) Ready(now time.Duration) time.Duration {
@@ -126,12 +126,12 @@ func (q *WFQ[T]) Ready(now time.Duration) time.Duration {
 // against b, so b should describe that class's part of the host's buffer.
 func (q *WFQ[T]) Mark(now time.Duration, m queue.Meta, b queue.Backlog) queue.Verdict {
 	q.marking = true
-	return q.books.Mark(now, q.classOf(m).Law, m, b, true)
+	return q.ledger.Mark(now, q.classOf(m).Law, m, b, true)
 }
 
 // Flush implements [queue.Qdisc.Flush].
 func (q *WFQ[T]) Flush(now time.Duration) {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	for i := range q.classes {
 		q.classes[i].Flush(now)
 	}
@@ -142,11 +142,11 @@ func (q *WFQ[T]) Flush(now time.Duration) {
 // refuse.
 func (q *WFQ[T]) Reconfigure(now time.Duration, s queue.Settings) error {
 	tune := func(s queue.Settings) error { return q.tune(max(now, q.now()), s) }
-	if err := sched.Reconfigure("fair", &q.books, s, tune, q.footprint); err != nil {
+	if err := sched.Reconfigure("fair", &q.ledger, s, tune, q.footprint); err != nil {
 		return err
 	}
-	now = q.books.Advance(now)
-	for q.books.Over() {
+	now = q.ledger.Advance(now)
+	for q.ledger.Over() {
 		q.fattest().shed(now, queue.Overflow)
 	}
 	for i := range q.classes {
@@ -197,7 +197,7 @@ func (q *WFQ[T]) ObserveRTT(rtt time.Duration) {
 
 // Stats implements [queue.Qdisc.Stats].
 func (q *WFQ[T]) Stats() queue.Stats {
-	s := q.books.Stats()
+	s := q.ledger.Stats()
 	if q.marking {
 		return s
 	}

@@ -83,8 +83,8 @@ func (c *WFQConfig) mostReserved(most int) int {
 	for _, class := range c.Classes {
 		limits := c.Limits
 		limits.Limit = cmp.Or(class.Limit, limits.Limit)
-		if books, err := queue.NewLedger[struct{}](limits); err == nil {
-			most = max(most, books.Reserved())
+		if ledger, err := queue.NewLedger[struct{}](limits); err == nil {
+			most = max(most, ledger.Reserved())
 		}
 	}
 	return most

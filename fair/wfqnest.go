@@ -31,7 +31,7 @@ func (q *WFQ[T]) unsend(m queue.Meta, waited time.Duration) {
 
 // makeRoomFirst is makeRoom for an arrival that is counted, but not yet in k's Qdisc.
 func (q *WFQ[T]) makeRoomFirst(now time.Duration, k *class[T]) bool {
-	for q.books.Over() && q.Len() > 1 {
+	for q.ledger.Over() && q.Len() > 1 {
 		victim := q.fattest()
 		if victim == k && k.Backlog.Packets == 1 {
 			return false

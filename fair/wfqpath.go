@@ -9,15 +9,15 @@ import (
 
 // Enqueue implements [queue.Qdisc.Enqueue].
 func (q *WFQ[T]) Enqueue(now time.Duration, v T, m queue.Meta) queue.Verdict {
-	now = q.books.Advance(now)
-	q.books.Measure(now)
-	fits := q.books.Fits(m)
-	if !fits && q.books.Oversized(m) {
+	now = q.ledger.Advance(now)
+	q.ledger.Measure(now)
+	fits := q.ledger.Fits(m)
+	if !fits && q.ledger.Oversized(m) {
 		return q.refuse(v, m, queue.Overflow)
 	}
 	// The packet is counted first, since the class's drop callback uncounts it.
 	k := q.classOf(m)
-	q.books.Backlog.Add(m)
+	q.ledger.Backlog.Add(m)
 	k.Backlog.Add(m)
 	if !k.Listed() && !k.paused {
 		q.activate(now, k)
@@ -46,7 +46,7 @@ func (q *WFQ[T]) activate(now time.Duration, k *class[T]) {
 // makeRoom restores the limits after an arrival to k, and reports whether the
 // arrival survived.
 func (q *WFQ[T]) makeRoom(now time.Duration, k *class[T]) bool {
-	for q.books.Over() && q.Len() > 1 && k.Backlog.Packets > 0 {
+	for q.ledger.Over() && q.Len() > 1 && k.Backlog.Packets > 0 {
 		q.fattest().shed(now, queue.Overflow)
 	}
 	return k.Backlog.Packets > 0
@@ -58,7 +58,7 @@ func (q *WFQ[T]) DropOldest(now time.Duration, why queue.Reason) bool {
 	if q.Len() == 0 {
 		return false
 	}
-	q.fattest().shed(q.books.Advance(now), why)
+	q.fattest().shed(q.ledger.Advance(now), why)
 	return true
 }
 
@@ -77,7 +77,7 @@ func (q *WFQ[T]) fattest() *class[T] {
 
 // Dequeue implements [queue.Qdisc.Dequeue].
 func (q *WFQ[T]) Dequeue(now time.Duration) (T, queue.Meta, bool) {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	q.resume(now)
 	for k := q.next(now); k != nil; k = q.next(now) {
 		if v, m, ok := k.Dequeue(now); ok {
@@ -110,7 +110,7 @@ func (q *WFQ[T]) next(now time.Duration) *class[T] {
 
 func (q *WFQ[T]) sent(now time.Duration, k *class[T], m queue.Meta) {
 	q.release(k, m)
-	q.books.Backlog.Sent.Add(m)
+	q.ledger.Backlog.Sent.Add(m)
 	switch {
 	case k != q.strict:
 		k.Deficit -= sched.Cost(m)
@@ -127,7 +127,7 @@ func (q *WFQ[T]) sent(now time.Duration, k *class[T], m queue.Meta) {
 // release uncounts a packet that has left its class.
 func (q *WFQ[T]) release(k *class[T], m queue.Meta) {
 	now := q.now()
-	q.books.Backlog.Remove(now, m)
+	q.ledger.Backlog.Remove(now, m)
 	k.Backlog.Remove(now, m)
 }
 
@@ -138,7 +138,7 @@ func (q *WFQ[T]) EnqueueBatch(now time.Duration, items []queue.Item[T]) int {
 
 // DequeueBatch implements [queue.Qdisc.DequeueBatch].
 func (q *WFQ[T]) DequeueBatch(now time.Duration, items []queue.Item[T]) int {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	filled := 0
 	for filled < len(items) && q.dequeueInto(now, items[filled:filled+1]) {
 		filled++

@@ -109,7 +109,7 @@ func (l *Link[T]) TryRecvBatch(items []queue.Item[T]) (int, error) {
 func (l *Link[T]) poll(now time.Duration, items []queue.Item[T]) (int, error) {
 	l.receivers.selecting = false
 	n := l.takeDue(now, items)
-	triedSenders := l.unstick(now) // whoever selects may not poll again before it sleeps
+	triedSenders := l.admitIfStuck(now) // whoever selects may not poll again before it sleeps
 	if n == 0 && triedSenders {
 		n = l.takeDue(now, items)
 	}

@@ -195,9 +195,9 @@ func (l *Link[T]) admit(now time.Duration, w *waiter[T]) {
 	l.senderWaited(now)
 }
 
-// unstick tries every waiting sender if the Qdisc has nothing to send, and reports
+// admitIfStuck tries every waiting sender if the Qdisc has nothing to send, and reports
 // whether it did.
-func (l *Link[T]) unstick(now time.Duration) bool {
+func (l *Link[T]) admitIfStuck(now time.Duration) bool {
 	stuck := l.senders.first != nil && l.qdisc.Ready(l.now) > now
 	if stuck {
 		l.admitSenders(now, l.senders.len)

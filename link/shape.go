@@ -20,18 +20,18 @@ func (l *Link[T]) shaped() bool { return l.clock.Rate() != 0 }
 // advance brings the Qdisc's clock up to now, before a packet arrives.
 func (l *Link[T]) advance(now time.Duration) {
 	if l.shaped() && l.receivers.asleep() {
-		l.standIn(now)
+		l.dequeueOverdue(now)
 	}
 	l.now = now
 }
 
-// standIn dequeues the packets that an oversleeping receiver should have taken
+// dequeueOverdue dequeues the packets that an oversleeping receiver should have taken
 // by now. Otherwise an arrival would find a queue longer than the rate explains,
 // and would move the Qdisc's clock past their departures.
 //
 // Nobody stands in for a receiver that is busy. That one is the bottleneck, and
 // its backlog must stay where the law can see it.
-func (l *Link[T]) standIn(now time.Duration) {
+func (l *Link[T]) dequeueOverdue(now time.Duration) {
 	d := &l.departed
 	if d.len() > 0 && now-d.since > l.catchUp {
 		l.clock.Idle(now) // what has departed already is a full burst

@@ -62,7 +62,7 @@ type TUN struct {
 	turn     atomic.Int32 // who reads the device
 	waiting  atomic.Bool  // a Read is at the queue
 	injected atomic.Bool
-	trouble  atomic.Pointer[trouble]
+	failure  atomic.Pointer[deviceError]
 
 	// Whoever has the turn has these.
 	bufs     [][]byte
@@ -159,7 +159,7 @@ func (t *TUN) Read(bufs [][]byte, sizes []int, offset int) (int, error) {
 		if t.tap.closed.Load() {
 			return 0, os.ErrClosed
 		}
-		if err := t.news(); err != nil {
+		if err := t.takeError(); err != nil {
 			return 0, err
 		}
 		if t.takeTurn() {

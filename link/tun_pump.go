@@ -86,7 +86,7 @@ func (t *TUN) fill(err error) {
 	for ; ; err = t.readOwn() {
 		n, keepsUp := len(t.arrivals.items), t.keepsUp()
 		_, _ = t.arrivals.send(t.life) // Read reports a closed queue
-		again := n == 0 && err != nil && t.trouble.Load() != nil
+		again := n == 0 && err != nil && t.failure.Load() != nil
 		if !t.note(n, err) {
 			return
 		}
@@ -109,8 +109,8 @@ func (t *TUN) keepsUp() bool {
 	return !t.injected.Load() && t.waiting.Load() && t.tap.pending.Load() == 0 && t.tap.link.idle(t.arrivals.items)
 }
 
-// trouble is an error of the device that Read has yet to return.
-type trouble struct {
+// A deviceError is an error of the device that Read has yet to return.
+type deviceError struct {
 	err    error
 	final  bool // the device is not read again, and the error is returned for good
 	passed bool // packets have come since, so it need not wait for the queue to empty
@@ -118,9 +118,9 @@ type trouble struct {
 
 // note takes the outcome of reading the device, and reports whether to read again.
 func (t *TUN) note(packets int, err error) bool {
-	old := t.trouble.Load()
+	old := t.failure.Load()
 	if old != nil && !old.passed && packets > 0 {
-		t.trouble.CompareAndSwap(old, &trouble{err: old.err, passed: true})
+		t.failure.CompareAndSwap(old, &deviceError{err: old.err, passed: true})
 	}
 	if err == nil {
 		return true
@@ -130,26 +130,26 @@ func (t *TUN) note(packets int, err error) bool {
 		return true
 	}
 	final := closed || transient != nil || meansClosed(err)
-	t.trouble.Store(&trouble{err: err, final: final, passed: !final && old != nil && packets > 0})
+	t.failure.Store(&deviceError{err: err, final: final, passed: !final && old != nil && packets > 0})
 	t.announce()
 	return !final
 }
 
 // announce wakes a Read that waits at the queue, if it has an error to return.
 func (t *TUN) announce() {
-	if t.trouble.Load() != nil {
+	if t.failure.Load() != nil {
 		t.tap.gate.interrupt()
 	}
 }
 
-// news returns the device's error, if it is time to.
-func (t *TUN) news() error {
-	trouble := t.trouble.Load()
-	if trouble == nil || !trouble.passed && t.tap.pending.Load() != 0 {
+// takeError returns the device's error, if it is time to.
+func (t *TUN) takeError() error {
+	failure := t.failure.Load()
+	if failure == nil || !failure.passed && t.tap.pending.Load() != 0 {
 		return nil
 	}
-	if !trouble.final {
-		t.trouble.Store(nil)
+	if !failure.final {
+		t.failure.Store(nil)
 	}
-	return trouble.err
+	return failure.err
 }

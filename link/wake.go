@@ -74,7 +74,7 @@ func (l *Link[T]) Ready() <-chan struct{} {
 func (l *Link[T]) awaitPacket(ctx context.Context, now time.Duration) {
 	r := &l.receivers
 	l.readings.shares = 0 // the next packet may be long in coming
-	l.unstick(now)
+	l.admitIfStuck(now)
 	w := r.join()
 	r.inRecv++
 	l.wakeOrSetAlarm()
@@ -145,6 +145,6 @@ func (l *Link[T]) ring() {
 		return
 	}
 	l.advance(now) // the Qdisc may answer otherwise when it sees the time
-	l.unstick(now)
+	l.admitIfStuck(now)
 	l.wakeReceiver()
 }

@@ -8,8 +8,8 @@ import (
 
 // EnqueueBatch implements [Qdisc.EnqueueBatch].
 func (q *Queue[T]) EnqueueBatch(now time.Duration, items []Item[T]) int {
-	now = q.books.Advance(now)
-	b := &q.books.Backlog
+	now = q.ledger.Advance(now)
+	b := &q.ledger.Backlog
 	kept := len(items)
 	for i := 0; i < len(items); i++ {
 		onRamp := q.ramp != nil && now < q.ramp.Until && b.Packets >= ramp.Shortest
@@ -37,10 +37,10 @@ func (q *Queue[T]) EnqueueBatch(now time.Duration, items []Item[T]) int {
 // FitsBatch returns how many leading items could all be queued without an overflow.
 // Under a limit in time it is zero; ask Fits about each.
 func (q *Queue[T]) FitsBatch(items []Item[T]) int {
-	if q.books.gauge != nil {
+	if q.ledger.gauge != nil {
 		return 0
 	}
-	b := &q.books.Backlog
+	b := &q.ledger.Backlog
 	n, _ := fitting(items[:max(0, min(len(items), b.Limit-b.Packets))], b)
 	return n
 }
@@ -56,7 +56,7 @@ func (q *Queue[T]) vacant(n int) []Item[T] {
 
 // enqueueRun stores the leading items that fit, and returns how many those are.
 func (q *Queue[T]) enqueueRun(now time.Duration, items []Item[T]) (n int) {
-	b, slots := &q.books.Backlog, q.vacant(len(items))
+	b, slots := &q.ledger.Backlog, q.vacant(len(items))
 	n, b.Bytes = fitting(items[:len(slots)], b)
 	slots = slots[:copy(slots, items[:n])]
 	for i := range slots {
@@ -77,7 +77,7 @@ func fitting[T any](items []Item[T], b *Backlog) (n int, bytes int64) {
 
 // enqueueOnRamp is enqueueRun under RED, for the items that pass without a call to the law.
 func (q *Queue[T]) enqueueOnRamp(now time.Duration, items []Item[T]) (n int) {
-	b, r, slots := &q.books.Backlog, q.ramp, q.vacant(len(items))
+	b, r, slots := &q.ledger.Backlog, q.ramp, q.vacant(len(items))
 	items = items[:len(slots)]
 	start, end, offset, slope := r.Piece()
 	average, spent, bytes := r.Average, r.Spent, b.Bytes // in registers for the length of the run
@@ -100,14 +100,14 @@ func (q *Queue[T]) enqueueOnRamp(now time.Duration, items []Item[T]) (n int) {
 
 // DequeueBatch implements [Qdisc.DequeueBatch].
 func (q *Queue[T]) DequeueBatch(now time.Duration, items []Item[T]) int {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	n := 0
 	for n < len(items) && q.Len() > 0 {
 		if !q.atDeparture && q.ring.holes == 0 && len(items) > 1 {
 			n += q.dequeueRun(now, items[n:])
 		} else if v, m, ok := q.Dequeue(now); ok {
 			item := &items[n]
-			item.Value, item.Meta, item.Arrived = v, m, now-q.books.Backlog.Wait
+			item.Value, item.Meta, item.Arrived = v, m, now-q.ledger.Backlog.Wait
 			n++
 		}
 	}
@@ -120,7 +120,7 @@ func (q *Queue[T]) dequeueRun(now time.Duration, items []Item[T]) int {
 		zero  T
 		bytes int64
 	)
-	b := &q.books.Backlog
+	b := &q.ledger.Backlog
 	slots := q.ring.run(q.ring.head, min(len(items), b.Packets))
 	n := copy(items, slots)
 	for i := range slots {

@@ -4,8 +4,8 @@ import "time"
 
 // Dequeue implements [Qdisc.Dequeue].
 func (q *Queue[T]) Dequeue(now time.Duration) (T, Meta, bool) {
-	now = q.books.Advance(now)
-	b := &q.books.Backlog
+	now = q.ledger.Advance(now)
+	b := &q.ledger.Backlog
 	if b.Packets == 0 {
 		var zero T
 		return zero, Meta{}, false
@@ -30,9 +30,9 @@ func (q *Queue[T]) Dequeue(now time.Duration) (T, Meta, bool) {
 // depart carries out a verdict on a packet that has left the ring. After a drop it
 // goes on to the next.
 func (q *Queue[T]) depart(now time.Duration, v T, m Meta, verdict Verdict) (T, Meta, bool) {
-	b := &q.books.Backlog
+	b := &q.ledger.Backlog
 	for verdict.Drops(m) {
-		q.books.Drop(v, m, Congestion)
+		q.ledger.Drop(v, m, Congestion)
 		if b.Packets == 0 {
 			var zero T
 			return zero, Meta{}, false
@@ -43,7 +43,7 @@ func (q *Queue[T]) depart(now time.Duration, v T, m Meta, verdict Verdict) (T, M
 		verdict = q.law.Mark(now, m, b)
 	}
 	if verdict == Mark {
-		m = q.books.SetCE(m)
+		m = q.ledger.SetCE(m)
 	}
 	b.Sent.Add(m)
 	return v, m, true

@@ -4,8 +4,8 @@ import "time"
 
 // Enqueue implements [Qdisc.Enqueue].
 func (q *Queue[T]) Enqueue(now time.Duration, v T, m Meta) Verdict {
-	now = q.books.Advance(now)
-	b := &q.books.Backlog
+	now = q.ledger.Advance(now)
+	b := &q.ledger.Backlog
 	verdict := Pass
 	if r := q.ramp; r != nil && r.Covers(now, b.Packets) {
 		average := r.Fold(r.Average, r.Length(b.Packets, b.Bytes))
@@ -39,30 +39,30 @@ func (q *Queue[T]) Enqueue(now time.Duration, v T, m Meta) Verdict {
 
 // settle carries out any verdict on an arrival.
 func (q *Queue[T]) settle(now time.Duration, v T, m Meta, verdict Verdict) Verdict {
-	q.books.Measure(now)
+	q.ledger.Measure(now)
 	rank := 0
 	if q.ring.ranks != nil {
 		rank = clampRank(q.tags.evictor.Rank(m))
 	}
-	if q.atDeparture && rank > 0 && !q.books.Fits(m) && !q.books.Oversized(m) {
+	if q.atDeparture && rank > 0 && !q.ledger.Fits(m) && !q.ledger.Oversized(m) {
 		q.pushOut(now, m, rank) // the law is not asked until the packet leaves
 	}
 	if verdict == PushOut && q.pushOut(now, m, rank) {
 		verdict = Pass
 	}
 	if verdict.Drops(m) {
-		q.books.Drop(v, m, Congestion)
+		q.ledger.Drop(v, m, Congestion)
 		return Drop
 	}
-	if !q.books.Fits(m) && !q.overflow(now, m) {
-		q.books.Drop(v, m, Overflow)
+	if !q.ledger.Fits(m) && !q.overflow(now, m) {
+		q.ledger.Drop(v, m, Overflow)
 		return Drop
 	}
 	if q.tags != nil && q.tags.labeler != nil {
 		m = m.WithLabel(q.tags.labeler.Relabel(m))
 	}
 	if verdict == Mark {
-		m = q.books.SetCE(m)
+		m = q.ledger.SetCE(m)
 	}
 	if q.ring.full() {
 		q.ring.makeRoom()
@@ -72,7 +72,7 @@ func (q *Queue[T]) settle(now time.Duration, v T, m Meta, verdict Verdict) Verdi
 		q.ring.ranks.file(q.ring.tail, rank)
 	}
 	q.ring.push(now, v, m)
-	q.books.Backlog.Add(m)
+	q.ledger.Backlog.Add(m)
 	return verdict
 }
 
@@ -95,10 +95,10 @@ func (q *Queue[T]) pushOut(now time.Duration, arrival Meta, rank int) bool {
 
 // overflow drops queued packets until the arrival fits, if the policy allows.
 func (q *Queue[T]) overflow(now time.Duration, m Meta) bool {
-	if q.policy == TailDrop || q.books.Oversized(m) {
+	if q.policy == TailDrop || q.ledger.Oversized(m) {
 		return false
 	}
-	for !q.books.Fits(m) {
+	for !q.ledger.Fits(m) {
 		pos := q.ring.head
 		if q.policy == RandomDrop {
 			pos = q.anyPacket()

@@ -28,8 +28,8 @@ type Config struct {
 
 // A Queue is a Qdisc made of one ring and one Law.
 type Queue[T any] struct {
-	ring  ring[T]
-	books Ledger[T]
+	ring   ring[T]
+	ledger Ledger[T]
 
 	// The law, under each of the roles that it plays.
 	law  Law
@@ -67,14 +67,14 @@ var _ Qdisc[struct{}] = new(Queue[struct{}])
 
 // New returns an empty Queue.
 func New[T any](c Config) (*Queue[T], error) {
-	books, err := NewLedger[T](c.Limits)
+	ledger, err := NewLedger[T](c.Limits)
 	if err != nil {
 		return nil, err
 	}
 	if err := check.All("queue", check.Range("Policy", c.Policy, TailDrop, RandomDrop)); err != nil {
 		return nil, err
 	}
-	q := &Queue[T]{books: books, law: c.Law, policy: c.Policy, random: rng.New(c.Seed)}
+	q := &Queue[T]{ledger: ledger, law: c.Law, policy: c.Policy, random: rng.New(c.Seed)}
 	if c.Law != nil && c.Law.Stage() == Departure {
 		q.atDeparture = true
 	} else {
@@ -91,7 +91,7 @@ func New[T any](c Config) (*Queue[T], error) {
 
 // prepare brings the storage and the fast path in line with the limits.
 func (q *Queue[T]) prepare() {
-	slots := q.books.Reserved()
+	slots := q.ledger.Reserved()
 	if q.ring.ranks != nil || q.policy == RandomDrop {
 		slots *= 2 // holes may take half of the ring
 	}
@@ -101,21 +101,21 @@ func (q *Queue[T]) prepare() {
 
 func (q *Queue[T]) fitRoom() {
 	q.room = 0
-	if q.books.gauge == nil {
-		q.room = uint32(min(len(q.ring.slots), q.books.Backlog.Limit))
+	if q.ledger.gauge == nil {
+		q.room = uint32(min(len(q.ring.slots), q.ledger.Backlog.Limit))
 	}
 }
 
 // Mark implements [Qdisc.Mark].
 func (q *Queue[T]) Mark(now time.Duration, m Meta, b Backlog) Verdict {
-	return q.books.Mark(now, q.law, m, b, q.policy == TailDrop)
+	return q.ledger.Mark(now, q.law, m, b, q.policy == TailDrop)
 }
 
 // Len implements [Qdisc.Len].
-func (q *Queue[T]) Len() int { return q.books.Backlog.Packets }
+func (q *Queue[T]) Len() int { return q.ledger.Backlog.Packets }
 
 // Fits implements [Qdisc.Fits].
-func (q *Queue[T]) Fits(m Meta) bool { return q.books.Fits(m) }
+func (q *Queue[T]) Fits(m Meta) bool { return q.ledger.Fits(m) }
 
 // Ready implements [Qdisc.Ready].
 func (q *Queue[T]) Ready(now time.Duration) time.Duration {
@@ -126,11 +126,11 @@ func (q *Queue[T]) Ready(now time.Duration) time.Duration {
 }
 
 // OnDrop implements [Qdisc.OnDrop].
-func (q *Queue[T]) OnDrop(f func(v T, m Meta, why Reason)) { q.books.OnDrop(f) }
+func (q *Queue[T]) OnDrop(f func(v T, m Meta, why Reason)) { q.ledger.OnDrop(f) }
 
 // Flush implements [Qdisc.Flush].
 func (q *Queue[T]) Flush(now time.Duration) {
-	now = q.books.Advance(now)
+	now = q.ledger.Advance(now)
 	for q.Len() > 0 {
 		q.discard(now, q.ring.head, Flushed)
 	}
@@ -143,11 +143,11 @@ func (q *Queue[T]) Reconfigure(now time.Duration, s Settings) error {
 	if t, ok := As[Tuner](q.law); ok {
 		tune = t.Tune
 	}
-	if err := q.books.Reconfigure(s, tune); err != nil {
+	if err := q.ledger.Reconfigure(s, tune); err != nil {
 		return err
 	}
-	now = q.books.Advance(now)
-	for q.books.Over() {
+	now = q.ledger.Advance(now)
+	for q.ledger.Over() {
 		q.discard(now, q.ring.head, Overflow)
 	}
 	q.prepare()
@@ -155,7 +155,7 @@ func (q *Queue[T]) Reconfigure(now time.Duration, s Settings) error {
 }
 
 // Stats implements [Qdisc.Stats].
-func (q *Queue[T]) Stats() Stats { return q.books.Stats() }
+func (q *Queue[T]) Stats() Stats { return q.ledger.Stats() }
 
 // Report implements [Reporter] with the law's values, if it has any.
 func (q *Queue[T]) Report(emit func(name string, value float64)) {
@@ -167,7 +167,7 @@ func (q *Queue[T]) Report(emit func(name string, value float64)) {
 // discard drops the queued packet at pos and returns its Meta.
 func (q *Queue[T]) discard(now time.Duration, pos uint64, why Reason) Meta {
 	v, m := q.ring.remove(pos)
-	q.books.Backlog.Remove(now, m)
-	q.books.Drop(v, m, why)
+	q.ledger.Backlog.Remove(now, m)
+	q.ledger.Drop(v, m, why)
 	return m
 }

@@ -9,6 +9,6 @@ func (q *Queue[T]) DropOldest(now time.Duration, why Reason) bool {
 	if q.Len() == 0 {
 		return false
 	}
-	q.discard(q.books.Advance(now), q.ring.head, why)
+	q.discard(q.ledger.Advance(now), q.ring.head, why)
 	return true
 }

@@ -56,11 +56,11 @@ func defineFQ(k *spec.Keys) planner {
 
 // reservedFlows returns how many flows are made up front, each with its law.
 func reservedFlows(limits queue.Limits, buckets int) int {
-	books, _ := queue.NewLedger[struct{}](limits) // the constructor reports the error
-	if books.Reserved() == 0 {
+	ledger, _ := queue.NewLedger[struct{}](limits) // the constructor reports the error
+	if ledger.Reserved() == 0 {
 		return 1
 	}
-	most := sched.MostQueues(books.Reserved())
+	most := sched.MostQueues(ledger.Reserved())
 	return min(most, cmp.Or(buckets, most))
 }
 

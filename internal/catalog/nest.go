@@ -187,8 +187,8 @@ func reservedBySpec(text string) float64 {
 
 // reservedFor counts the packets, and so many tables of queues.
 func reservedFor(limits queue.Limits, tables int) float64 {
-	books, _ := queue.NewLedger[struct{}](limits) // the constructor reports the error
-	n := books.Reserved()
+	ledger, _ := queue.NewLedger[struct{}](limits) // the constructor reports the error
+	n := ledger.Reserved()
 	if n == 0 {
 		return 0
 	}

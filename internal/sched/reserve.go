@@ -48,8 +48,8 @@ func (f Footprint) Check(owner string, packets int) error {
 }
 
 // Reconfigure is Ledger.Reconfigure, but refuses limits too high to reserve for.
-func Reconfigure[T any](owner string, books *queue.Ledger[T], s queue.Settings, tune func(queue.Settings) error, need Footprint) error {
-	if books.Reserved() > 0 && s.Limit.Unit() != queue.Unset {
+func Reconfigure[T any](owner string, ledger *queue.Ledger[T], s queue.Settings, tune func(queue.Settings) error, need Footprint) error {
+	if ledger.Reserved() > 0 && s.Limit.Unit() != queue.Unset {
 		trial, err := queue.NewLedger[T](queue.Limits{Limit: s.Limit, ByteLimit: s.ByteLimit, Rate: s.Rate, Reserve: true})
 		if err == nil {
 			err = need.Check(owner, trial.Reserved())
@@ -58,7 +58,7 @@ func Reconfigure[T any](owner string, books *queue.Ledger[T], s queue.Settings, 
 			return err
 		}
 	}
-	return books.Reconfigure(s, tune)
+	return ledger.Reconfigure(s, tune)
 }
 
 // takeSpare returns one that was made ahead of need, or else one from build.

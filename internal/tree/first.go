@@ -12,8 +12,8 @@ const (
 	// The fund earns one byte for every fundShare that are shared by weight. If it is
 	// keeping members waiting, they may be clients that ask again as soon as they are
 	// served, and whatever it lent them would come out of the others' shares for good.
-	// It then earns only one for every pressedShare.
-	fundShare, pressedShare = 16, 64
+	// It then earns only one for every contendedShare.
+	fundShare, contendedShare = 16, 64
 )
 
 // GoFirst asks that a leaf's next turn, of so many bytes, go before its siblings',
@@ -78,26 +78,26 @@ func (n *Node) Forgive() {
 // A fund pays for members that go first and may leave without repaying it. The zero
 // fund is full.
 type fund struct {
-	lent         int64 // in parts of a byte, pressedShare to each
-	pressedUntil int64 // the virtual time at which the last that it refused is served
+	lent           int64 // in parts of a byte, contendedShare to each
+	contendedUntil int64 // the virtual time at which the last that it refused is served
 }
 
 // lend reports whether the fund has the bytes, and if so takes them. A member that
 // is refused waits until the given virtual time.
 func (f *fund) lend(bytes, finish int64) bool {
-	if f.lent > 0 && f.lent+bytes*pressedShare > fundBytes*pressedShare {
-		f.pressedUntil = later(f.pressedUntil, finish)
+	if f.lent > 0 && f.lent+bytes*contendedShare > fundBytes*contendedShare {
+		f.contendedUntil = later(f.contendedUntil, finish)
 		return false
 	}
-	f.lent += bytes * pressedShare
+	f.lent += bytes * contendedShare
 	return true
 }
 
 // earn is for an ordinary turn of so many bytes, which begins at the given virtual time.
 func (f *fund) earn(virtual, bytes int64) {
-	if virtual-f.pressedUntil > 0 {
-		f.pressedUntil = virtual - 1
-		bytes *= pressedShare / fundShare
+	if virtual-f.contendedUntil > 0 {
+		f.contendedUntil = virtual - 1
+		bytes *= contendedShare / fundShare
 	}
 	f.lent = max(f.lent-bytes, 0)
 }

@@ -15,14 +15,14 @@ const (
 	forgetAfter, mostRemotes = 25 * time.Second, 1 << 17
 	// Each takes about a kilobyte, so beyond a crowd they are forgotten sooner.
 	crowdOfRemotes, forgetInCrowd = 1 << 14, 2 * time.Second
-	// A party whose last address has moved to another has this long to send what it has queued.
+	// A session whose last address has moved to another has this long to send what it has queued.
 	parting = 2 * time.Second
-	// stationTick is the step of a station's clock, which spares each datagram a real one.
-	stationTick = time.Second
+	// endpointTick is the step of an endpoint's clock, which spares each datagram a real one.
+	endpointTick = time.Second
 )
 
-// A station is a socket or a device that a Limiter has wrapped. It knows whose datagrams are whose.
-type station struct {
+// An endpoint is a socket or a device that a Limiter has wrapped. It knows whose datagrams are whose.
+type endpoint struct {
 	limiter *Limiter
 	config  Config // as it was at the start
 	port    uint16 // the local one, if there is such a thing
@@ -32,19 +32,19 @@ type station struct {
 	// renames says that the answer may change.
 	renames bool
 
-	mu      sync.Mutex // taken before the Limiter's lock, and never with a Link's
-	remotes idle.Table[address, remote]
-	parties map[string]*party // by client
-	paced   map[*party]struct{}
-	clock   time.Duration
-	timer   *time.Timer // runs while there are remotes
-	closed  bool
-	gone    []*party // to be closed by unlock
+	mu       sync.Mutex // taken before the Limiter's lock, and never with a Link's
+	remotes  idle.Table[address, remote]
+	sessions map[string]*session // by client
+	paced    map[*session]struct{}
+	clock    time.Duration
+	timer    *time.Timer // runs while there are remotes
+	closed   bool
+	gone     []*session // to be closed by unlock
 }
 
-// A remote is an address that a station has heard from or sent to of late.
+// A remote is an address that an endpoint has heard from or sent to of late.
 type remote struct {
-	party   *party
+	session *session
 	seen    time.Duration
 	written int  // bytes, up to firstBytes
 	given   bool // SetClient has named it
@@ -53,44 +53,44 @@ type remote struct {
 
 // wanted reports whether r has a name or a seat that it should keep, or datagrams that may yet be sent.
 func (r *remote) wanted(now time.Duration) bool {
-	queued := r.party.lanes[reading].queued.Load()+r.party.lanes[writing].queued.Load() > 0
+	queued := r.session.lanes[reading].queued.Load()+r.session.lanes[writing].queued.Load() > 0
 	silence := now - r.seen
 	return (r.given || r.carries) && silence < linger || queued && silence < forgetAfter
 }
 
-// A party is one client at one station. Under Config.Auto each address of a socket that
-// is paced is a party by itself, since each has its own path.
-type party struct {
+// A session is one client at one endpoint. Under Config.Auto each address of a socket that
+// is paced is a session by itself, since each has its own path.
+type session struct {
 	lanes   [2]lane
 	seat    seat
 	client  string
 	remotes int
-	private bool // it is not among the station's parties
+	private bool // it is not among the endpoint's sessions
 
 	path *packetPath // nil until it has been sent enough to be paced
 }
 
-func (p *party) get() wrapper { return p }
-func (p *party) flows() flows { return flows{&p.lanes[reading].flow, &p.lanes[writing].flow} }
+func (p *session) get() wrapper { return p }
+func (p *session) flows() flows { return flows{&p.lanes[reading].flow, &p.lanes[writing].flow} }
 
-func (l *Limiter) newStation(port uint16) *station {
-	return &station{limiter: l, config: l.Config(), port: port, parties: map[string]*party{}, paced: map[*party]struct{}{}}
+func (l *Limiter) newEndpoint(port uint16) *endpoint {
+	return &endpoint{limiter: l, config: l.Config(), port: port, sessions: map[string]*session{}, paced: map[*session]struct{}{}}
 }
 
-// list adds the station to its Limiter's, or takes it out.
-func (s *station) list(listed bool) {
+// list adds the endpoint to its Limiter's, or takes it out.
+func (s *endpoint) list(listed bool) {
 	l := s.limiter
 	l.lock()
 	defer l.mu.Unlock()
-	l.stations = slices.DeleteFunc(slices.Clone(l.stations), func(each *station) bool { return each == s })
+	l.endpoints = slices.DeleteFunc(slices.Clone(l.endpoints), func(each *endpoint) bool { return each == s })
 	if listed {
-		l.stations = append(l.stations, s)
+		l.endpoints = append(l.endpoints, s)
 	}
 }
 
-// lock locks the station, and returns the remote of an address, which has just been heard
+// lock locks the endpoint, and returns the remote of an address, which has just been heard
 // from or written to.
-func (s *station) lock(at address, peer net.Addr) *remote {
+func (s *endpoint) lock(at address, peer net.Addr) *remote {
 	s.mu.Lock()
 	e := s.remotes.Find(at)
 	if e != nil && e.Value.seen == s.clock {
@@ -110,8 +110,8 @@ func (s *station) lock(at address, peer net.Addr) *remote {
 	return &e.Value
 }
 
-// unlock also closes the parties that have gone, which may call the user's functions.
-func (s *station) unlock() {
+// unlock also closes the sessions that have gone, which may call the user's functions.
+func (s *endpoint) unlock() {
 	if s.closed {
 		s.forget(0, 0)
 	}
@@ -124,7 +124,7 @@ func (s *station) unlock() {
 }
 
 // admit returns an address's entry, and makes it if need be.
-func (s *station) admit(at address) *idle.Entry[address, remote] {
+func (s *endpoint) admit(at address) *idle.Entry[address, remote] {
 	e := s.remotes.Find(at)
 	if e != nil {
 		return e
@@ -133,28 +133,28 @@ func (s *station) admit(at address) *idle.Entry[address, remote] {
 	e = new(idle.Entry[address, remote])
 	s.remotes.Add(at, e)
 	if s.timer == nil && !s.closed {
-		s.timer = time.AfterFunc(stationTick, s.tick)
+		s.timer = time.AfterFunc(endpointTick, s.tick)
 	}
 	return e
 }
 
 // assign gives a remote's datagrams to a client from now on.
-func (s *station) assign(r *remote, name string) {
-	switch old := r.party; {
+func (s *endpoint) assign(r *remote, name string) {
+	switch old := r.session; {
 	case old != nil && old.client == name:
 	case old != nil && old.private:
 		old.client = name
 		old.seat.reseat(name)
 	default:
-		if s.parties[name] == nil {
-			s.parties[name] = s.newParty(name, nil)
+		if s.sessions[name] == nil {
+			s.sessions[name] = s.newSession(name, nil)
 		}
-		s.join(r, s.parties[name])
+		s.join(r, s.sessions[name])
 	}
 }
 
-func (s *station) newParty(name string, c *carriage) *party {
-	p := &party{client: name}
+func (s *endpoint) newSession(name string, c *carriage) *session {
+	p := &session{client: name}
 	p.seat.limiter, p.seat.wrapper, p.seat.carriage = s.limiter, p, c
 	for way := range p.lanes {
 		p.lanes[way].lanes, p.lanes[way].seat = s.ways[way], &p.seat
@@ -163,20 +163,20 @@ func (s *station) newParty(name string, c *carriage) *party {
 	return p
 }
 
-// privateParty returns a party that r has to itself.
-func (s *station) privateParty(r *remote) *party {
-	if !r.party.private {
-		own := s.newParty(r.party.client, new(carriage))
+// privateSession returns a session that r has to itself.
+func (s *endpoint) privateSession(r *remote) *session {
+	if !r.session.private {
+		own := s.newSession(r.session.client, new(carriage))
 		own.private = true
 		s.join(r, own)
 	}
-	return r.party
+	return r.session
 }
 
-// join moves a remote to a party, or with nil to none.
-func (s *station) join(r *remote, p *party) {
-	old := r.party
-	r.party = p
+// join moves a remote to a session, or with nil to none.
+func (s *endpoint) join(r *remote, p *session) {
+	old := r.session
+	r.session = p
 	if p != nil {
 		p.remotes++
 	}
@@ -188,7 +188,7 @@ func (s *station) join(r *remote, p *party) {
 		return
 	}
 	if !old.private {
-		delete(s.parties, old.client)
+		delete(s.sessions, old.client)
 	}
 	delete(s.paced, old)
 	if p == nil {
@@ -198,8 +198,8 @@ func (s *station) join(r *remote, p *party) {
 	}
 }
 
-// close ends a party. What it still has queued is dropped.
-func (p *party) close() {
+// close ends a session. What it still has queued is dropped.
+func (p *session) close() {
 	for way, f := range p.flows() {
 		p.seat.limiter.ways[way].Close(f)
 	}
@@ -209,8 +209,8 @@ func (p *party) close() {
 	p.seat.giveUp()
 }
 
-// rename is SetClient for one station.
-func (s *station) rename(at address, name string) bool {
+// rename is SetClient for one endpoint.
+func (s *endpoint) rename(at address, name string) bool {
 	s.mu.Lock()
 	defer s.unlock()
 	e := s.remotes.Find(at)
@@ -222,7 +222,7 @@ func (s *station) rename(at address, name string) bool {
 }
 
 // carrierAt gives an address a seat of its own, or returns nil if it is not known.
-func (s *station) carrierAt(at address) *seat {
+func (s *endpoint) carrierAt(at address) *seat {
 	s.mu.Lock()
 	defer s.unlock()
 	e := s.remotes.Find(at)
@@ -230,26 +230,26 @@ func (s *station) carrierAt(at address) *seat {
 		return nil
 	}
 	e.Value.carries = true
-	return &s.privateParty(&e.Value).seat
+	return &s.privateSession(&e.Value).seat
 }
 
-func (s *station) tick() {
+func (s *endpoint) tick() {
 	s.mu.Lock()
 	defer s.unlock()
-	s.clock += stationTick
+	s.clock += endpointTick
 	s.forget(forgetAfter, mostRemotes)
 	if s.remotes.Len() > crowdOfRemotes {
 		s.forget(forgetInCrowd, mostRemotes)
 	}
 	s.timer = nil
 	if s.remotes.Len() > 0 && !s.closed {
-		s.timer = time.AfterFunc(stationTick, s.tick)
+		s.timer = time.AfterFunc(endpointTick, s.tick)
 	}
 }
 
 // forget removes the remotes that have been silent for so long, and the most silent beyond
 // a number. It spares those that are wanted, unless they are most.
-func (s *station) forget(silence time.Duration, keep int) {
+func (s *endpoint) forget(silence time.Duration, keep int) {
 	for spare := keep / 2; ; {
 		e := s.remotes.Expired(s.clock, silence, keep)
 		switch {
@@ -266,7 +266,7 @@ func (s *station) forget(silence time.Duration, keep int) {
 }
 
 // Closed implements udp.Owner.
-func (s *station) Closed() {
+func (s *endpoint) Closed() {
 	s.list(false)
 	s.mu.Lock()
 	defer s.unlock()
