@@ -66,3 +66,45 @@ type Evictor interface {
 	// Evicted tells the law which packet was dropped after a PushOut.
 	Evicted(now time.Duration, victim Meta)
 }
+
+// An RTTObserver is a law that tunes itself to its flows' round trips, or a
+// Qdisc that passes them on to its law. A host that runs the transport, and so
+// measures round trips anyway, can offer them.
+type RTTObserver interface {
+	// ObserveRTT takes one round trip as a sender measured it, the wait in this
+	// queue included. A few samples a second, from any flows, are enough.
+	// Samples of zero or less are ignored.
+	ObserveRTT(rtt time.Duration)
+}
+
+// A WindowObserver is a law that asks senders for their congestion windows, by
+// setting [Label.Announce], or a Qdisc that passes the answers on to its law.
+type WindowObserver interface {
+	// ObserveWindow takes the window, in packets, that a sender reported in a
+	// packet about to be queued. Samples of zero or less are ignored.
+	ObserveWindow(window float64)
+}
+
+// A Wrapper is a law that adds something to another, as the add-ons do. It keeps
+// the roles of the law beneath without repeating their methods, since a Qdisc and
+// the add-ons look for a role with [As].
+type Wrapper interface {
+	Law
+	// Unwrap returns the law beneath. The answer must not change.
+	Unwrap() Law
+}
+
+// As returns the outermost law that has the role R, such as [Tuner], among law
+// and those that it wraps. It is to laws what errors.As is to errors.
+func As[R any](law Law) (role R, found bool) {
+	for {
+		if role, found = law.(R); found {
+			return role, true
+		}
+		wrapper, wraps := law.(Wrapper)
+		if !wraps {
+			return role, false
+		}
+		law = wrapper.Unwrap()
+	}
+}

@@ -136,6 +136,17 @@ func (q *Queue[T]) Flush(now time.Duration) {
 	}
 }
 
+// DropOldest drops the packet at the head for the given reason, and reports
+// whether there was one. A scheduler whose Queues share a limit makes room with
+// it.
+func (q *Queue[T]) DropOldest(now time.Duration, why Reason) bool {
+	if q.Len() == 0 {
+		return false
+	}
+	q.discard(q.ledger.Advance(now), q.ring.head, why)
+	return true
+}
+
 // Reconfigure implements [Qdisc.Reconfigure]. A lowered limit drops the oldest
 // packets.
 func (q *Queue[T]) Reconfigure(now time.Duration, s Settings) error {
@@ -170,4 +181,18 @@ func (q *Queue[T]) discard(now time.Duration, pos uint64, why Reason) Meta {
 	q.ledger.Backlog.Remove(now, m)
 	q.ledger.Drop(v, m, why)
 	return m
+}
+
+// ObserveRTT implements [RTTObserver]. It does nothing unless the law does too.
+func (q *Queue[T]) ObserveRTT(rtt time.Duration) {
+	if o, ok := As[RTTObserver](q.law); ok {
+		o.ObserveRTT(rtt)
+	}
+}
+
+// ObserveWindow implements [WindowObserver]. It does nothing unless the law does too.
+func (q *Queue[T]) ObserveWindow(window float64) {
+	if o, ok := As[WindowObserver](q.law); ok {
+		o.ObserveWindow(window)
+	}
 }

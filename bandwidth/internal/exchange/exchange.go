@@ -1,5 +1,6 @@
 // Package exchange lets an HTTP request and its response pass for a connection, so that
-// package bandwidth can limit them without linking net/http.
+// package bandwidth can limit them without linking net/http. It also holds the buffers
+// that both sides copy through.
 package exchange
 
 import (
