@@ -54,6 +54,7 @@ type AVQ struct {
 	alpha       float64 // per nanosecond
 	utilization float64
 	ecn         bool
+	measured    bool // the rate was not given
 	target      setpoint.Setpoint
 }
 
@@ -70,6 +71,7 @@ func NewAVQ(c AVQConfig) (*AVQ, error) {
 		alpha:       cmp.Or(c.Alpha, DefaultAVQAlpha) / 1e9,
 		utilization: cmp.Or(c.Utilization, DefaultAVQUtilization),
 		ecn:         c.ECN,
+		measured:    c.Rate == 0,
 		target:      setpoint.New(cmp.Or(c.Target, queue.Delay(DefaultAVQTarget)), c.Rate),
 	}
 	l.derive()
@@ -110,7 +112,7 @@ func (l *AVQ) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verd
 	switch {
 	case l.length+size <= l.buffer || l.length == 0:
 		l.length += size
-	case l.target.Measured && b.Packets == 0:
+	case l.measured && b.Packets == 0:
 		// The link may be faster than measured, and only more traffic can show it.
 		return queue.Pass
 	default:
@@ -135,6 +137,7 @@ func (l *AVQ) Tune(s queue.Settings) error {
 	if err := l.target.Tune("avq", s); err != nil {
 		return err
 	}
+	l.measured = l.measured && s.Rate == 0
 	l.derive()
 	return nil
 }

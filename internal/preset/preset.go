@@ -14,7 +14,10 @@ const NewFlowWait = codel.DefaultInterval
 
 // Packets and Bytes are the Limits. 32 MB is 250 ms of a gigabit, and the packets let
 // thousands of peers queue a few each.
-const Packets, Bytes = 65536, 32 << 20
+const (
+	Packets = 65536
+	Bytes   = 32 << 20
+)
 
 // Limits are those of auto, and of a scheduler that may hold it.
 var Limits = queue.Limits{Limit: queue.Packets(Packets), ByteLimit: Bytes}

@@ -17,12 +17,11 @@ type Setpoint struct {
 	Gauge    queue.Gauge
 	Size     queue.Size
 	Capacity float64 // of the queue, in packets
-	Measured bool    // the rate was not given
 }
 
 // New returns the Setpoint of a target and a rate that have passed Check.
 func New(target queue.Size, rate queue.Rate) Setpoint {
-	return Setpoint{Gauge: queue.NewGauge(rate), Size: target, Capacity: queue.MaxPackets, Measured: rate == 0}
+	return Setpoint{Gauge: queue.NewGauge(rate), Size: target, Capacity: queue.MaxPackets}
 }
 
 // Check returns an error unless the target and the rate are each unset or in range.
@@ -35,7 +34,7 @@ func (s *Setpoint) Tune(owner string, to queue.Settings) error {
 	if err := check.All(owner, Check(to.Target, to.Rate)); err != nil {
 		return err
 	}
-	s.Size, s.Measured = cmp.Or(to.Target, s.Size), s.Measured && to.Rate == 0
+	s.Size = cmp.Or(to.Target, s.Size)
 	s.Gauge.SetRate(to.Rate)
 	return nil
 }
