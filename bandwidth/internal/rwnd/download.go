@@ -76,7 +76,9 @@ func (d *Download) measure(now, step, lineQueue time.Duration) (bytes float64, q
 		queue, timed = max(r.RTT-*d.base, 0), true
 		d.rtt += (r.RTT - d.rtt) / 2
 	}
-	rtt := max(d.rtt, *d.base+lineQueue)
+	// Bytes that wait in a queue of this host's own use none of the line.
+	rtt := *d.base + lineQueue
+	rtt += min(max(d.rtt-rtt, 0), standing)
 	if len(d.arrivals) == 0 {
 		d.arrivals.add(now-step, float64(d.counted), 2*rtt)
 	}

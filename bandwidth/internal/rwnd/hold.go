@@ -37,17 +37,19 @@ type hold struct {
 
 // obey takes hold of the windows while the controller steers or makes a trial.
 func (l *Line) obey(active []*Download) {
-	status, acted := l.control.Status(), l.acting && l.holding
+	status, held, acted := l.control.Status(), l.holding, l.acting && l.holding
 	l.acting = l.loop.Holds() && status.RTT > 0
-	if l.acting { // and then until a trial's answer has come
+	if l.acting && !l.steers() { // a trial, whose answer is awaited
 		l.until = l.clock + status.RTT + standing
 	}
-	l.holding = l.clock < l.until && status.State != autorate.NoReports
+	l.holding = l.steers() || l.clock < l.until && status.State != autorate.NoReports
 	switch {
 	case l.holding && l.acting && !acted:
 		l.takeHold(active)
 	case l.holding:
 		l.credit.add(l.clock, l.allowed, l.far)
+	case held && status.State == autorate.StandingAside:
+		l.respite.consider(l.now)
 	}
 }
 
@@ -109,6 +111,9 @@ func (l *Line) hurry(active []*Download) {
 	least := leastSegments * float64(len(active)) * active[0].segment()
 	l.allowed = min(l.allowed, l.delivered+max(rate*(l.far+standing).Seconds(), least))
 	l.credit = append(l.credit[:0], point{l.clock - l.far, l.allowed - rate*l.far.Seconds()}, point{l.clock, l.allowed})
+	for _, d := range active {
+		d.held = 0 // so it takes its share at once
+	}
 }
 
 // lulls reports whether there is nothing to steer: no queue, and no sender that wants more.

@@ -41,6 +41,7 @@ type Line struct {
 	capacity        float64        // the most of late while steering, in bytes a second
 
 	hold
+	respite respite
 }
 
 // NewLine returns a Line that knows nothing.
@@ -64,7 +65,10 @@ func (l *Line) Open(now time.Duration, host string, handshake time.Duration) *Do
 			clear(l.hosts)
 		}
 		base = new(handshake)
-		if l.queue < handshake && now-l.now < handshake+standing { // it met the queue
+		// The queue may be another host's alone, and a base that is too low feigns one for good.
+		// While steering, the next dip corrects a base that is too high.
+		metQueue := l.queue < handshake && now-l.now < handshake+standing
+		if metQueue && !l.steers() {
 			*base -= l.queue
 		}
 		l.hosts[host] = base
@@ -102,6 +106,7 @@ func (l *Line) expire(now time.Duration) {
 func (l *Line) forget() {
 	l.control.Reset()
 	l.delivered, l.far, l.queue, l.until, l.holding = l.sent, 0, 0, 0, false
+	l.respite = respite{}
 }
 
 // Step takes what each active Download has been told, and decides their windows.
@@ -109,6 +114,11 @@ func (l *Line) Step(now time.Duration, active []*Download) {
 	step := max(now-l.now, 0)
 	l.now = now
 	bytes, timed := l.measure(step, active)
+	l.respite.count(step, bytes, l.far+l.queue)
+	if now < l.respite.until { // the controller's time stands still, so that it makes no trial
+		l.loosen(active)
+		return
+	}
 	// Without a grip, what the controller does has no effect, and it would draw conclusions
 	// from that. It would take a lull for a fall in capacity. So its time stands still in both.
 	if l.holding && (!l.grips(step, active) || l.lulls(active)) {

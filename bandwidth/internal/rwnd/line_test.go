@@ -27,10 +27,9 @@ func spread(downloads int, near, far time.Duration) (rtts []time.Duration) {
 // compare returns a Line's share of the plain goodput, and its median queue.
 func compare(t *testing.T, n network) (share float64, delay time.Duration, line *rwnd.Line) {
 	line = rwnd.NewLine()
-	plain, plainDelay := n.run(nil)
-	mbps, delay := n.run(line)
-	t.Logf("%.0f %%, %d → %d ms, %v", 100*mbps/plain, plainDelay/ms, delay/ms, line.Status().State)
-	return mbps / plain, delay, line
+	plain, o := n.run(nil), n.run(line)
+	t.Logf("%.0f %%, %d → %d ms, %v", 100*o.mbps/plain.mbps, plain.delay/ms, o.delay/ms, line.Status().State)
+	return o.mbps / plain.mbps, o.delay, line
 }
 
 func TestALineKeepsItsOwnQueueShort(t *testing.T) {
@@ -77,4 +76,37 @@ func TestALineYieldsLittleToDelayThatIsNotItsOwn(t *testing.T) {
 		assert.Greater(t, shares[len(shares)/2], 0.85, name)
 		assert.Greater(t, shares[0], 0.6, name)
 	}
+}
+
+func TestASlowHostDoesNotHoldBackAFastOne(t *testing.T) {
+	for seed := range uint64(12) {
+		r := rand.New(rand.NewPCG(seed, 9))
+		rtt, rate := time.Duration(20+r.IntN(100))*ms, queue.Rate(5+r.IntN(16))*queue.Mbit
+		share, _, _ := compare(t, network{rate: rate, rtts: []time.Duration{rtt, rtt + ms}, slow: rate / 10, joins: 5 * time.Second, length: length})
+		assert.Greater(t, share, 0.85, seed)
+	}
+}
+
+func TestALineSeldomHoldsBesideAStranger(t *testing.T) {
+	const networks = 8
+	var held float64
+	for i := range networks {
+		rtt := time.Duration(20+10*i) * ms
+		held += network{rate: 8 * queue.Mbit, rtts: spread(2, rtt, rtt), strangers: 2, length: length}.run(rwnd.NewLine()).held
+	}
+	assert.Less(t, held/networks, 1.0/3)
+}
+
+// Several trials in a row must pass first, so on some networks it takes longer than ten seconds.
+func TestALineSteersAgainOnceAStrangerHasLeft(t *testing.T) {
+	var queues []time.Duration
+	for seed := range uint64(12) {
+		r := rand.New(rand.NewPCG(seed, 9))
+		rtt, leave := time.Duration(20+r.IntN(100))*ms, time.Duration(8000+r.IntN(8000))*ms
+		n := network{rate: queue.Rate(5+r.IntN(16)) * queue.Mbit, rtts: spread(2, rtt, rtt), strangers: 2, leave: leave, length: leave + 10*time.Second}
+		queues = append(queues, n.run(rwnd.NewLine()).last)
+	}
+	slices.Sort(queues)
+	t.Log(queues)
+	assert.Less(t, queues[len(queues)*3/4], 30*ms)
 }

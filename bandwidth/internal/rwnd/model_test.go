@@ -31,7 +31,22 @@ type network struct {
 	later     time.Duration // when they come; negative if they came first
 	change    float64       // of the rate, half-way
 	length    time.Duration
+	// If slow is set, the first download has a link of that rate to itself, and the others come at joins.
+	slow  queue.Rate
+	joins time.Duration
+	leave time.Duration // when the strangers do, if set
 }
+
+// An outcome is what a run's downloads got.
+type outcome struct {
+	mbps  float64
+	delay time.Duration // the median queue
+	last  time.Duration // the queue at the end
+	held  float64       // the share of the time in which the Line held the windows
+}
+
+// A fifo knows when it has sent its queue, and when that arrives.
+type fifo struct{ free, latest time.Duration }
 
 // A packet is a segment or an acknowledgement. All counts are of segments.
 type packet struct {
@@ -41,7 +56,7 @@ type packet struct {
 }
 
 type flow struct {
-	rtt        time.Duration
+	rtt, opens time.Duration
 	data, acks []packet
 
 	sent, acked, edge int
@@ -104,54 +119,77 @@ func (f *flow) hear(now time.Duration) {
 	}
 }
 
-// run returns the goodput of the downloads in Mbit/s, and the median queue. The Line may be nil.
-func (n network) run(line *rwnd.Line) (mbps float64, delay time.Duration) {
+// step opens the downloads whose handshakes have ended, and reports on all that are open.
+func step(now time.Duration, line *rwnd.Line, flows []*flow) {
+	var downloads []*rwnd.Download
+	for _, f := range flows {
+		if now < f.opens {
+			continue
+		}
+		if f.download == nil {
+			f.download = line.Open(now, fmt.Sprint(f.rtt), f.rtt)
+			line.Wake(now, f.download, 0)
+		}
+		f.download.Tell(rwnd.Report{Arrived: uint64(f.received * segment), RTT: f.sample, Offered: f.window() * segment, Segment: segment})
+		f.sample = 0
+		downloads = append(downloads, f.download)
+	}
+	line.Step(now, downloads)
+}
+
+// run takes a nil Line for plain sockets.
+func (n network) run(line *rwnd.Line) (o outcome) {
 	random := rand.New(rand.NewPCG(1, 1))
 	var flows []*flow
-	var downloads []*rwnd.Download
 	for i, rtt := range append(slices.Clone(n.rtts), slices.Repeat(n.rtts[:1], n.strangers)...) {
 		f := &flow{rtt: rtt, cwnd: 10, tuned: 44, offered: 44, cut: -time.Hour, acks: []packet{{due: rtt, edge: 44}}}
 		if i >= len(n.rtts) {
-			f.acks[0].due += n.later
+			f.opens = n.later
+		} else if i > 0 {
+			f.opens = n.joins
 		}
-		if line != nil && i < len(n.rtts) {
-			f.download = line.Open(0, fmt.Sprint(rtt), rtt)
-			line.Wake(0, f.download, 0)
-			downloads = append(downloads, f.download)
-		}
+		f.acks[0].due += f.opens
 		flows = append(flows, f)
 	}
-	free, latest := -time.Hour, -time.Hour // when the link has sent its queue, and when that arrives
+	shared, apart := fifo{-time.Hour, -time.Hour}, fifo{}
 	var queues []time.Duration
 	for now := min(n.later, 0); now < n.length; now += tick {
 		rate := n.rate
 		if now > n.length/2 {
 			rate = queue.Rate(float64(rate) * cmp.Or(n.change, 1))
 		}
-		for _, f := range flows {
+		if n.leave > 0 && now > n.leave {
+			flows = flows[:len(n.rtts)]
+		}
+		for i, f := range flows {
+			link, rate := &shared, rate
+			if i == 0 && n.slow > 0 {
+				link, rate = &apart, n.slow
+			}
 			f.receive(now)
 			f.hear(now)
 			for ; f.sent < min(f.edge, f.acked+int(f.cwnd)); f.sent++ {
-				free = max(free, now) + rate.Time(1500)
-				latest = max(latest, free+time.Duration(random.Float64()*float64(n.jitter)))
-				f.data = append(f.data, packet{due: latest, stamp: f.echo, lost: free-now > buffer})
+				link.free = max(link.free, now) + rate.Time(1500)
+				link.latest = max(link.latest, link.free+time.Duration(random.Float64()*float64(n.jitter)))
+				f.data = append(f.data, packet{due: link.latest, stamp: f.echo, lost: link.free-now > buffer})
 			}
 		}
 		if now < 0 || now%(5*ms) != 0 {
 			continue
 		}
-		queues = append(queues, max(free-now, 0))
+		queues = append(queues, max(shared.free-now, 0))
 		if line != nil {
-			for _, f := range flows[:len(downloads)] {
-				f.download.Tell(rwnd.Report{Arrived: uint64(f.received * segment), RTT: f.sample, Offered: f.window() * segment, Segment: segment})
-				f.sample = 0
-			}
-			line.Step(now, downloads)
+			step(now, line, flows[:len(n.rtts)])
+		}
+		if line != nil && line.Holding() {
+			o.held += float64(5*ms) / float64(n.length)
 		}
 	}
 	for _, f := range flows[:len(n.rtts)] {
-		mbps += float64(f.received) * segment * 8e-6 / n.length.Seconds()
+		o.mbps += float64(f.received) * segment * 8e-6 / n.length.Seconds()
 	}
+	o.last = queues[len(queues)-1]
 	slices.Sort(queues)
-	return mbps, queues[len(queues)/2]
+	o.delay = queues[len(queues)/2]
+	return o
 }

@@ -7,6 +7,9 @@ const (
 	growthSegments = 4
 	// The windows move this part of the way to their shares in each round trip.
 	evening = 0.5
+	// Each keeps leastOfShare of its share meanwhile. A fast sender's bursts outrun the controller's
+	// pace, so the cuts would all fall to it and the rises to a slow one. It is tuned.
+	leastOfShare = 0.8
 )
 
 // loosen lets every sender double its rate in a round trip, as in slow start. While a queue
@@ -40,6 +43,7 @@ func (l *Line) divide(bytes float64, active []*Download) {
 		}
 		if steers {
 			d.held += (fair - d.held) * min(evening*d.came/max(d.used, 1), 1)
+			d.held = max(d.held, leastOfShare*fair)
 		}
 		d.held = max(d.held, 1)
 		// A sender uses only whole segments, and half of one waits for a delayed acknowledgement.
