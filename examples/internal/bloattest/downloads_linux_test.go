@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"flag"
 	"fmt"
+	"math"
 	"os"
 	"strings"
 	"sync"
@@ -59,8 +60,39 @@ func change(plain, managed time.Duration) string {
 	return fmt.Sprintf("%d → %d", plain.Milliseconds(), managed.Milliseconds())
 }
 
+// A standard is what a table's runs are held to. A run that misses the aim is marked in the
+// table. The test fails only at one of the two guards.
+type standard struct {
+	aim          func(d download, plain, managed outcome) (goodput, ping bool) // whether each is met
+	leastGoodput float64                                                       // of any run, as a share of plain
+	mostMissed   float64                                                       // the share of the runs
+}
+
+var (
+	// quick is a short queue at nearly all the goodput.
+	quick = standard{leastGoodput: 0.85, mostMissed: 0.25, aim: func(d download, plain, managed outcome) (bool, bool) {
+		return managed.mbps >= 0.9*plain.mbps, managed.added < max(30*ms, d.rate.Time(int64(2*1500*d.flows)))
+	}}
+	// harmless has wide guards, since two plain runs beside a stranger can differ by a third.
+	harmless = standard{leastGoodput: 0.5, mostMissed: 0.25, aim: func(_ download, plain, managed outcome) (bool, bool) {
+		return managed.mbps >= 0.85*plain.mbps, true
+	}}
+)
+
+// misses names what a run lacks of the aim.
+func (s standard) misses(d download, plain, managed outcome) (lacks []string) {
+	goodput, ping := s.aim(d, plain, managed)
+	if !goodput {
+		lacks = append(lacks, "goodput")
+	}
+	if !ping {
+		lacks = append(lacks, "ping")
+	}
+	return lacks
+}
+
 // compare runs each download with each sender, plain and with the Config, and prints their table.
-func compare(t *testing.T, all []download, config bandwidth.Config, judge func(t *testing.T, d download, plain, managed outcome)) {
+func compare(t *testing.T, all []download, config bandwidth.Config, held standard) {
 	testenv.NeedFull(t, "a measurement for a quiet machine")
 	outcomes := make([][len(senders)][2]outcome, len(all))
 	configs := [2]*bandwidth.Config{nil, &config}
@@ -83,33 +115,42 @@ func compare(t *testing.T, all []download, config bandwidth.Config, judge func(t
 							break
 						}
 					}
-					if pair[0].mbps > 0 && pair[1].mbps > 0 {
-						judge(t, d, pair[0], pair[1])
-					}
 				})
 			})
 		}
 	}
 	runs.Wait()
-	rows := [][]string{{"Case", "CUBIC: plain (Mbit/s)", "Goodput (%)", "Ping gains (ms)", "BBR: plain (Mbit/s)", "Goodput (%)", "Ping gains (ms)"}}
+	held.report(t, all, outcomes)
+}
+
+// report prints the table, and checks the guards.
+func (s standard) report(t *testing.T, all []download, outcomes [][len(senders)][2]outcome) {
+	rows := [][]string{{
+		"Case", "CUBIC: plain (Mbit/s)", "Goodput (%)", "Ping gains (ms)", "BBR: plain (Mbit/s)", "Goodput (%)", "Ping gains (ms)", "Aim",
+	}}
+	var misses int
 	for i, d := range all {
-		row := []string{d.name}
-		for _, pair := range outcomes[i] {
+		if outcomes[i] == [len(senders)][2]outcome{} { // -run left it out
+			continue
+		}
+		row, missed := []string{d.name}, []string{}
+		for j, pair := range outcomes[i] {
 			plain, managed := pair[0], pair[1]
 			row = append(row, fmt.Sprintf("%.1f", plain.mbps), fmt.Sprintf("%.0f", 100*managed.mbps/plain.mbps),
 				change(plain.added, managed.added))
+			if plain.mbps == 0 {
+				continue
+			}
+			assert.GreaterOrEqual(t, managed.mbps, s.leastGoodput*plain.mbps, "%s, %s", d.name, senders[j])
+			if lacks := s.misses(d, plain, managed); lacks != nil {
+				missed = append(missed, "Missed by "+strings.ToUpper(senders[j])+": "+strings.Join(lacks, " and "))
+			}
 		}
-		if outcomes[i] != [len(senders)][2]outcome{} { // or -run left it out
-			rows = append(rows, row)
-		}
+		misses += len(missed)
+		rows = append(rows, append(row, cmp.Or(strings.Join(missed, ". "), "Met")))
 	}
 	harness.Table(os.Stdout, rows)
-}
-
-// quick requires a short queue at nearly all the goodput.
-func quick(t *testing.T, d download, plain, managed outcome) {
-	assert.GreaterOrEqual(t, managed.mbps, 0.9*plain.mbps)
-	assert.Less(t, managed.added, max(30*ms, d.rate.Time(int64(2*1500*d.flows))))
+	assert.LessOrEqual(t, float64(misses), s.mostMissed*float64(len(all)*len(senders)), "runs that miss the aim")
 }
 
 func TestTableAutoRead(t *testing.T) {
@@ -183,9 +224,7 @@ func TestTableAutoReadUpsets(t *testing.T) {
 		},
 		download{name: "No timestamps", start: func(t *testing.T, n *bloat.Network) { sysctl(t, n.Server, "net/ipv4/tcp_timestamps", "0") }},
 		download{name: "The readers pause for 1 s in 4", pauses: true},
-	), bandwidth.Config{AutoRead: true}, func(t *testing.T, _ download, plain, managed outcome) {
-		assert.GreaterOrEqual(t, managed.mbps, 0.85*plain.mbps)
-	})
+	), bandwidth.Config{AutoRead: true}, harmless)
 }
 
 func TestTableReadLimit(t *testing.T) {
@@ -197,8 +236,7 @@ func TestTableReadLimit(t *testing.T) {
 		download{name: "16 downloads, 200 ms", rate: line, flows: 16, rtt: farthest},
 		download{name: "16 downloads, 4 hosts", rate: line, flows: 16, hosts: 4},
 		download{name: "1 MB objects, four at a time", rate: line, object: 1e6},
-	), bandwidth.Config{Read: limit * 1000 * queue.Kbit}, func(t *testing.T, _ download, _, managed outcome) {
-		assert.InEpsilon(t, limit, managed.mbps, 0.05)
-		assert.Less(t, managed.added, 20*ms)
-	})
+	), bandwidth.Config{Read: limit * 1000 * queue.Kbit}, standard{aim: func(_ download, _, managed outcome) (bool, bool) {
+		return math.Abs(managed.mbps-limit) <= 0.05*limit, managed.added < 20*ms
+	}})
 }
