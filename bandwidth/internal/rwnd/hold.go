@@ -18,6 +18,8 @@ const (
 	hurryAfter = 1500 * time.Millisecond
 	// A window that has been offered cannot be withdrawn, so at most one packet is taken back.
 	takenBack = 1500
+	// Steering has starved the downloads once their rate is under starvedShare of what it was. It is tuned.
+	starvedShare = 0.7
 )
 
 // A hold is a time in which the windows obey the controller: while it steers, and from
@@ -30,6 +32,8 @@ type hold struct {
 	taken   float64 // what was allowed in flight at first
 	allowed float64 // the running total that the windows allow; sent is its highest so far
 	credit  series  // of allowed, by the controller's clock
+
+	before  float64 // the rate of arrivals at first, or zero once the queue has been short
 
 	gripped bool
 	slipped time.Duration // since the windows last had a grip
@@ -60,7 +64,7 @@ func (l *Line) takeHold(active []*Download) {
 	l.taken = total - tighter*queued
 	l.allowed = l.delivered + l.taken
 	l.credit = append(l.credit[:0], point{l.clock - l.far, l.delivered + (1-tighter)*queued})
-	l.gripped, l.slipped = false, 0
+	l.gripped, l.slipped, l.before = false, 0, l.respite.rate
 	l.credit.add(l.clock, l.allowed, l.far)
 	for _, d := range active {
 		d.ahead, d.bound = l.ahead(d), false
@@ -114,6 +118,23 @@ func (l *Line) hurry(active []*Download) {
 	for _, d := range active {
 		d.held = 0 // so it takes its share at once
 	}
+}
+
+// starves reports whether steering has lowered the rate without ever shortening the queue. A queue
+// of ours keeps the link busy until it is gone, so this one is another's, or on the way back.
+// The controller would take several more round trips to say so.
+func (l *Line) starves() bool {
+	if l.queue < 2*standing {
+		l.before = 0
+	}
+	return l.steers() && l.respite.rate < starvedShare*l.before
+}
+
+// giveUp ends the hold, and lets the controller start afresh after a respite.
+func (l *Line) giveUp() {
+	l.control.Reset()
+	l.delivered, l.hold = l.sent, hold{}
+	l.respite.consider(l.now)
 }
 
 // lulls reports whether there is nothing to steer: no queue, and no sender that wants more.

@@ -6,6 +6,7 @@ import (
 
 	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/internal/steering"
+	"github.com/aqm/aqm/queue"
 )
 
 const (
@@ -51,7 +52,14 @@ func NewLine() *Line {
 }
 
 // Status returns the state of the line. Its round trip is that to the farthest host.
-func (l *Line) Status() autorate.Status { return l.control.Status() }
+func (l *Line) Status() autorate.Status {
+	if l.resting() {
+		return autorate.Status{State: autorate.StandingAside, Rate: queue.Rate(8 * l.respite.rate), RTT: l.far + l.queue}
+	}
+	return l.control.Status()
+}
+
+func (l *Line) resting() bool { return l.now < l.respite.until }
 
 // Holding reports whether the controller is using the windows.
 func (l *Line) Holding() bool { return l.holding }
@@ -104,9 +112,8 @@ func (l *Line) expire(now time.Duration) {
 }
 
 func (l *Line) forget() {
-	l.control.Reset()
-	l.delivered, l.far, l.queue, l.until, l.holding = l.sent, 0, 0, 0, false
-	l.respite = respite{}
+	l.giveUp()
+	l.far, l.queue, l.respite = 0, 0, respite{}
 }
 
 // Step takes what each active Download has been told, and decides their windows.
@@ -115,7 +122,10 @@ func (l *Line) Step(now time.Duration, active []*Download) {
 	l.now = now
 	bytes, timed := l.measure(step, active)
 	l.respite.count(step, bytes, l.far+l.queue)
-	if now < l.respite.until { // the controller's time stands still, so that it makes no trial
+	if l.starves() {
+		l.giveUp()
+	}
+	if l.resting() { // the controller's time stands still, so that it makes no trial
 		l.loosen(active)
 		return
 	}

@@ -110,3 +110,13 @@ func TestALineSteersAgainOnceAStrangerHasLeft(t *testing.T) {
 	t.Log(queues)
 	assert.Less(t, queues[len(queues)*3/4], 30*ms)
 }
+
+func TestALineSoonLetsGoOfAQueueOnTheWayBack(t *testing.T) {
+	for _, downloads := range []int{1, 4} {
+		n := network{rate: 8 * queue.Mbit, rtts: spread(downloads, 40*ms, 40*ms), back: 400 * ms, length: 8 * time.Second}
+		line := rwnd.NewLine()
+		held := n.run(line).held * n.length.Seconds()
+		assert.Less(t, held, 2.0, "seconds, or about four round trips")
+		assert.Equal(t, autorate.StandingAside, line.Status().State)
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aqm/aqm/autorate"
 	"github.com/aqm/aqm/bandwidth/internal/rwnd"
 	"github.com/aqm/aqm/queue"
 )
@@ -35,6 +36,7 @@ type network struct {
 	slow  queue.Rate
 	joins time.Duration
 	leave time.Duration // when the strangers do, if set
+	back  time.Duration // a queue that comes to the way back when the Line begins to steer
 }
 
 // An outcome is what a run's downloads got.
@@ -180,6 +182,12 @@ func (n network) run(line *rwnd.Line) (o outcome) {
 		queues = append(queues, max(shared.free-now, 0))
 		if line != nil {
 			step(now, line, flows[:len(n.rtts)])
+		}
+		if n.back > 0 && line.Status().State == autorate.Steering {
+			for _, f := range flows {
+				f.rtt += n.back
+			}
+			n.back = 0
 		}
 		if line != nil && line.Holding() {
 			o.held += float64(5*ms) / float64(n.length)
