@@ -33,7 +33,7 @@ type hold struct {
 	allowed float64 // the running total that the windows allow; sent is its highest so far
 	credit  series  // of allowed, by the controller's clock
 
-	before  float64 // the rate of arrivals at first, or zero once the queue has been short
+	before float64 // the rate of arrivals at first, or zero once the queue has been short
 
 	gripped bool
 	slipped time.Duration // since the windows last had a grip
