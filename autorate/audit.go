@@ -108,7 +108,7 @@ func (a *audit) observe(r reading, s *signal, goal float64, quiet bool) {
 	}
 	delivery := float64(r.bytes-a.from.bytes) / span
 	if a.asking {
-		a.answer(delivery, goal-askRoom, s.noise)
+		a.answer(r, delivery, goal-askRoom, s.noise)
 	} else {
 		a.tally(delivery, span)
 	}
@@ -137,9 +137,13 @@ func (a *audit) tally(delivery, span float64) {
 }
 
 // answer takes the delivery of a span of an ask.
-func (a *audit) answer(delivery, goal, noise float64) {
-	queues := a.inFlight > a.offer && a.low > goal+2*noise
+func (a *audit) answer(r reading, delivery, goal, noise float64) {
+	// Jitter grows with the traffic, so at first it would pass for a queue and a fall.
+	settled := r.left-a.asked > askRoom
+	queues := settled && a.inFlight > a.offer && a.low > goal+2*noise
 	switch {
+	case delivery > fullShare*a.known && a.margin > goal/2 && delivery < surprise*a.mean:
+		a.accept(min(a.known, delivery)) // that may be chance, on which margin would pile upon margin
 	case delivery > fullShare*a.known:
 		if a.regained > 0 && a.asked-a.regained < idleAfter { // fades seldom end just then twice running
 			a.spread /= 2

@@ -34,6 +34,9 @@ const (
 	grace = 500 * time.Millisecond
 	// sparseSamples is the spacing at which a queue is still noticed in a few samples.
 	sparseSamples = 0.04
+	// restingSamples is the spacing while there is nothing to see. In a buffer of a few packets,
+	// probes at the former spacing cost up to a third of the goodput, and at this one little.
+	restingSamples = 0.2
 	// floorBurst is how much unused time of the Floor may be made up: two of the longest
 	// intervals between calls of Advance.
 	floorBurst = 0.04
@@ -257,10 +260,19 @@ func (c *Controller) Grace() time.Duration {
 // Spacing returns the least time worth leaving between probes. It is zero unless the
 // Controller only watches, when a probe might take a packet's place in a full buffer.
 func (c *Controller) Spacing() time.Duration {
-	if c.state == Steering || c.watch.trial.lasts(c.now) || c.signal.rtt == 0 {
+	switch {
+	case c.state == Steering || c.watch.trial.lasts(c.now) || c.signal.rtt == 0:
 		return 0
+	case c.rests():
+		return restingSamples * 1e9
 	}
 	return sparseSamples * 1e9
+}
+
+// rests reports whether samples come, and of late neither the limits nor a queue have needed them.
+func (c *Controller) rests() bool {
+	heard := c.now-c.signal.at < 2*restingSamples
+	return heard && c.now-max(c.held, c.watch.alert) > grace.Seconds()
 }
 
 // Competing reports whether the path has delay that is not ours to shorten, such as

@@ -16,7 +16,8 @@ const (
 	// packets in order, the first few after any gap come early. It is tuned.
 	longestLead = 0.05
 	// Until the answer comes, the bytes in flight may grow by trialGrowth. That holds back
-	// only a slow start, which would double the queue meanwhile.
+	// only a slow start, which would double the queue meanwhile. Once a trial has failed, the
+	// rate has the same bound: the queue may be none, and the buffer too short for a burst.
 	trialGrowth = 1.2
 	// A trial that fails is followed by a rest of restPauses times its pause, so that light
 	// flows hardly notice. The rest doubles up to longestRest, which leaves time to drain a
@@ -54,14 +55,18 @@ func (c *centroid) add(p point) {
 	c.bytes += (float64(p.bytes) - c.bytes) / c.count
 }
 
+// leastQueue returns the shortest queue in which a trial can give an answer.
+func leastQueue(rate, gap float64) float64 {
+	return pauseRoom * max(pauseGaps*gap, shortestPause, pausePackets*packet/rate)
+}
+
 // consider begins a trial if the queue that stands is long enough to give an answer.
 func (t *trial) consider(r reading, rate, gap, standing float64) {
-	length := min(max(pauseGaps*gap, shortestPause), longestPause)
-	needed := max(length, pausePackets*packet/rate)
-	length = max(needed, min(t.stretched, standing/pauseRoom))
-	if t.open || r.now < t.next || standing/pauseRoom < max(length, pauseGaps*gap) {
+	if t.open || r.now < t.next || standing < leastQueue(rate, gap) {
 		return
 	}
+	needed := max(min(pauseGaps*gap, longestPause), shortestPause, pausePackets*packet/rate)
+	length := max(needed, min(t.stretched, standing/pauseRoom))
 	lead := min(length, longestLead)
 	inFlight := max(r.inFlight, rate*(r.rtt+sparseSamples))
 	*t = trial{
@@ -87,6 +92,8 @@ func (t *trial) limit(now, rate, window float64) (float64, float64) {
 		return rate, window
 	}
 	switch {
+	case now >= t.end() && t.rest > 0:
+		rate = min(rate, trialGrowth*t.rate)
 	case now >= t.end():
 	case now < t.pause && t.stretched == 0: // otherwise a fast sender may have made up for the last pause in advance
 	case now >= t.pause && now < t.resume:

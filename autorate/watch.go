@@ -42,6 +42,9 @@ const (
 	fixedRatio, slowStart = 1.2, 1.5
 	// A path stays foreign for so long after a queue last stood. That outlasts CUBIC's refilling it.
 	lingers = 3.0
+	// A new path is watched closely for startRounds, in which a slow start grows 64-fold. After
+	// that, only a queue of alertShare of what a trial needs is worth it. Both are tuned.
+	startRounds, alertShare = 6, 0.8
 )
 
 // A watch lets traffic go, and looks for proof that a queue stands which is ours.
@@ -66,6 +69,7 @@ type watch struct {
 	began    float64 // when the path's first sample came
 	hidden   bool    // that one may have met our queue, which then passes for the baseline
 	stood    float64 // when a queue last stood
+	alert    float64 // until when close samples are, or were, of use
 	wary     bool    // steering has ended in a stand aside, so only trials can begin it again
 	foreign  bool    // the queue was found not to be ours
 }
@@ -107,6 +111,7 @@ func (w *watch) measure(r reading, s *signal) bool {
 	}
 	if w.longest == 0 {
 		w.began, w.hidden = r.now, w.hidden || r.blind
+		w.alert = r.now + startRounds*max(r.rtt, longestStep)
 	}
 	w.longest = max(r.rtt+max(s.step, sparseSamples), w.longest*math.Exp(-s.step))
 	w.loss += (s.loss() - w.loss) * s.step
@@ -158,6 +163,9 @@ func (w *watch) proves(r reading, s *signal, target float64) bool {
 	if standing > goal {
 		w.stood = r.now
 	}
+	if standing > max(goal, alertShare*leastQueue(w.capacity, gap)) {
+		w.alert = max(w.alert, r.now)
+	}
 	w.hidden = w.hidden && !w.trial.open
 	if w.hidden {
 		standing = r.rtt
@@ -208,7 +216,8 @@ func (w *watch) limits(now float64, s *signal) (rate, window float64) {
 		rate = min(rate, max(lossyRate*w.capacity, firstRate))
 	}
 	if w.peak > 0 {
-		window = freeWindow*w.peak*w.longest + firstWindow
+		// A sender that keeps to the rate of delivery never waits for a sample.
+		window = freeWindow*w.peak*w.longest + firstWindow + w.capacity*(now-s.at)
 	}
 	return w.trial.limit(now, rate, window)
 }

@@ -21,7 +21,7 @@ const reported = 600
 // from 10,000, guard it while it is changed, so the page of results takes others.
 func firstSeed() uint64 {
 	if testenv.Full() {
-		return 20_000
+		return 30_000
 	}
 	return 10_000
 }
@@ -254,4 +254,29 @@ func TestDelayThatIsNotOurs(t *testing.T) {
 		assert.GreaterOrEqual(t, c.kept(), leastKept, name)
 		assert.False(t, c.slower(), name)
 	}
+}
+
+// Jitter that keeps packets in order grows with the traffic, as a queue does.
+func TestLongJitterOnAnySeed(t *testing.T) {
+	for seed := range uint64(8) {
+		ours := bulk(4)
+		ours.Name = "ours"
+		p := &path{seed: firstSeed() + seed, buffer: 1000, link: sim.Link{Rate: 20 * queue.Mbit, Delay: 15 * ms, Jitter: 200 * ms}}
+		p.classes = []sim.Class{ours, {Name: "light", Kind: sim.Probe}}
+		assert.GreaterOrEqual(t, compareOn(t, p).kept(), leastKept, p.seed)
+	}
+}
+
+// There is no queue to shorten here, and each probe takes a third of the buffer.
+func TestProbesLeaveAShortBufferToTheTraffic(t *testing.T) {
+	var kept []float64
+	for seed := range uint64(reported) {
+		p := drawCalm(firstSeed() + seed)
+		p.buffer = 3
+		if p.rate < 2*queue.Mbit {
+			kept = append(kept, compareOn(t, p).kept())
+		}
+	}
+	assert.GreaterOrEqual(t, quantile(kept, 0.05), leastKept)
+	assert.GreaterOrEqual(t, quantile(kept, 0.25), 95.0)
 }
