@@ -70,8 +70,7 @@ func (t *steer) observe(r reading, s *signal, target float64) State {
 		t.update(s, sending, delivery, r.inFlight)
 	}
 
-	// This is at the highest rate, or each step back would make jitter look more like quiet.
-	grain := quietPackets * packet / max(t.audit.known, t.link)
+	grain := quietPackets * packet / t.audit.known
 	quiet := s.noise < quietNoise*target+grain && s.stutter < quietStutter*target+grain
 	t.settle(r, s, quiet)
 	asking := t.audit.asking
