@@ -16,7 +16,7 @@ const (
 	// packets in order, the first few after any gap come early. It is tuned.
 	longestLead = 0.05
 	// Until the answer comes, the bytes in flight may grow by trialGrowth. That holds back
-	// only a slow start, which would double the queue meanwhile. Once a trial has failed, the
+	// only a slow start, which would double the queue meanwhile. Once trials have failed, the
 	// rate has the same bound: the queue may be none, and the buffer too short for a burst.
 	trialGrowth = 1.2
 	// A trial that fails is followed by a rest of restPauses times its pause, so that light
@@ -86,13 +86,13 @@ func (t *trial) disturbs(from, to float64) bool {
 	return t.lead > 0 && to >= t.pause && from <= t.end()
 }
 
-// limit returns the given rate and window, or the trial's.
-func (t *trial) limit(now, rate, window float64) (float64, float64) {
+// limit returns the given rate and window, or the trial's. Gently says how to end the pause.
+func (t *trial) limit(now, rate, window float64, gently bool) (float64, float64) {
 	if !t.open {
 		return rate, window
 	}
 	switch {
-	case now >= t.end() && t.rest > 0:
+	case now >= t.end() && gently:
 		rate = min(rate, trialGrowth*t.rate)
 	case now >= t.end():
 	case now < t.pause && t.stretched == 0: // otherwise a fast sender may have made up for the last pause in advance

@@ -42,9 +42,8 @@ const (
 	fixedRatio, slowStart = 1.2, 1.5
 	// A path stays foreign for so long after a queue last stood. That outlasts CUBIC's refilling it.
 	lingers = 3.0
-	// A new path is watched closely for startRounds, in which a slow start grows 64-fold. After
-	// that, only a queue of alertShare of what a trial needs is worth it. Both are tuned.
-	startRounds, alertShare = 6, 0.8
+	// A queue is worth close samples from alertShare of what a trial needs. It is tuned.
+	alertShare = 0.8
 )
 
 // A watch lets traffic go, and looks for proof that a queue stands which is ours.
@@ -69,7 +68,7 @@ type watch struct {
 	began    float64 // when the path's first sample came
 	hidden   bool    // that one may have met our queue, which then passes for the baseline
 	stood    float64 // when a queue last stood
-	alert    float64 // until when close samples are, or were, of use
+	alert    float64 // when close samples were last of use
 	wary     bool    // steering has ended in a stand aside, so only trials can begin it again
 	foreign  bool    // the queue was found not to be ours
 }
@@ -111,7 +110,7 @@ func (w *watch) measure(r reading, s *signal) bool {
 	}
 	if w.longest == 0 {
 		w.began, w.hidden = r.now, w.hidden || r.blind
-		w.alert = r.now + startRounds*max(r.rtt, longestStep)
+		w.alert = r.now
 	}
 	w.longest = max(r.rtt+max(s.step, sparseSamples), w.longest*math.Exp(-s.step))
 	w.loss += (s.loss() - w.loss) * s.step
@@ -163,8 +162,8 @@ func (w *watch) proves(r reading, s *signal, target float64) bool {
 	if standing > goal {
 		w.stood = r.now
 	}
-	if standing > max(goal, alertShare*leastQueue(w.capacity, gap)) {
-		w.alert = max(w.alert, r.now)
+	if standing > goal && (w.early(r) || standing > alertShare*leastQueue(w.capacity, gap)) {
+		w.alert = r.now
 	}
 	w.hidden = w.hidden && !w.trial.open
 	if w.hidden {
@@ -219,5 +218,5 @@ func (w *watch) limits(now float64, s *signal) (rate, window float64) {
 		// A sender that keeps to the rate of delivery never waits for a sample.
 		window = freeWindow*w.peak*w.longest + firstWindow + w.capacity*(now-s.at)
 	}
-	return w.trial.limit(now, rate, window)
+	return w.trial.limit(now, rate, window, w.failures >= earlyTrials)
 }

@@ -34,6 +34,12 @@ func controller() sim.RateController {
 	return c
 }
 
+// aloneController is the one that a bandwidth.Limiter runs.
+func aloneController() sim.RateController {
+	c, _ := autorate.New(autorate.Config{Alone: true}) // it is valid
+	return c
+}
+
 // An outcome is what our hosts got from a path.
 type outcome struct {
 	Mbps    float64 // the goodput of the bulk flows
@@ -137,6 +143,11 @@ func TestGeneratedPaths(t *testing.T) {
 
 	heading("Paths", "Goodput kept, median", "Least", "Under 85 %", "By chance", "Delay (ms)", "Slower")
 	every.print("All")
+	alone := slices.Clone(all)
+	for i, c := range alone {
+		alone[i].ours = outcomeOf(runAll(t, c.scenario(aloneController))[0])
+	}
+	tallyOf(alone, func(*path) bool { return true }).print("All, with `Config.Alone` as under `Auto`")
 	tallyOf(all, (*path).alone).print("Alone, with jitter under 10 ms")
 	tallyOf(all, func(p *path) bool { return p.has("stranger") }).print("With a stranger")
 	unshared.print("Without one")
