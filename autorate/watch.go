@@ -165,6 +165,8 @@ func (w *watch) proves(r reading, s *signal, target float64) bool {
 	if standing > goal && (w.early(r) || standing > alertShare*leastQueue(w.capacity, gap)) {
 		w.alert = r.now
 	}
+	// Samples are a round trip old, and the previous trial may have drained the queue since.
+	standing = min(standing, r.inFlight/w.capacity-s.lowest.rtt)
 	w.hidden = w.hidden && !w.trial.open
 	if w.hidden {
 		standing = r.rtt
@@ -185,7 +187,8 @@ func (w *watch) proves(r reading, s *signal, target float64) bool {
 		w.failures++
 	case undecided, unclear:
 		if standing > goal {
-			w.trial.consider(r, w.capacity, gap, standing)
+			carried := w.capacity * (1 - min(w.loss, lineLoss)) // a full buffer loses the rest
+			w.trial.consider(r, carried, gap, standing)
 		}
 	}
 	return false
