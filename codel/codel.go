@@ -43,9 +43,6 @@ type Config struct {
 	// ECN marks ECN-capable packets, unless the marks fall a whole Interval
 	// behind their schedule: then no number of them would be enough.
 	ECN bool
-	// SpareLastOnly spares no packet that has another behind it. It is for the
-	// flows of a fair queue, where the other flows keep the link busy.
-	SpareLastOnly bool
 }
 
 // A Law is CoDel. Make one with New; it serves one queue.
@@ -53,7 +50,6 @@ type Law struct {
 	target, interval time.Duration
 	ceThreshold      time.Duration
 	ecn              bool
-	spareLastOnly    bool
 
 	above      bool          // the wait has been above the target...
 	aboveSince time.Duration // ...since this time
@@ -74,11 +70,10 @@ func New(c Config) (*Law, error) {
 		return nil, err
 	}
 	return &Law{
-		target:        delay.Or(c.Target, DefaultTarget),
-		interval:      cmp.Or(c.Interval, DefaultInterval),
-		ceThreshold:   cmp.Or(c.CEThreshold, queue.Never),
-		ecn:           c.ECN,
-		spareLastOnly: c.SpareLastOnly,
+		target:      delay.Or(c.Target, DefaultTarget),
+		interval:    cmp.Or(c.Interval, DefaultInterval),
+		ceThreshold: cmp.Or(c.CEThreshold, queue.Never),
+		ecn:         c.ECN,
 	}, nil
 }
 
@@ -118,12 +113,7 @@ func (l *Law) Mark(now time.Duration, m queue.Meta, b *queue.Backlog) queue.Verd
 }
 
 // spares reports whether too little is left in the queue for a signal.
-func (l *Law) spares(b *queue.Backlog) bool {
-	if l.spareLastOnly {
-		return b.Bytes == 0
-	}
-	return b.Bytes <= int64(l.maxPacket) || b.Packets == 1
-}
+func (l *Law) spares(b *queue.Backlog) bool { return b.Bytes <= int64(l.maxPacket) || b.Packets == 1 }
 
 // nextSignal returns when a wait that stays above the target is next signalled, or an
 // earlier time. Among many flows no processor can predict which are dropping, so the

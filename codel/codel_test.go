@@ -161,9 +161,3 @@ func TestFloorIsOnePacketOfAnySize(t *testing.T) {
 	}
 	assert.NotZero(t, standing(newQueue(t, codel.Config{}), 0, 3, 65000))
 }
-
-func TestSpareLastOnly(t *testing.T) {
-	c := codel.Config{SpareLastOnly: true}
-	assert.Zero(t, standing(newQueue(t, c), 0, 1, 1500))
-	assert.NotZero(t, standing(newQueue(t, c), 0, 2, 1500))
-}

@@ -28,7 +28,7 @@ type FQ[T any] struct {
 	limit      queue.Size // of each flow
 	peerLimit  queue.Size
 	plain      bool // an arrival that passes and fits need only be stored
-	spareTotal bool
+	showsTotal bool // see FQConfig.TotalBacklog
 	floodWait  time.Duration
 	grace      time.Duration
 
@@ -56,7 +56,7 @@ func NewFQ[T any](c FQConfig) (*FQ[T], error) {
 		planner: planner{sched.Root()},
 	}
 	q.hookHolder = hooks.Hold(hooks.Set{Self: q, Unsend: q.unsend})
-	q.spareTotal = c.SpareTotal
+	q.showsTotal = c.TotalBacklog
 	q.flows.Remembers, q.floodWait = c.LimitNewFlows || c.NewFlowWait > 0, c.NewFlowWait
 	if c.Peers != nil {
 		q.startPeers(*c.Peers)

@@ -54,9 +54,10 @@ type FQConfig struct {
 	// NewFlowWait, if set, implies LimitNewFlows. Once such a flood has stood for
 	// a second, its packets that have waited longer than this are dropped.
 	NewFlowWait time.Duration
-	// SpareTotal shows a flow's law no bytes queued while the whole FQ has only one packet's worth
-	// left, so that a slow link does not run dry. It goes with codel.Config.SpareLastOnly.
-	SpareTotal bool
+	// TotalBacklog shows a flow's Departure law the Backlog of the whole FQ, with the Wait of
+	// the flow, unless that flow is empty. CoDel then spares a packet only where a signal could
+	// idle the link or the flow, as in Linux. The spec "fq_codel" sets it.
+	TotalBacklog bool
 
 	// Peers, if not nil, shares the link between the values of Meta.Group first,
 	// by their plans or else equally, and then each share between that peer's flows.

@@ -62,13 +62,12 @@ func (q *FQ[T]) depart(now time.Duration) *queue.Item[T] {
 			verdict = q.laws.overall.Mark(now, *m, total)
 		}
 		if q.laws.flowAt == departure && f.Law != nil {
-			f.Backlog.Wait = q.judged(now - item.Arrived)
-			bytes := f.Backlog.Bytes
-			if q.spareTotal && (total.Packets == 1 || total.Bytes <= int64(m.Size)) {
-				f.Backlog.Bytes = 0
+			shown := &f.Backlog
+			if q.showsTotal && shown.Bytes > 0 {
+				shown = total
 			}
-			verdict = max(verdict, f.Law.Mark(now, *m, &f.Backlog))
-			f.Backlog.Bytes = bytes
+			shown.Wait = q.judged(now - item.Arrived)
+			verdict = max(verdict, f.Law.Mark(now, *m, shown))
 		}
 		if verdict != queue.Pass && !q.survives(item, verdict) {
 			continue

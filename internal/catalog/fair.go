@@ -106,14 +106,14 @@ func tcFlowKeys(k *spec.Keys, c *fair.FQConfig) planner {
 func defineFQCoDel(k *spec.Keys) planner {
 	c := &codel.Config{ECN: true}
 	codelKeys(k, c)
-	var spareMTU bool
-	k.Flag("spare_mtu", &spareMTU, "spares a flow that has one packet's worth left, as ns-3 and auto do; otherwise only its last packet")
+	flows, spareMTU := &fair.FQConfig{TotalBacklog: true}, false
+	k.Flag("spare_mtu", &spareMTU, "spares a flow that has one packet's worth left, as ns-3 and auto do; otherwise only its last packet").
+		Then(func() { flows.TotalBacklog = !spareMTU })
 	var selector tosSelector
 	k.Add("ce_threshold_selector", "VALUE/MASK: keeps ce_threshold to packets whose DSCP and ECN byte matches", "none", selector.parse)
 	k.Count("drop_batch", new(64), "the most packets that an overflow may drop; it drops only as many as it must")
-	newLaw := func(uint64) (queue.Law, error) {
+	flows.NewLaw = func(uint64) (queue.Law, error) {
 		plain := *c
-		plain.SpareLastOnly = !spareMTU
 		if selector.mask == 0 || c.CEThreshold == 0 {
 			return codel.New(plain)
 		}
@@ -121,12 +121,7 @@ func defineFQCoDel(k *spec.Keys) planner {
 		law, err := codel.New(plain)
 		return &selectiveCoDel{Law: law, selector: selector, threshold: c.CEThreshold}, err
 	}
-	flows := &fair.FQConfig{NewLaw: newLaw}
-	plan := tcFlowKeys(k, flows)
-	return func() (Plan, error) {
-		flows.SpareTotal = !spareMTU
-		return plan()
-	}
+	return tcFlowKeys(k, flows)
 }
 
 // A tosSelector matches the byte of an IP header that holds the DSCP and ECN.
