@@ -27,10 +27,12 @@ func resolve(flag, address string) (*net.UDPAddr, error) {
 // checkTarget refuses a --to that has no port, or that leads back to the daemon. The
 // address that it listens on may be nil, if that is still to come.
 func checkTarget(daemon string, listen, to *net.UDPAddr, shown string) error {
+	fallsBack := daemon == "proxy" && to.IP.Equal(net.IPv6unspecified) // net.Dial then tries IPv4 too
 	switch {
 	case to.Port == 0:
 		return usagef("--to is %s; it needs a port", shown)
-	case listen != nil && to.Port == listen.Port && reaches(to.IP, listen.IP):
+	case listen == nil || to.Port != listen.Port:
+	case reaches(to.IP, listen.IP), fallsBack && reaches(net.IPv4zero, listen.IP):
 		return usagef("--to is %s, which is the %s itself", shown, daemon)
 	}
 	return nil
