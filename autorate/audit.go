@@ -139,7 +139,7 @@ func (a *audit) tally(delivery, span float64) {
 // answer takes the delivery of a span of an ask.
 func (a *audit) answer(r reading, delivery, goal, noise float64) {
 	// Jitter grows with the traffic, so at first it would pass for a queue and a fall.
-	settled := r.left-a.asked > askRoom
+	settled := r.left-a.asked > askRoom || r.queued > a.margin+outage
 	queues := settled && a.inFlight > a.offer && a.low > goal+2*noise
 	switch {
 	case delivery > fullShare*a.known && a.margin > goal/2 && delivery < surprise*a.mean:

@@ -37,6 +37,8 @@ const (
 	// restingSamples is the spacing while there is nothing to see. In a buffer of a few packets,
 	// probes at the former spacing cost up to a third of the goodput, and at this one little.
 	restingSamples = 0.2
+	// After lateSample without one, a sample has been lost or the path is out.
+	lateSample = 2 * restingSamples
 	// floorBurst is how much unused time of the Floor may be made up: two of the longest
 	// intervals between calls of Advance.
 	floorBurst = 0.04
@@ -271,7 +273,7 @@ func (c *Controller) Spacing() time.Duration {
 
 // rests reports whether samples come, and of late neither the limits nor a queue have needed them.
 func (c *Controller) rests() bool {
-	heard := c.now-c.signal.at < 2*restingSamples
+	heard := c.now-c.signal.at < lateSample
 	return heard && c.now-max(c.held, c.watch.alert) > grace.Seconds()
 }
 

@@ -218,8 +218,8 @@ func (w *watch) limits(now float64, s *signal) (rate, window float64) {
 		rate = min(rate, max(lossyRate*w.capacity, firstRate))
 	}
 	if w.peak > 0 {
-		// A sender that keeps to the rate of delivery never waits for a sample.
-		window = freeWindow*w.peak*w.longest + firstWindow + w.capacity*(now-s.at)
+		unheard := w.capacity * min(now-s.at, lateSample) // what is sent between sparse samples
+		window = freeWindow*w.peak*w.longest + firstWindow + unheard
 	}
 	return w.trial.limit(now, rate, window, w.failures >= earlyTrials)
 }

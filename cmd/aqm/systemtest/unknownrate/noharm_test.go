@@ -21,7 +21,7 @@ const reported = 600
 // from 10,000, guard it while it is changed, so the page of results takes others.
 func firstSeed() uint64 {
 	if testenv.Full() {
-		return 30_000
+		return 40_000
 	}
 	return 10_000
 }
@@ -137,17 +137,21 @@ func TestGeneratedPaths(t *testing.T) {
 	assert.LessOrEqual(t, every.harmed, len(every.kept)/10)
 	assert.LessOrEqual(t, unshared.harmed, len(unshared.kept)/15)
 	assert.LessOrEqual(t, every.slower, len(all)/25)
+	alone := slices.Clone(all)
+	for i, c := range alone {
+		alone[i].ours = outcomeOf(runAll(t, c.scenario(aloneController))[0])
+	}
+	underAuto := tallyOf(alone, func(*path) bool { return true })
+	assert.GreaterOrEqual(t, quantile(underAuto.kept, 0.5), 95.0)
+	assert.LessOrEqual(t, underAuto.harmed, len(underAuto.kept)/10)
+	assert.LessOrEqual(t, underAuto.slower, len(all)/25)
 	if !testenv.Full() {
 		return
 	}
 
 	heading("Paths", "Goodput kept, median", "Least", "Under 85 %", "By chance", "Delay (ms)", "Slower")
 	every.print("All")
-	alone := slices.Clone(all)
-	for i, c := range alone {
-		alone[i].ours = outcomeOf(runAll(t, c.scenario(aloneController))[0])
-	}
-	tallyOf(alone, func(*path) bool { return true }).print("All, with `Config.Alone` as under `Auto`")
+	underAuto.print("All, with `Config.Alone` as under `Auto`")
 	tallyOf(all, (*path).alone).print("Alone, with jitter under 10 ms")
 	tallyOf(all, func(p *path) bool { return p.has("stranger") }).print("With a stranger")
 	unshared.print("Without one")
