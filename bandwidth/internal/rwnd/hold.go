@@ -52,7 +52,7 @@ func (l *Line) obey(active []*Download) {
 		l.takeHold(active)
 	case l.holding:
 		l.credit.add(l.clock, l.allowed, l.far)
-	case held && status.State == autorate.StandingAside:
+	case held && status.State == autorate.StandingAside && l.before > 0:
 		l.respite.consider(l.now)
 	}
 }
@@ -124,9 +124,6 @@ func (l *Line) hurry(active []*Download) {
 // of ours keeps the link busy until it is gone, so this one is another's, or on the way back.
 // The controller would take several more round trips to say so.
 func (l *Line) starves() bool {
-	if l.queue < 2*standing {
-		l.before = 0
-	}
 	return l.steers() && l.respite.rate < starvedShare*l.before
 }
 

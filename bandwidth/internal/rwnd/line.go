@@ -90,6 +90,7 @@ func (l *Line) Wake(now time.Duration, d *Download, arrived uint64) {
 	l.expire(now)
 	if now-l.now > idleAfter/4 { // there has been no Step, and that is no silence of the line
 		l.now = now
+		l.respite, l.before = respite{}, 0 // the rate fell because the downloads ended
 	}
 	d.counted, d.heard = arrived, now
 	d.arrivals, d.offers = d.arrivals[:0], d.offers[:0]
@@ -161,6 +162,9 @@ func (l *Line) tell(step time.Duration, timed bool, active []*Download) {
 		return
 	}
 	queue := max(l.queue-l.unavoidable(step, active), 0)
+	if queue < 2*standing && l.steers() { // the hold has worked, so a fall in the rate is the link's
+		l.before, l.respite.best = 0, l.respite.rate
+	}
 	l.loop.Step(l.clock, uint64(l.sent), autorate.Sample{Delay: queue, RTT: l.far + l.queue, Delivered: uint64(l.delivered)})
 }
 

@@ -120,3 +120,12 @@ func TestALineSoonLetsGoOfAQueueOnTheWayBack(t *testing.T) {
 		assert.Equal(t, autorate.StandingAside, line.Status().State)
 	}
 }
+
+func TestADownloadThatEndsDuringAHoldLeavesNoRespite(t *testing.T) {
+	for _, first := range []time.Duration{time.Second, 1500 * ms, 2 * time.Second, 3 * time.Second} {
+		rate := 8 * queue.Mbit
+		n := network{rate: rate, rtts: spread(2, 100*ms, 100*ms), joins: first + 2*time.Second, length: first + 8*time.Second}
+		n.packets = int(first / rate.Time(1500))
+		assert.Less(t, n.run(rwnd.NewLine()).last, 30*ms, first)
+	}
+}

@@ -33,10 +33,11 @@ type network struct {
 	change    float64       // of the rate, half-way
 	length    time.Duration
 	// If slow is set, the first download has a link of that rate to itself, and the others come at joins.
-	slow  queue.Rate
-	joins time.Duration
-	leave time.Duration // when the strangers do, if set
-	back  time.Duration // a queue that comes to the way back when the Line begins to steer
+	slow    queue.Rate
+	joins   time.Duration
+	packets int           // of the first download, if it ends
+	leave   time.Duration // when the strangers do, if set
+	back    time.Duration // a queue that comes to the way back when the Line begins to steer
 }
 
 // An outcome is what a run's downloads got.
@@ -58,8 +59,8 @@ type packet struct {
 }
 
 type flow struct {
-	rtt, opens time.Duration
-	data, acks []packet
+	rtt, opens, ended time.Duration
+	data, acks        []packet
 
 	sent, acked, edge int
 	cwnd, top         float64
@@ -125,7 +126,7 @@ func (f *flow) hear(now time.Duration) {
 func step(now time.Duration, line *rwnd.Line, flows []*flow) {
 	var downloads []*rwnd.Download
 	for _, f := range flows {
-		if now < f.opens {
+		if now < f.opens || f.ended > 0 && now > f.ended+time.Second { // as a limiter leaves out an idle one
 			continue
 		}
 		if f.download == nil {
@@ -136,7 +137,9 @@ func step(now time.Duration, line *rwnd.Line, flows []*flow) {
 		f.sample = 0
 		downloads = append(downloads, f.download)
 	}
-	line.Step(now, downloads)
+	if len(downloads) > 0 {
+		line.Step(now, downloads)
+	}
 }
 
 // run takes a nil Line for plain sockets.
@@ -170,6 +173,12 @@ func (n network) run(line *rwnd.Line) (o outcome) {
 			}
 			f.receive(now)
 			f.hear(now)
+			if i == 0 && n.packets > 0 {
+				f.edge = min(f.edge, n.packets)
+				if f.received >= n.packets {
+					f.ended = cmp.Or(f.ended, now)
+				}
+			}
 			for ; f.sent < min(f.edge, f.acked+int(f.cwnd)); f.sent++ {
 				link.free = max(link.free, now) + rate.Time(1500)
 				link.latest = max(link.latest, link.free+time.Duration(random.Float64()*float64(n.jitter)))
