@@ -220,7 +220,7 @@ func (c *Controller) decide() {
 	if c.state == Steering {
 		rate, window = c.steer.limits(c.now, &c.signal)
 	} else {
-		rate, window = c.watch.limits(c.now, &c.signal)
+		rate, window = c.watch.limits(c.now, c.held, &c.signal)
 	}
 	if c.silence.blind {
 		rate, window = rate*c.silence.gain(c.now, &c.signal), noWindow
@@ -229,7 +229,7 @@ func (c *Controller) decide() {
 	c.window = min(window, noWindow)
 }
 
-// Rate returns the rate at which to send. While the Controller lets go, that is several
+// Rate returns the rate at which to send. While the Controller lets go, that is many
 // times what the path carries.
 func (c *Controller) Rate() queue.Rate { return queue.Rate(8 * c.rate) }
 
@@ -271,10 +271,12 @@ func (c *Controller) Spacing() time.Duration {
 	return sparseSamples * 1e9
 }
 
-// rests reports whether samples come, and of late neither the limits nor a queue have needed them.
+// rests reports whether samples come, the traffic is not growing, and of late neither the
+// limits nor a queue have needed them.
 func (c *Controller) rests() bool {
-	heard := c.now-c.signal.at < lateSample
-	return heard && c.now-max(c.held, c.watch.alert) > grace.Seconds()
+	age := c.now - c.signal.at
+	grows := c.inFlight() > slowStart*c.watch.capacity*(c.signal.rtt+age)+firstWindow/4
+	return age < lateSample && !grows && c.now-max(c.held, c.watch.alert) > grace.Seconds()
 }
 
 // Competing reports whether the path has delay that is not ours to shorten, such as

@@ -13,6 +13,10 @@ const (
 	// what that puts in flight. TCP's slow start needs twice each; the rate has more,
 	// so as not to spread its bursts, which would end slow start early.
 	freeRate, freeWindow = 4, 2.5
+	// A burst that is spread over hyStartDelay can end a slow start too (RFC 9406, MIN_RTT_THRESH).
+	// So a window may pass within that time, while the queue is under calmQueue and the limits have
+	// not been met for unhindered, in which a flood is noticed. calmQueue is tuned.
+	hyStartDelay, calmQueue, unhindered = 0.004, 0.01, 1.5 * longestStep
 	// Senders that offer floodRatio times what is delivered are faster than a slow start.
 	// A trial could not keep up with their queue, which is surely their own.
 	// Under floodBytes, the first windows of 16 connections, jitter could feign that,
@@ -208,18 +212,23 @@ func (w *watch) link(r reading) float64 {
 	return w.capacity / min(max(cmp.Or(w.trial.share, 1), 0.5), 1) // a newcomer is due half
 }
 
-// limits returns a rate and a window that hold back nothing but a flood.
-func (w *watch) limits(now float64, s *signal) (rate, window float64) {
+// limits returns a rate and a window that hold back nothing but a flood. Held is when they last may have.
+func (w *watch) limits(now, held float64, s *signal) (rate, window float64) {
 	rate, window = max(freeRate*w.peak, firstRate), noWindow
 	if s.rtt > 0 { // on a short path, a first window must not wait for the first rate
 		rate = max(rate, 2*firstWindow/s.rtt)
 	}
+	peak := w.peak
+	if peak > 0 && now-held > unhindered && s.queue < calmQueue {
+		rate = max(rate, (2*peak*s.lowest.rtt+firstWindow)/hyStartDelay)
+		peak = max(2*peak, firstRate) // a burst is sampled once, so its rate is known a round later
+	}
 	if w.loss > heavyLoss {
 		rate = min(rate, max(lossyRate*w.capacity, firstRate))
 	}
-	if w.peak > 0 {
+	if peak > 0 {
 		unheard := w.capacity * min(now-s.at, lateSample) // what is sent between sparse samples
-		window = freeWindow*w.peak*w.longest + firstWindow + unheard
+		window = freeWindow*peak*w.longest + firstWindow + unheard
 	}
 	return w.trial.limit(now, rate, window, w.failures >= earlyTrials)
 }

@@ -21,7 +21,7 @@ const reported = 600
 // from 10,000, guard it while it is changed, so the page of results takes others.
 func firstSeed() uint64 {
 	if testenv.Full() {
-		return 40_000
+		return 50_000
 	}
 	return 10_000
 }
@@ -294,4 +294,21 @@ func TestProbesLeaveAShortBufferToTheTraffic(t *testing.T) {
 	}
 	assert.GreaterOrEqual(t, quantile(kept, 0.05), leastKept)
 	assert.GreaterOrEqual(t, quantile(kept, 0.25), 95.0)
+}
+
+// A slow start ends as soon as anything delays its packets, and CUBIC then needs half a minute.
+// It still happens to a few senders that do not pace, if they are the path's very first traffic.
+func TestASlowStartAfterLightTrafficIsNotCutShort(t *testing.T) {
+	for seed := range uint64(12) {
+		p := drawCalm(firstSeed() + seed)
+		p.rate, p.rtt = queue.Rate(p.between(30, 150)*1e6), p.span(20*ms, 150*ms)
+		p.link, p.buffer = sim.Link{Rate: p.rate, Delay: p.rtt / 2}, p.packetsIn(p.rate, 300*ms)
+		ours := bulk(1)
+		ours.Name, ours.Start, ours.Paced = "ours", 3*second, p.chance(0.5)
+		p.classes = []sim.Class{ours, {Kind: sim.UDP, Size: 200, Rate: queue.Rate(p.between(50e3, 1e6))}}
+		bare, with := p.scenario(nil), p.scenario(aloneController)
+		bare.Duration, with.Duration = 7*second, 7*second
+		r := runAll(t, bare, with)
+		assert.GreaterOrEqual(t, 100*r[1].Class("ours").GoodputMbps/r[0].Class("ours").GoodputMbps, leastKept, "%v, %v", p.rate, p.rtt)
+	}
 }
