@@ -113,24 +113,27 @@ func TestAutoPacketConnFindsEachPathsRate(t *testing.T) {
 				}
 			}()
 		}
-		for range 20_000 { // now and then the queue of the start takes some seconds to go
+		found := map[string][]queue.Rate{} // over the last five seconds, since it falls in each dip
+		for step := range 20_000 { // now and then the queue of the start takes some seconds to go
 			for _, client := range clients {
 				_, err := server.WriteTo(make([]byte, 1222), client)
 				require.NoError(t, err)
 			}
 			time.Sleep(time.Millisecond)
+			if step >= 15_000 && step%100 == 0 {
+				for _, path := range l.Paths() {
+					found[path.Remote] = append(found[path.Remote], path.Rate)
+				}
+			}
 		}
 		for i, client := range clients {
 			waits := client.modem.Stats().Delay
 			assert.Greater(t, 500*float64(received[i].Load()), 0.9*float64(rates[i]))
 			assert.Less(t, waits.Quantile(0.5), 25*time.Millisecond)
+			reported := slices.Sorted(slices.Values(found[client.String()]))
+			require.NotEmpty(t, reported)
+			assert.InEpsilon(t, float64(rates[i]), float64(reported[len(reported)/2]), 0.1)
 		}
-		found := map[string]queue.Rate{}
-		for _, path := range l.Paths() {
-			found[path.Remote] = path.Rate
-		}
-		assert.InEpsilon(t, float64(rates[0]), float64(found[clients[0].String()]), 0.1)
-		assert.InEpsilon(t, float64(rates[1]), float64(found[clients[1].String()]), 0.1)
 	})
 }
 
