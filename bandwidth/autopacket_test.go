@@ -114,7 +114,7 @@ func TestAutoPacketConnFindsEachPathsRate(t *testing.T) {
 			}()
 		}
 		found := map[string][]queue.Rate{} // over the last five seconds, since it falls in each dip
-		for step := range 20_000 { // now and then the queue of the start takes some seconds to go
+		for step := range 20_000 {         // now and then the queue of the start takes some seconds to go
 			for _, client := range clients {
 				_, err := server.WriteTo(make([]byte, 1222), client)
 				require.NoError(t, err)
