@@ -127,11 +127,10 @@ func (l *Line) starves() bool {
 	return l.steers() && l.respite.rate < starvedShare*l.before
 }
 
-// giveUp ends the hold, and lets the controller start afresh after a respite.
+// giveUp ends the hold, and lets the controller start afresh.
 func (l *Line) giveUp() {
 	l.control.Reset()
 	l.delivered, l.hold = l.sent, hold{}
-	l.respite.consider(l.now)
 }
 
 // lulls reports whether there is nothing to steer: no queue, and no sender that wants more.

@@ -125,6 +125,7 @@ func (l *Line) Step(now time.Duration, active []*Download) {
 	l.respite.count(step, bytes, l.far+l.queue)
 	if l.starves() {
 		l.giveUp()
+		l.respite.consider(l.now)
 	}
 	if l.resting() { // the controller's time stands still, so that it makes no trial
 		l.loosen(active)

@@ -133,18 +133,17 @@ func TestGeneratedPaths(t *testing.T) {
 	}
 	every := tallyOf(all, func(*path) bool { return true })
 	unshared := tallyOf(all, func(p *path) bool { return !p.has("stranger") })
-	assert.GreaterOrEqual(t, quantile(every.kept, 0.5), 95.0)
-	assert.LessOrEqual(t, every.harmed, len(every.kept)/10)
 	assert.LessOrEqual(t, unshared.harmed, len(unshared.kept)/15)
-	assert.LessOrEqual(t, every.slower, len(all)/25)
 	alone := slices.Clone(all)
 	for i, c := range alone {
 		alone[i].ours = outcomeOf(runAll(t, c.scenario(aloneController))[0])
 	}
 	underAuto := tallyOf(alone, func(*path) bool { return true })
-	assert.GreaterOrEqual(t, quantile(underAuto.kept, 0.5), 95.0)
-	assert.LessOrEqual(t, underAuto.harmed, len(underAuto.kept)/10)
-	assert.LessOrEqual(t, underAuto.slower, len(all)/25)
+	for name, y := range map[string]tally{"by default": every, "with Config.Alone": underAuto} {
+		assert.GreaterOrEqual(t, quantile(y.kept, 0.5), 95.0, name)
+		assert.LessOrEqual(t, y.harmed, len(y.kept)/10, name)
+		assert.LessOrEqual(t, y.slower, len(all)/25, name)
+	}
 	if !testenv.Full() {
 		return
 	}
@@ -245,6 +244,15 @@ func TestASecondHostJoins(t *testing.T) {
 	assert.Greater(t, short, pairs/2)
 }
 
+// bloatedPath has four bulk flows and a light one on 20 Mbit/s and 30 ms, behind 1000 packets.
+func bloatedPath(seed uint64) *path {
+	ours := bulk(4)
+	ours.Name = "ours"
+	p := &path{seed: seed, buffer: 1000, link: sim.Link{Rate: 20 * queue.Mbit, Delay: 15 * ms}}
+	p.classes = []sim.Class{ours, {Name: "light", Kind: sim.Probe}}
+	return p
+}
+
 // These are cases in which delay that is not ours is easily taken for our queue.
 func TestDelayThatIsNotOurs(t *testing.T) {
 	for name, trouble := range map[string]func(*path){
@@ -259,10 +267,7 @@ func TestDelayThatIsNotOurs(t *testing.T) {
 			p.host.roundTrips, p.link.ReturnRate, p.link.Return.Limit = true, 4*queue.Mbit, 200
 		},
 	} {
-		ours := bulk(4)
-		ours.Name = "ours"
-		p := &path{seed: 1, buffer: 1000, link: sim.Link{Rate: 20 * queue.Mbit, Delay: 15 * ms}}
-		p.classes = []sim.Class{ours, {Name: "light", Kind: sim.Probe}}
+		p := bloatedPath(1)
 		trouble(p)
 		c := compareOn(t, p)
 		t.Logf("%s: %+v against %+v", name, c.ours, c.bare)
@@ -274,10 +279,8 @@ func TestDelayThatIsNotOurs(t *testing.T) {
 // Jitter that keeps packets in order grows with the traffic, as a queue does.
 func TestLongJitterOnAnySeed(t *testing.T) {
 	for seed := range uint64(8) {
-		ours := bulk(4)
-		ours.Name = "ours"
-		p := &path{seed: firstSeed() + seed, buffer: 1000, link: sim.Link{Rate: 20 * queue.Mbit, Delay: 15 * ms, Jitter: 200 * ms}}
-		p.classes = []sim.Class{ours, {Name: "light", Kind: sim.Probe}}
+		p := bloatedPath(firstSeed() + seed)
+		p.link.Jitter = 200 * ms
 		assert.GreaterOrEqual(t, compareOn(t, p).kept(), leastKept, p.seed)
 	}
 }
